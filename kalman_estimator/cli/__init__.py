@@ -1,0 +1,1 @@
+"""The `kalman-estimator` command: one module per subcommand."""

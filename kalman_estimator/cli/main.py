@@ -1,0 +1,44 @@
+"""Picks the subcommand and turns bad input into one message and exit status 2."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from kalman_estimator.errors import InputError
+
+# Each is a module here with `add_arguments(parser)` and `run(arguments) -> exit status`.
+# It imports what is slow or optional inside `run`, so that --help answers at once.
+COMMANDS = {
+    "demo": "Run the simulated robot and the estimator live over DDS, then print the score",
+    "simulate": "Write a bag of the simulated robot, with ground truth",
+    "init": "Write a configuration for a bag",
+    "replay": "Run the estimator on bags and write estimates, metrics and a report",
+    "tune": "Fit the noise settings and delays to bags",
+    "filter": "Run any linear Kalman filter on a table",
+}
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = argparse.ArgumentParser(prog="kalman-estimator", description="Robot state estimation.")
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        subparser = subparsers.add_parser(name, help=summary, description=f"{summary}.")
+        if words[:1] == [name]:
+            command = importlib.import_module(f"kalman_estimator.cli.{name}")
+            command.add_arguments(subparser)
+            subparser.set_defaults(run=command.run)
+    arguments = parser.parse_args(words)
+    try:
+        return int(arguments.run(arguments))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED

@@ -1,0 +1,1 @@
+"""The filter with its configuration, history and health. Knows nothing of ROS."""
