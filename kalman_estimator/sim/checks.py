@@ -1,0 +1,91 @@
+"""Refuses scenarios whose keys are each valid but make no sense together."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.schema import suggest
+from kalman_estimator.sim.messages import BASE_FRAME
+from kalman_estimator.sim.sensor_settings import BeaconRange, Gnss, Sensor, WheelOdometry
+from kalman_estimator.sim.settings import Scenario
+
+_TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_ONLY_MODEL = {"range": "track", "beacon_range": "planar"}
+
+
+def check(scenario: Scenario) -> None:
+    latitude, longitude, _ = scenario.datum
+    if abs(latitude) > 90 or abs(longitude) > 180:
+        raise InputError("'datum' must be [latitude, longitude, altitude] within ±90° and ±180°.")
+    _check_motion(scenario)
+    _check_intervals("control.outages", scenario.control.outages)
+    for name, sensor in scenario.sensors.items():
+        _check_sensor(f"sensors.{name}", sensor, scenario.model)
+    _check_topics(scenario)
+    _check_frames(scenario)
+
+
+def _check_motion(scenario: Scenario) -> None:
+    motion = scenario.motion
+    _check_intervals("motion.parked", motion.parked)
+    _check_intervals("motion.spins", motion.spins)
+    if motion.area and (motion.area[0] >= motion.area[2] or motion.area[1] > motion.area[3]):
+        raise InputError("'motion.area' is empty. Give [x min, y min, x max, y max].")
+    leaves_the_axis = {
+        "start": any(motion.start[1:]),
+        "omni": motion.omni,
+        "spins": bool(motion.spins),
+        "legs": any(leg.yaw_rate or leg.sideways for leg in motion.legs),
+    }
+    for key, leaves in leaves_the_axis.items():
+        if leaves and scenario.model == "track":
+            raise InputError(f"'motion.{key}' turns or leaves the track. Use model 'planar'.")
+
+
+def _check_sensor(where: str, sensor: Sensor, model: str) -> None:
+    needed = _ONLY_MODEL.get(sensor.type, model)
+    if needed != model:
+        raise InputError(f"'{where}' has type {sensor.type}, which needs model '{needed}'.")
+    _check_intervals(f"{where}.outages", sensor.outages)
+    if isinstance(sensor, WheelOdometry):
+        _check_intervals(f"{where}.slips", sensor.slips)
+    if isinstance(sensor, Gnss):
+        _check_intervals(f"{where}.phases", [(phase.start, phase.end) for phase in sensor.phases])
+    if isinstance(sensor, BeaconRange):
+        if not sensor.beacons:
+            raise InputError(f"'{where}.beacons' is empty. Add 'name: [x, y, z]' lines.")
+        for name in (*sensor.blocked, *sensor.moved):
+            if name not in sensor.beacons:
+                hint = suggest(name, sensor.beacons)
+                raise InputError(f"'{where}' has no beacon '{name}' to block or move. {hint}")
+
+
+def _check_intervals(where: str, intervals: Iterable[tuple[float, float]]) -> None:
+    for start, end in intervals:
+        if end <= start:
+            raise InputError(f"'{where}' has {start:g} to {end:g} s. Put the end after the start.")
+
+
+def _check_topics(scenario: Scenario) -> None:
+    topics = {"control": scenario.control.topic, "truth": scenario.truth.topic}
+    topics |= {f"sensors.{name}": sensor.topic for name, sensor in scenario.sensors.items()}
+    owners = {"tf": "TF", "tf_static": "TF"}
+    for where, topic in topics.items():
+        if not _TOPIC.fullmatch(topic):
+            raise InputError(f"'{where}.topic' cannot be '{topic}'. Use a name like gnss_2/fix.")
+        owner = owners.setdefault(topic.lstrip("/"), where)
+        if owner != where:
+            raise InputError(f"'{where}' and '{owner}' share topic '{topic}'. Set another 'topic'.")
+
+
+def _check_frames(scenario: Scenario) -> None:
+    mountings = {BASE_FRAME: (0.0,) * 6}
+    for name, sensor in scenario.sensors.items():
+        mounting = sensor.xyz + sensor.rpy
+        if mountings.setdefault(str(sensor.frame), mounting) != mounting:
+            raise InputError(
+                f"'sensors.{name}' puts frame '{sensor.frame}' in a second place. "
+                "Set another 'frame'."
+            )

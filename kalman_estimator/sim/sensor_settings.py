@@ -1,0 +1,147 @@
+"""What a scenario can say about a sensor. By default each has white noise and no other flaw."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from kalman_estimator.schema import REQUIRED, setting
+
+Triple = tuple[float, float, float]
+Intervals = tuple[tuple[float, float], ...]
+ZERO = (0.0, 0.0, 0.0)
+
+
+def _rate(default: float) -> Any:
+    return setting(default, "Readings a second.", "Hz", at_least=0.001, at_most=10_000)
+
+
+def _size(default: float | None, help: str, unit: str = "") -> Any:
+    return setting(default, help, unit, at_least=0)
+
+
+def _share(help: str) -> Any:
+    return setting(0.0, help, at_least=0, at_most=1)
+
+
+def _lag(help: str) -> Any:
+    return setting(0.0, help, "s", at_least=0, at_most=60)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    type: str = setting(REQUIRED, "The kind of sensor.")
+    topic: str = setting(REQUIRED, "Its topic.")
+    frame: str | None = setting(None, "Its frame. By default NAME_link.")
+    rate: float = _rate(10.0)
+    sigma: float = _size(0.1, "White noise, in the reading's unit.")
+    claimed_sigma: float | None = _size(None, "What messages state; 0 is unknown. Default: true.")
+    xyz: Triple = setting(ZERO, "Position in base_link.", "m")
+    rpy: Triple = setting(ZERO, "Roll, pitch and yaw in base_link.", "rad")
+    delay: float = _lag("Stamp after the instant measured.")
+    latency: float = _lag("Arrival after the stamp.")
+    jitter: float = _lag("Up to this much more latency, at random.")
+    outlier_share: float = _share("Share of readings that are outliers.")
+    outlier_size: float = _size(10.0, "An outlier errs by 0.5 to 1.5 times this.")
+    outages: Intervals = setting((), "Each [start, end] without readings.", "s")
+
+    @property
+    def mounted(self) -> bool:
+        return any(self.xyz) or any(self.rpy)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixQuality:
+    sigma: float = _size(1.0, "White noise east and north; twice this upwards.", "m")
+    claimed_sigma: float | None = _size(None, "0 is unknown. Default: noise and drift.", "m")
+    drift: float = _size(0.0, "σ of the Gauss-Markov error.", "m")
+    drift_time: float = setting(20.0, "Its time constant.", "s", above=0)
+    offset: Triple = setting(ZERO, "A constant error east, north and up.", "m")
+    status: int = setting(0, "NavSatStatus.status; 2 is RTK.", at_least=-2, at_most=2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phase(FixQuality):
+    start: float = setting(REQUIRED, "When the phase begins.", "s")
+    end: float = setting(REQUIRED, "When it ends.", "s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gnss(FixQuality, Sensor):
+    topic: str = setting("gnss/fix", "Its topic.")
+    rate: float = _rate(5.0)
+    phases: tuple[Phase, ...] = setting((), "Spans with another quality of fix.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rangefinder(Sensor):
+    topic: str = setting("range", "Its topic.")
+    wall: float = setting(0.0, "Where the wall crosses the track.", "m")
+    facing: Literal["backward", "forward"] = setting("backward", "Which way it looks.")
+    scale: float = setting(1.0, "Units of the reading in a metre.", above=0)
+    max_range: float = setting(100.0, "Beyond this it reads infinity.", "m", above=0)
+    wild_share: float = _share("Share of echoes that fall anywhere within the limits.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeaconRange(Sensor):
+    topic: str = setting("range", "Its topic.")
+    outlier_size: float = _size(3.0, "An outlier reads long by 0.5 to 1.5 times this.", "m")
+    beacons: dict[str, Triple] = setting(REQUIRED, "Each beacon's name and [x, y, z].", "m")
+    together: bool = setting(False, "Range all visible beacons at each stamp, not one in turn.")
+    scale_error: float = setting(0.0, "0.02 reads 2% long.")
+    offset: float = setting(0.0, "Added to each range.", "m")
+    drift: float = _size(0.0, "σ of each beacon's own Gauss-Markov error.", "m")
+    drift_time: float = setting(5.0, "Its time constant.", "s", above=0)
+    max_range: float = setting(100.0, "Farther beacons are not heard.", "m", above=0)
+    nearest: int | None = setting(None, "Only this many beacons are heard.", at_least=1)
+    blocked: tuple[str, ...] = setting((), "Names of beacons without line of sight.")
+    blocked_excess: float = _size(1.0, "They read long by 0.5 to 1.5 times this.", "m")
+    moved: dict[str, Triple] = setting(dict, "Where some beacons really are.", "m")
+    moved_at: float = setting(0.0, "When they were moved.", "s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheelOdometry(Sensor):
+    topic: str = setting("wheel/odometry", "Its topic.")
+    rate: float = _rate(50.0)
+    sigma: float = _size(0.02, "White noise on the speed.", "m/s")
+    sigma_yaw_rate: float = _size(0.02, "White noise on the yaw rate.", "rad/s")
+    claimed_sigma_yaw_rate: float | None = _size(None, "Default: follows claimed_sigma.", "rad/s")
+    scale_error: float = setting(0.0, "0.02 reads the speed 2% high.")
+    yaw_rate_scale_error: float = setting(0.0, "The same for the yaw rate.")
+    slips: Intervals = setting((), "Each [start, end] during which the wheels slip.", "s")
+    slip_speed: float = setting(1.0, "Added to the speed meanwhile.", "m/s")
+    quantum: float = _size(0.0, "The speed of one encoder tick per reading.", "m/s")
+    quantum_yaw_rate: float = _size(0.0, "The same for the yaw rate.", "rad/s")
+    zero_when_parked: bool = setting(True, "False keeps the noise while it stands.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu(Sensor):
+    topic: str = setting("imu", "Its topic.")
+    rate: float = _rate(100.0)
+    sigma: float = _size(0.005, "White noise on each gyro axis.", "rad/s")
+    outlier_size: float = _size(2.0, "An outlier errs by 0.5 to 1.5 times this.", "rad/s")
+    gyro_bias: Triple = setting(ZERO, "Bias on the IMU's own axes.", "rad/s")
+    sigma_acceleration: float = _size(0.05, "White noise on each accelerometer axis.", "m/s²")
+    gravity: float = _size(9.80665, "0 is a driver that removes gravity.", "m/s²")
+    orientation: bool = setting(False, "Report the orientation in map.")
+    sigma_orientation: float = _size(0.005, "White noise on each angle.", "rad")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pose(Sensor):
+    topic: str = setting("pose", "Its topic.")
+    sigma_yaw: float = _size(0.02, "White noise on the yaw.", "rad")
+    claimed_sigma_yaw: float | None = _size(None, "Default: follows claimed_sigma.", "rad")
+
+
+SENSOR_TYPES: dict[str, type[Sensor]] = {
+    "gnss": Gnss,
+    "range": Rangefinder,
+    "beacon_range": BeaconRange,
+    "wheel_odometry": WheelOdometry,
+    "imu": Imu,
+    "pose": Pose,
+}
