@@ -14,16 +14,15 @@ from kalman_estimator.sim.body import Body
 from kalman_estimator.sim.motion_sensors import CommandSource, ImuSource, TruthSource, WheelSource
 from kalman_estimator.sim.position_sensors import BeaconSource, GnssSource, PoseSource, RangeSource
 from kalman_estimator.sim.robot import Robot
-from kalman_estimator.sim.rotations import quaternions
 from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.sim.source import Reading, Source
+from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC, mountings
 
 Record = tuple[int, str, str, Any]  # arrival in ns, topic, message type, message
 
 START_NS = 1_700_000_000 * msg.NS_PER_S
 LONGEST = 1e8  # s; a stamp's seconds must fit 32 bits
-TF_STATIC, TF_MESSAGE = "/tf_static", "tf2_msgs/msg/TFMessage"
 _SOURCES: dict[str, Callable[[str, Any, Scenario], Source]] = {
     "gnss": GnssSource,
     "range": RangeSource,
@@ -57,8 +56,8 @@ def sources(scenario: Scenario) -> list[Source]:
 
 
 def _records(scenario: Scenario, start_ns: int, end_ns: float) -> Iterator[Record]:
-    if mountings := _mountings(scenario, start_ns):
-        yield start_ns, TF_STATIC, TF_MESSAGE, msg.TFMessage(mountings)
+    if transforms := mountings(scenario, start_ns):
+        yield start_ns, TF_STATIC, TF_MESSAGE, msg.TFMessage(transforms)
     robot, topics = Robot(scenario), sources(scenario)
     under_way: list[Reading] = []
     now_ns = start_ns
@@ -72,17 +71,3 @@ def _records(scenario: Scenario, start_ns: int, end_ns: float) -> Iterator[Recor
         for arrival_ns, source, stamp_ns, values in under_way[:arrived]:
             yield arrival_ns, source.topic, source.message_type, source.message(stamp_ns, values)
         del under_way[:arrived]
-
-
-def _mountings(scenario: Scenario, stamp_ns: int) -> list[msg.TransformStamped]:
-    by_frame = {str(sensor.frame): sensor for sensor in scenario.sensors.values() if sensor.mounted}
-    return [
-        msg.TransformStamped(
-            msg.header(stamp_ns, msg.BASE_FRAME),
-            frame,
-            msg.Transform(
-                msg.Vector3(*sensor.xyz), msg.Quaternion(*quaternions(sensor.rpy).tolist())
-            ),
-        )
-        for frame, sensor in by_frame.items()
-    ]

@@ -1,0 +1,37 @@
+"""`kalman-estimator simulate`: a bag of the simulated robot."""
+
+from __future__ import annotations
+
+import argparse
+
+from kalman_estimator.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", required=True, metavar="BAG", help="the bag folder to make; never overwritten")
+    add("--model", choices=("planar", "track"), help="default: the scenario's, else planar")
+    add("--duration", type=float, default=120.0, metavar="S", help="seconds (default: 120)")
+    add("--seed", type=int, metavar="N", help="default: the scenario's, else 0")
+    add("--scenario", metavar="FILE", help="YAML with changes to the model's default scenario")
+    add("--storage", choices=("mcap", "sqlite3"), default="mcap", help="default: mcap")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from kalman_estimator.sim import load_scenario, simulate
+
+    try:
+        from kalman_estimator.offline.bag_writer import write_bag
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Writing a bag needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
+        ) from None
+
+    scenario = load_scenario(arguments.scenario, model=arguments.model, seed=arguments.seed)
+    records = simulate(scenario, arguments.duration)
+    count = write_bag(arguments.out, records, arguments.storage)
+    print(
+        f"Wrote {arguments.out}: {count} messages, {arguments.duration:g} s of model "
+        f"{scenario.model} with seed {scenario.seed}."
+    )
+    return 0
