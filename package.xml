@@ -27,6 +27,7 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <!-- For the launch files. RViz is optional, so that a robot need not install a desktop. -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2bag</exec_depend>

@@ -87,8 +87,8 @@ check_venv() {
 }
 
 install_packages() {
-    local pip=("$venv/bin/python" -m pip install --quiet --disable-pip-version-check) numpy
-    echo "Installing packages into $venv (a few minutes, the first time)"
+    local pip=("$venv/bin/python" -m pip install) log=$venv/pip.log numpy
+    echo "Installing packages into $venv (a few minutes, the first time); log in $log"
     if [[ $ros == wheels ]]; then
         "${pip[@]}" --no-deps -r "$pins/python.txt" -r "$pins/$distro.txt" &&
             "${pip[@]}" --no-deps --no-build-isolation --use-pep517 --editable "$root"
@@ -96,7 +96,9 @@ install_packages() {
         # ROS's message modules were compiled against the system's NumPy: keep its major version.
         numpy=$("$venv/bin/python" -c 'import numpy; print(numpy.__version__.split(".")[0])') &&
             "${pip[@]}" "numpy==$numpy.*" 'pytest>=7' --editable "${root}[tools,cluster,test]"
-    fi || fail "pip failed, as shown above. Setting up needs the network once; run again to resume."
+    fi >"$log" 2>&1 && return
+    tail -n 5 "$log"
+    fail "pip failed; see $log. Setting up needs the network once. Run again to resume."
 }
 
 provide_tf2_msgs() {
