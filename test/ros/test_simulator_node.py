@@ -1,0 +1,189 @@
+import itertools
+import subprocess
+import sys
+import time
+from collections import defaultdict
+
+import pytest
+
+rclpy = pytest.importorskip("rclpy")
+
+from nav_msgs.msg import Odometry  # noqa: E402
+from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
+from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
+from rclpy.time import Time  # noqa: E402
+from sensor_msgs.msg import Imu, NavSatFix, Range  # noqa: E402
+
+from kalman_estimator.errors import InputError  # noqa: E402
+from kalman_estimator.ros.simulator_node import SimulatorNode  # noqa: E402
+from kalman_estimator.sim import simulate  # noqa: E402
+from kalman_estimator.sim.motion_sensors import COMMAND_TYPES  # noqa: E402
+
+
+class Bench:
+    """A simulator under a name and namespace of our own, and a listener, in one executor."""
+
+    def __init__(self):
+        self.context = rclpy.Context()
+        rclpy.init(context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.listener = rclpy.create_node("listener", namespace="robot", context=self.context)
+        self.executor.add_node(self.listener)
+        self.heard = defaultdict(list)
+
+    def make(self, **parameters):
+        overrides = [Parameter(name, value=value) for name, value in parameters.items()]
+        self.node = SimulatorNode(
+            "twin", namespace="robot", context=self.context, parameter_overrides=overrides
+        )
+
+    def listen(self, kind, topic, qos=100):
+        self.listener.create_subscription(kind, topic, self.heard[topic].append, qos)
+        self.spin_until(lambda: self.node.count_subscribers(topic))
+
+    def run_until(self, done):
+        self.executor.add_node(self.node)
+        self.spin_until(done)
+
+    def spin_until(self, done):
+        deadline = time.monotonic() + 30
+        while not done():
+            assert time.monotonic() < deadline
+            self.executor.spin_once(timeout_sec=0.05)
+
+    def close(self):
+        for node in self.executor.get_nodes():
+            node.destroy_node()
+        self.executor.shutdown()
+        rclpy.shutdown(context=self.context)
+
+
+@pytest.fixture
+def bench():
+    bench = Bench()
+    yield bench
+    bench.close()
+
+
+def stamp_ns(message):
+    return Time.from_msg(message.header.stamp).nanoseconds
+
+
+@pytest.mark.parametrize("model", ["planar", "track"])
+def test_it_publishes_what_simulate_yields_and_never_early(bench, model):
+    bench.make(model=model, seed=4)
+    values = {
+        "gnss/fix": (NavSatFix, lambda fix: (fix.latitude, fix.position_covariance[0])),
+        "range": (Range, lambda echo: (round(echo.range, 3), echo.header.frame_id)),
+        "ground_truth": (Odometry, lambda truth: truth.pose.pose.position.x),
+    }
+    for topic, (kind, _) in values.items():
+        bench.listen(kind, topic)
+    bench.run_until(lambda: len(bench.heard["gnss/fix"]) >= 4)
+    assert (bench.node.scenario.model, bench.node.scenario.seed) == (model, 4)
+    start_ns = stamp_ns(bench.heard["ground_truth"][0])
+    records = list(simulate(bench.node.scenario, 40, start_ns))
+    for topic, (_, value) in values.items():
+        heard = [(stamp_ns(each), value(each)) for each in bench.heard[topic]]
+        expected = [
+            (each.header.stamp.sec * 10**9 + each.header.stamp.nanosec, value(each))
+            for _, name, _, each in records
+            if name == topic
+        ]
+        assert heard == expected[: len(heard)]
+        assert heard[-1][0] <= bench.node.get_clock().now().nanoseconds
+
+
+@pytest.mark.parametrize("control", COMMAND_TYPES)
+def test_each_command_type_from_a_file(bench, tmp_path, control):
+    import geometry_msgs.msg
+
+    path = tmp_path / "scenario.yaml"
+    path.write_text(f"{{seed: 9, control: {{type: {control}}}, sensors: {{amcl: {{type: pose}}}}}}")
+    bench.make(config_file=str(path))
+    bench.listen(getattr(geometry_msgs.msg, COMMAND_TYPES[control].split("/")[-1]), "cmd_accel")
+    bench.run_until(lambda: bench.heard["cmd_accel"])
+    first = next(each for _, name, _, each in simulate(bench.node.scenario) if name == "cmd_accel")
+    heard = bench.heard["cmd_accel"][0]
+    while not hasattr(first, "linear"):
+        inner = "accel" if control.startswith("accel") else "twist"
+        first, heard = getattr(first, inner), getattr(heard, inner)
+    assert heard.linear.x == first.linear.x > 0
+    assert bench.node.scenario.seed == 9
+
+
+def test_it_broadcasts_the_wheels_pose_and_latches_the_mountings(bench):
+    tf_message = pytest.importorskip("tf2_msgs.msg").TFMessage
+    bench.make()
+    bench.listen(tf_message, "/tf")
+    bench.listen(Odometry, "wheel/odometry")
+    bench.run_until(lambda: min(map(len, bench.heard.values())) > 10)
+    (transform,), odometry = bench.heard["/tf"][10].transforms, bench.heard["wheel/odometry"][10]
+    assert (transform.header, transform.child_frame_id) == (odometry.header, "base_link")
+    assert transform.transform.translation.x == odometry.pose.pose.position.x != 0
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    bench.listen(tf_message, "/tf_static", latched)
+    bench.spin_until(lambda: bench.heard["/tf_static"])
+    (mounting,) = bench.heard["/tf_static"][0].transforms
+    assert (mounting.child_frame_id, mounting.transform.translation.z) == ("gnss_link", 0.5)
+
+
+def test_it_follows_sim_time_and_restarts_when_that_jumps(bench):
+    from rosgraph_msgs.msg import Clock
+
+    bench.make(use_sim_time=True)
+    bench.listen(Imu, "imu")
+    clock = bench.listener.create_publisher(Clock, "/clock", 10)
+    stamps = bench.heard["imu"]
+
+    def reaches(seconds, count, step=0):
+        readings = itertools.count(seconds, step)
+
+        def done():
+            clock.publish(Clock(clock=Time(seconds=next(readings)).to_msg()))
+            time.sleep(0.001)
+            return len(stamps) >= count
+
+        bench.run_until(done)
+        return stamp_ns(stamps[count - 1]) / 1e9
+
+    assert reaches(100, 1) == 100
+    assert reaches(100.5, 51) == 100.5
+    assert reaches(5000, 52) == 5000
+    assert 7 < reaches(7, 53, step=0.001) < 40  # a timer wakes only once the clock moves on
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"model": "boat"}, "'model' cannot be 'boat'"),
+        ({"seed": 1.5}, "whole number"),
+        ({"config_file": "missing.yaml"}, "Cannot read missing.yaml"),
+    ],
+)
+def test_a_bad_parameter_is_bad_input(bench, parameters, words):
+    with pytest.raises(InputError, match=words):
+        bench.make(**parameters)
+
+
+WITHOUT_TF = """
+import sys, rclpy
+sys.modules["tf2_msgs"] = None  # as if it were not installed
+from nav_msgs.msg import Odometry
+from kalman_estimator.ros.simulator_node import SimulatorNode
+rclpy.init()
+node, heard = SimulatorNode(), []
+node.create_subscription(Odometry, "wheel/odometry", heard.append, 10)
+while len(heard) < 5:
+    rclpy.spin_once(node, timeout_sec=0.1)
+print(node.get_name())
+"""
+
+
+def test_without_tf2_msgs_it_warns_once_and_runs(tmp_path, pytestconfig):
+    script = tmp_path / "without_tf.py"
+    script.write_text(f"import sys; sys.path.insert(0, {str(pytestconfig.rootpath)!r}){WITHOUT_TF}")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stdout.strip()) == (0, "simulator"), done.stderr
+    assert done.stderr.count("TF is off") == 1
