@@ -69,6 +69,8 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source}{line}: {error.problem}.{hint}") from None
     except (yaml.YAMLError, RecursionError, ValueError) as error:
         raise InputError(f"{source} is not YAML: {str(error).splitlines()[0]}") from None
+    except (LookupError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe`
+        raise InputError(f"{source} is not YAML: a value does not fit its !! tag.") from None
     _check_size(contents, source)
     return contents
 
