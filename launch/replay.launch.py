@@ -47,7 +47,12 @@ def replay(context: LaunchContext) -> list[Action]:
     # The recorded /tf is set aside whole, as it may hold map→odom, so the estimator gives both.
     estimator = IncludeLaunchDescription(
         str(Path(__file__).with_name("estimator.launch.py")),
-        launch_arguments=[("use_sim_time", "true"), ("autostart", "true"), ("publish_tf", "both")],
+        launch_arguments={
+            "config": context.launch_configurations["config"],
+            "use_sim_time": "true",
+            "autostart": "true",
+            "publish_tf": "both",
+        }.items(),
     )
     return [GroupAction([estimator]), ExecuteProcess(cmd=command, output="screen", on_exit=finish)]
 

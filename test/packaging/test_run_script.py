@@ -79,6 +79,7 @@ def test_a_bare_pytest_keeps_dds_on_localhost_in_a_domain_of_its_own(tmp_path):
         "ROS_STATIC_PEERS": "127.0.0.1",
         "ROS_DOMAIN_ID": "7",
         "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
+        "PYTEST_ADDOPTS": "",  # colcon passes its options this way
     }
     command = [sys.executable, "-m", "pytest"]
     result = subprocess.run(command, cwd=tmp_path, env=os.environ | caller, capture_output=True)
