@@ -1,0 +1,189 @@
+"""Fuses positions: GNSS fixes, poses, and a rangefinder's place on its track."""
+
+from __future__ import annotations
+
+import math
+
+from kalman_estimator.maths.covariance import add_acceleration, restart, solve_for
+from kalman_estimator.maths.drift import blame_tide, is_blind, size_drift
+from kalman_estimator.maths.heading import direction
+from kalman_estimator.maths.learning import learn_white, read_tide
+from kalman_estimator.maths.models import FREE, PLANAR
+from kalman_estimator.maths.observations import observe_position
+from kalman_estimator.maths.prediction import measured
+from kalman_estimator.maths.rates import HARDEST_ACCELERATION
+from kalman_estimator.maths.records import (
+    FUSED,
+    OUTLIER,
+    RECOVERED,
+    SPEED,
+    VX,
+    VY,
+    YAW,
+    Channel,
+    Outcome,
+    Reading,
+    Setup,
+    State,
+    X,
+    Y,
+    seconds,
+)
+from kalman_estimator.maths.recovery import (
+    claim_anchor,
+    interval,
+    mark_located,
+    out_of_patience,
+    outvoted,
+    start_over,
+)
+from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
+
+SHORTEST_TIDE = 1.5  # s; receivers smooth their fixes, so drift shows only over seconds
+UNSEEN_AXIS_SIGMA = 1000.0  # m
+
+
+def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:
+    size_drift(setup, state, channel, reading)
+    if not state.memory.located:
+        locate(setup, state, channel, reading)
+        return Outcome(FUSED, 1.0)
+
+    # Judge both axes before either is fused: a fix is wild as a whole.
+    learned = state.learned[reading.channel]
+    innovation_x, variance_x, change_x = appraise(setup, state, channel, reading, X)
+    innovation_y, variance_y, change_y = appraise(setup, state, channel, reading, Y)
+    # However smooth a sensor has been, it may step by as much as it claims.
+    slack = learned.claimed if channel.adapt else 0.0
+    wild = (
+        innovation_x**2 > GATE**2 * variance_x + slack * 9
+        or innovation_y**2 > GATE**2 * variance_y + slack * 9
+    )
+    if wild and not setup.textbook:
+        offset_x, offset_y = or_zero(innovation_x), or_zero(innovation_y)
+        change = math.hypot(change_x, change_y)
+        if not explain_as_manoeuvre(setup, state, reading, offset_x, offset_y, change):
+            remember(state, state.lanes[channel.first_lane], offset_x, or_zero(variance_x), True)
+            if channel.lanes > 1:
+                lane_y = state.lanes[channel.first_lane + Y]
+                remember(state, lane_y, offset_y, or_zero(variance_y), True)
+            if doubt(setup, state, channel, reading, offset_x, offset_y, change):
+                return Outcome(RECOVERED, 1.0, innovation_x, variance_x, innovation_y, variance_y)
+            return Outcome(OUTLIER, 0.0, innovation_x, variance_x, innovation_y, variance_y)
+
+    weight = 1.0
+    for axis in range(channel.lanes):
+        weight = min(weight, fuse_axis(setup, state, channel, reading, axis))
+    learned.doubt = max(learned.doubt - 2 * interval(learned, reading.time), 0.0)
+    claim_anchor(state, reading.channel)
+    return Outcome(FUSED, weight, innovation_x, variance_x, innovation_y, variance_y)
+
+
+def along(reading: Reading, axis: int) -> tuple[float, float]:
+    """The value and its claimed variance on one axis."""
+    return (reading.value, reading.variance) if axis == X else (reading.value_y, reading.variance_y)
+
+
+def or_zero(value: float) -> float:
+    return 0.0 if math.isnan(value) else value
+
+
+def appraise(
+    setup: Setup, state: State, channel: Channel, reading: Reading, axis: int
+) -> tuple[float, float, float]:
+    """The innovation, its variance, and by how much it outruns noise since the last reading."""
+    value, claimed = along(reading, axis)
+    if axis >= channel.lanes or math.isinf(claimed):
+        return math.nan, math.nan, 0.0
+    learned, lane = state.learned[reading.channel], state.lanes[channel.first_lane + axis]
+    expected, h = observe_position(setup, state, channel, reading, axis)
+    innovation, noise = value - expected, claimed * learned.white
+    variance = innovation_variance(state, h, noise)
+    learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
+    change = abs(innovation - lane.residual) - GATE * math.sqrt(2 * max(noise, claimed))
+    return innovation, variance, max(change, 0.0)
+
+
+def fuse_axis(setup: Setup, state: State, channel: Channel, reading: Reading, axis: int) -> float:
+    value, claimed = along(reading, axis)
+    if math.isinf(claimed):
+        return 1.0
+    lane = state.lanes[channel.first_lane + axis]
+    expected, h = observe_position(setup, state, channel, reading, axis)
+    innovation, noise = value - expected, claimed * state.learned[reading.channel].white
+    variance = innovation_variance(state, h, noise)
+    if not setup.textbook:
+        growth = read_tide(lane, reading.time, innovation, variance, noise, SHORTEST_TIDE)
+        blame_tide(setup, state, channel, reading.channel, growth)
+    return fuse(setup, state, lane, h, innovation, variance, noise)
+
+
+def locate(setup: Setup, state: State, channel: Channel, reading: Reading) -> None:
+    mark_located(setup, state)
+    for axis in range(channel.lanes):
+        value, claimed = along(reading, axis)
+        if math.isinf(claimed):
+            restart(state, axis, state.x[axis], UNSEEN_AXIS_SIGMA**2)
+            continue
+        noise = claimed * state.learned[reading.channel].white
+        expected, h = observe_position(setup, state, channel, reading, axis)
+        solve_for(state, axis, h, value - expected, noise)
+        remember(state, state.lanes[channel.first_lane + axis], 0.0, 0.0, False)
+    claim_anchor(state, reading.channel)
+
+
+def explain_as_manoeuvre(
+    setup: Setup, state: State, reading: Reading, offset_x: float, offset_y: float, change: float
+) -> bool:
+    """With no wheels to ask, widens for a swerve that a robot this fast could have made."""
+    if not is_blind(state, reading.channel):
+        return False
+    learned = state.learned[reading.channel]
+    since = min(max(seconds(reading.time - learned.fused_at), 1e-3), 10.0)
+    hardest = min(1.0 + math.hypot(state.x[VX], state.x[VY]), HARDEST_ACCELERATION)
+    offset = math.hypot(offset_x, offset_y)
+    if offset > hardest * since**2 or change > hardest * since * interval(learned, reading.time):
+        return False
+    density = 3 * offset**2 / since**3
+    if setup.model == FREE:
+        add_acceleration(state.P, VX, 1.0, 0.0, density, since)
+        add_acceleration(state.P, VY, 0.0, 1.0, density, since)
+    else:
+        cos, sin = direction(state.x, state.x[YAW])
+        add_acceleration(state.P, VX, cos, sin, density, since)
+    if setup.model == PLANAR:
+        state.P[X, X] += offset**2
+        state.P[Y, Y] += offset**2
+    return True
+
+
+def doubt(
+    setup: Setup,
+    state: State,
+    channel: Channel,
+    reading: Reading,
+    offset_x: float,
+    offset_y: float,
+    change: float,
+) -> bool:
+    """Weighs a refused position against the estimate, and follows it if patience has run out."""
+    memory, learned = state.memory, state.learned[reading.channel]
+    dt = interval(learned, reading.time)
+    # Were the heading reversed, the two would part at twice the speed.
+    speed = math.hypot(state.x[VX], state.x[VY]) + 2 * math.sqrt(state.P[VX, VX])
+    if change > (2 * speed + 2.0) * dt and change > 0.2 * math.hypot(offset_x, offset_y):
+        return False
+    if learned.doubt == 0.0:
+        learned.doubt_x, learned.doubt_y, learned.doubt_travel = offset_x, offset_y, memory.travel
+    learned.doubt += dt
+    if not out_of_patience(learned) or outvoted(state, reading.channel):
+        return False
+
+    # A steady offset is the sensor's or a kidnapping. One that grows is our own motion's.
+    grown = math.hypot(offset_x - learned.doubt_x, offset_y - learned.doubt_y)
+    noise = math.sqrt(learned.claimed * max(learned.white, 1.0))
+    steady = grown < 0.15 * (memory.travel - learned.doubt_travel) + GATE * noise
+    confirmed = learned.agreement > learned.doubt and measured(state, SPEED)
+    start_over(setup, state, reading.channel, not (steady and confirmed))
+    locate(setup, state, channel, reading)
+    return True

@@ -1,0 +1,162 @@
+"""Fuses speeds and yaw rates.
+
+A rate that surprises the model is usually a manoeuvre, so the process noise gives way to it.
+Only a change that no robot could make is refused, and if it lasts, it is wheel slip.
+"""
+
+from __future__ import annotations
+
+import math
+
+from kalman_estimator.maths.covariance import add_acceleration, add_angular_acceleration, restart
+from kalman_estimator.maths.heading import direction
+from kalman_estimator.maths.learning import learn_agility, learn_white, read_tide
+from kalman_estimator.maths.observations import observe_rate
+from kalman_estimator.maths.parking import PUSHED, depart, park_if_still, wheels_move
+from kalman_estimator.maths.prediction import measured
+from kalman_estimator.maths.records import (
+    ABSENT,
+    FUSED,
+    HELD,
+    NEVER,
+    OUTLIER,
+    SPEED,
+    TURN_RATE,
+    VX,
+    YAW,
+    Channel,
+    Learned,
+    Outcome,
+    Reading,
+    Setup,
+    State,
+    seconds,
+)
+from kalman_estimator.maths.weighting import FULL_TRUST, GATE, fuse, innovation_variance, remember
+
+GYRO_RANK = 0
+HARDEST_ACCELERATION = 8.0  # m/s²
+HARDEST_TURN = 30.0  # rad/s²
+LEADER_TIMEOUT = 0.5  # s
+SHORTEST_TIDE = 0.3  # s
+LONGEST_SLIP = 6.0  # s, after which the wheels are believed again
+SLIP_DOUBT = 0.3  # σ of how much of the wheels' jump was real
+ROLLING = 0.1  # m/s
+
+
+def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:
+    learned, lane = state.learned[reading.channel], state.lanes[channel.first_lane]
+    axis = state.axes[channel.kind]
+    noise = reading.variance * learned.white
+    leads = takes_lead(setup, state, channel, reading)
+    if not setup.textbook and stands_still(state, channel, reading, noise):
+        axis.measured_at = reading.time
+        return Outcome(HELD, 1.0)
+
+    expected, h = observe_rate(state, channel, reading)
+    innovation = reading.value - expected
+    variance = innovation_variance(state, h, noise)
+    learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
+    sigmas = abs(innovation) / math.sqrt(variance)
+    widened = variance
+
+    if not setup.textbook:
+        since = min(seconds(reading.time - axis.measured_at), 10.0)
+        hardest = HARDEST_TURN if channel.kind == TURN_RATE else HARDEST_ACCELERATION
+        if sigmas > GATE and not (leads and abs(innovation) < hardest * since):
+            remember(state, lane, innovation, variance, True)
+            return Outcome(OUTLIER, 0.0, innovation, variance)
+        if state.memory.parked and abs(innovation) > max(PUSHED, GATE * math.sqrt(variance)):
+            depart(state)
+        if leads and not state.memory.parked:
+            if slips(state, channel, learned, reading, innovation, sigmas):
+                expected, h = observe_rate(state, channel, reading)
+                widened = innovation_variance(state, h, noise)
+            else:
+                growth = read_tide(lane, reading.time, innovation, variance, noise, SHORTEST_TIDE)
+                learn_agility(setup, axis, growth)
+                if sigmas > FULL_TRUST + 0.5:
+                    allow_manoeuvre(state, channel.kind, innovation**2 - variance, since)
+                    widened = innovation_variance(state, h, noise)
+
+    weight = fuse(setup, state, lane, h, reading.value - expected, widened, noise)
+    axis.measured_at = reading.time
+    return Outcome(FUSED, weight, innovation, variance)
+
+
+def takes_lead(setup: Setup, state: State, channel: Channel, reading: Reading) -> bool:
+    """One channel speaks for each axis, or two that disagree would pull it to and fro."""
+    axis = state.axes[channel.kind]
+    if (
+        axis.leader == ABSENT
+        or channel.rank < setup.channels[axis.leader].rank
+        or seconds(reading.time - state.learned[axis.leader].fused_at) > LEADER_TIMEOUT
+    ):
+        axis.leader = reading.channel
+    return axis.leader == reading.channel
+
+
+def stands_still(state: State, channel: Channel, reading: Reading, noise: float) -> bool:
+    """Whether this is a wheel reading of a parked robot."""
+    if not measured(state, SPEED):
+        depart(state)
+    if channel.rank == GYRO_RANK:
+        bias = state.x[channel.offset] if channel.offset != ABSENT else 0.0
+        if abs(reading.value - bias) > PUSHED + GATE * math.sqrt(noise):
+            depart(state)
+        return False
+    if wheels_move(state.axes[channel.kind], reading, noise):
+        depart(state)
+    elif channel.kind == SPEED:
+        park_if_still(state)
+    return state.memory.parked
+
+
+def allow_manoeuvre(state: State, kind: int, variance: float, since: float) -> None:
+    """Adds the process noise that the last `since` seconds turn out to have had."""
+    dt = max(since, 1e-3)
+    if kind == TURN_RATE:
+        add_angular_acceleration(state.P, variance / dt, dt)
+        return
+    cos, sin = direction(state.x, state.x[YAW])
+    along_x, along_y = (cos, sin) if kind == SPEED else (-sin, cos)
+    add_acceleration(state.P, VX + kind, along_x, along_y, variance / dt, dt)
+
+
+def slips(
+    state: State,
+    channel: Channel,
+    learned: Learned,
+    reading: Reading,
+    innovation: float,
+    sigmas: float,
+) -> bool:
+    """Begins or ends a slip, and says whether it did."""
+    if channel.drift == ABSENT:
+        return False
+    slip = state.x[channel.drift]
+    if learned.slip_since != NEVER:
+        grips = sigmas > FULL_TRUST and abs(innovation + slip) < abs(innovation) / 2
+        if not grips and seconds(reading.time - learned.slip_since) < LONGEST_SLIP:
+            return False
+        learned.slip_since = NEVER
+        restart(state, channel.drift, 0.0, 0.0)
+        state.P[VX, VX] += (innovation + slip) ** 2
+        return True
+
+    # Too sudden at first, yet lasting. Starts and stops are real, and so is any jump
+    # when there is nothing else to go by.
+    lane = state.lanes[channel.first_lane]
+    if not (
+        lane.refused
+        and abs(innovation - lane.residual) < abs(innovation) / 2
+        and learned.agreement > 1.0
+        and min(abs(state.x[VX]), abs(reading.value)) > ROLLING
+        and seconds(reading.time - state.memory.anchored_at) < 3.0
+    ):
+        return False
+    learned.slip_since = reading.time
+    learned.slips += 1
+    restart(state, channel.drift, innovation, innovation**2)
+    state.P[VX, VX] += (SLIP_DOUBT * innovation) ** 2
+    return True
