@@ -3,6 +3,7 @@
 import os
 import random
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -39,3 +40,13 @@ def claim_domain(config):
             continue
         return domain
     raise pytest.UsageError("Other test runs hold every ROS domain. Wait for one to end.")
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of real recordings, which are not part of the repository."""
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("KALMAN_ESTIMATOR_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("no recordings: set KALMAN_ESTIMATOR_DATA to their folder")
+    return folder

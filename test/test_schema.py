@@ -21,8 +21,8 @@ class Cart:
     seats: int = setting(2, "Seats.", at_least=1, at_most=4)
     lit: bool = setting(False, "Lights.")
     home: tuple[float, float] | None = setting(None, "x and y.", "m")
-    wheel: Wheel = setting(Wheel, "Its wheels.")  # noqa: RUF009
-    spares: dict[str, Wheel] = setting(dict, "Spare wheels.")  # noqa: RUF009
+    wheel: Wheel = setting(Wheel, "Its wheels.")
+    spares: dict[str, Wheel] = setting(dict, "Spare wheels.")
 
 
 def test_defaults_fill_in_and_an_integer_serves_as_a_float():

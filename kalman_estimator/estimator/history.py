@@ -1,0 +1,115 @@
+"""Keeps recent readings in order of time, so that a late one gives the in-order result.
+
+Adding a reading only files it. The filter catches up when an estimate is wanted, and so
+rewinds once for any number of late readings.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from kalman_estimator.estimator.snapshots import Snapshot, restore, save
+from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.output import read_out
+from kalman_estimator.maths.prediction import predict
+from kalman_estimator.maths.records import Outcome, Reading, Setup, State
+from kalman_estimator.maths.step import step
+
+SPACING = 8  # readings from one snapshot to the next
+CAPACITY = 20_000  # readings; bounds memory even if the clock stands still
+TOO_OLD, REPEATED = 0, 1  # the columns of History.dropped
+
+
+class History(NamedTuple):
+    span: int  # ns
+    readings: list[Reading]
+    outcomes: list[Outcome]  # of the first readings: those that the state includes
+    snapshots: list[Snapshot]  # the state before every SPACING-th of those
+    dropped: NDArray[Any]  # counts, by channel
+    keeps_log: bool  # whether readings that can no longer change move to the two lists below
+    settled_readings: list[Reading]
+    settled_outcomes: list[Outcome]
+
+
+def add(setup: Setup, state: State, history: History, reading: Reading) -> None:
+    readings = history.readings
+    place = find_place(readings, reading)
+    if place < len(readings) and (
+        reading.time < readings[-1].time - history.span
+        or (place == 0 and len(readings) >= CAPACITY - SPACING)
+    ):
+        history.dropped[reading.channel, TOO_OLD] += 1
+        return
+    if place > 0 and readings[place - 1] == reading:
+        history.dropped[reading.channel, REPEATED] += 1
+        return
+    if place < len(history.outcomes):
+        rewind(state, history, place // SPACING)
+    readings.insert(place, reading)
+    if len(readings) > CAPACITY:
+        while len(history.outcomes) < SPACING:
+            run_next(setup, state, history)
+        settle(history, SPACING)
+
+
+def estimate(setup: Setup, state: State, history: History, time: int, row: Array) -> None:
+    """Writes the estimate at `time` into `row`. Later updates start from the last reading."""
+    catch_up(setup, state, history, time)
+    before = save(state)
+    predict(setup, state, time)
+    read_out(setup, state, row)
+    restore(state, before)
+
+
+def catch_up(setup: Setup, state: State, history: History, time: int) -> None:
+    readings, outcomes = history.readings, history.outcomes
+    while len(outcomes) < len(readings) and readings[len(outcomes)].time <= time:
+        run_next(setup, state, history)
+    old = 0
+    while old + SPACING < len(outcomes) and (
+        readings[old + SPACING].time < readings[-1].time - history.span
+    ):
+        old += SPACING
+    if old > 0:
+        settle(history, old)
+
+
+def find_place(readings: list[Reading], reading: Reading) -> int:
+    """Ties in time are broken by content, so that the order of arrival never matters."""
+    place = len(readings)
+    if place == 0 or reading.time > readings[-1].time or reading >= readings[-1]:
+        return place
+    low = 0
+    while low < place:
+        middle = (low + place) // 2
+        if reading < readings[middle]:
+            place = middle
+        else:
+            low = middle + 1
+    return place
+
+
+def run_next(setup: Setup, state: State, history: History) -> None:
+    done = len(history.outcomes)
+    if done == len(history.snapshots) * SPACING:
+        history.snapshots.append(save(state))
+    history.outcomes.append(step(setup, state, history.readings[done]))
+
+
+def rewind(state: State, history: History, snapshot: int) -> None:
+    restore(state, history.snapshots[snapshot])
+    del history.snapshots[snapshot + 1 :]
+    del history.outcomes[snapshot * SPACING :]
+
+
+def settle(history: History, count: int) -> None:
+    """Lets go of the oldest readings: a multiple of SPACING, or all that have been run."""
+    if history.keeps_log:
+        for index in range(count):
+            history.settled_readings.append(history.readings[index])
+            history.settled_outcomes.append(history.outcomes[index])
+    del history.readings[:count]
+    del history.outcomes[:count]
+    del history.snapshots[: (count + SPACING - 1) // SPACING]

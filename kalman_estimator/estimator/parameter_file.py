@@ -1,0 +1,108 @@
+"""ROS 2 parameter files: sections by node name, and dotted or nested keys."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from kalman_estimator import schema
+from kalman_estimator.errors import InputError
+from kalman_estimator.yaml_file import read_yaml
+
+NODE_NAME = "kalman_estimator"
+PARAMETERS = "ros__parameters"
+
+
+def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
+    """The estimator's keys in a ROS 2 parameter file, or in a file that holds only those keys.
+
+    Sections for `/**` and for the node apply in their order. A file with just one other
+    section is taken to be meant for us.
+    """
+    contents = schema.as_mapping(read_yaml(path), str(path))
+    sections = find_sections(contents, "")
+    if not sections:
+        return nest(contents)
+    ours = [name for name in sections if addresses(name, node)]
+    if not ours and len(sections) > 1:
+        raise InputError(
+            f"{path} has parameters for {', '.join(sections)}, but none for '{node}'. "
+            "Name its section '/**' or after the node."
+        )
+    values: dict[str, Any] = {}
+    for name in ours or sections:
+        merge(values, nest(schema.as_mapping(sections[name], f"{name}.{PARAMETERS}")))
+    return values
+
+
+def find_sections(contents: Mapping[str, Any], namespace: str) -> dict[str, Any]:
+    if PARAMETERS in contents:
+        for stray in contents.keys() - {PARAMETERS}:
+            raise InputError(f"'{stray}' stands beside '{PARAMETERS}'. Indent it to go under it.")
+        return {namespace or "/**": contents[PARAMETERS]}
+    sections = {}
+    for name, inner in contents.items():
+        if isinstance(inner, Mapping):
+            found = find_sections(inner, f"{namespace}/{name.strip('/')}")
+            if not found and name.startswith("/"):
+                raise InputError(f"'{name}' needs a line '{PARAMETERS}:' above its keys.")
+            sections.update(found)
+    return sections
+
+
+def addresses(section: str, node: str) -> bool:
+    """Whether a section's name covers a node. A node without a leading / is in any namespace."""
+    if not node.startswith("/"):
+        return section.rsplit("/", 1)[-1] in ("**", "*", node)
+    pattern = "".join(
+        {"**": "(/[^/]+)*", "*": "/[^/]+"}.get(part, re.escape(f"/{part}"))
+        for part in section.strip("/").split("/")
+    )
+    return re.fullmatch(pattern, node) is not None
+
+
+def nest(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Turns ROS's dotted names into nested mappings. A beacon's name may itself hold dots."""
+    nested: dict[str, Any] = {}
+    for name, value in values.items():
+        head, dot, rest = name.partition(".")
+        value = {rest: value} if dot else value
+        if isinstance(value, Mapping):
+            value = dict(value) if head == "beacons" else nest(value)
+        merge(nested, {head: value})
+    return nested
+
+
+def merge(values: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    for name, change in changes.items():
+        if isinstance(change, Mapping) and isinstance(values.get(name), dict):
+            merge(values[name], change)
+        else:
+            values[name] = change
+
+
+def parameter_text(values: Mapping[str, Any]) -> str:
+    """A parameter file that both ROS's parser and ours read as these values."""
+    contents = {"/**": {PARAMETERS: dict(values)}}
+    return yaml.dump(contents, Dumper=_Writer, sort_keys=False, allow_unicode=True, width=100)
+
+
+class _Writer(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_text(self, text: str) -> yaml.Node:
+        # To ROS, y and n are booleans, and 1e3 and inf are numbers.
+        plain = re.fullmatch(r"(?!(?i:y|n|inf|infinity|nan)$)[A-Za-z_/][\w/*]*", text)
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if plain else "'")
+
+    def represent_row(self, row: list[Any]) -> yaml.Node:
+        return self.represent_sequence("tag:yaml.org,2002:seq", row, flow_style=True)
+
+
+_Writer.add_representer(str, _Writer.represent_text)
+_Writer.add_representer(list, _Writer.represent_row)

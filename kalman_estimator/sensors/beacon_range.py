@@ -1,0 +1,88 @@
+"""Range: the distance to a beacon at a known place."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.config import Triple
+from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.records import DISTANCE, Reading
+from kalman_estimator.schema import REQUIRED, setting
+from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
+from kalman_estimator.sensors.mounts import frame_name
+from kalman_estimator.sensors.rangefinder import read_range
+from kalman_estimator.sensors.sensor import Noise, Refusal, Sensor
+
+MOST_BEACONS = 5000
+MOST_TOPICS = 200
+MOST_IN_VIEW = 12  # beacons with a drift state at one time
+PLACEHOLDER = "{beacon}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeaconSettings(DriftingSettings):
+    topic: str = setting(
+        REQUIRED,
+        "The topic to read, where `frame_id` names the beacon. "
+        f"Or one topic for each, with `{PLACEHOLDER}` in place of the beacon's name.",
+    )
+    drift_scale: float = drift_scale(1.0)
+    drift_time: float = drift_time(5.0)
+    beacons: dict[str, Triple] = setting(
+        REQUIRED,
+        "Each beacon's name and its [x, y, z] in the map.",
+        "m",
+        at_least=-1e7,
+        at_most=1e7,
+    )
+
+
+class BeaconRange(Sensor[BeaconSettings]):
+    settings_type = BeaconSettings
+    message_types = ("sensor_msgs/msg/Range",)
+    models = ("planar",)
+
+    @classmethod
+    def check_settings(cls, name: str, settings: BeaconSettings) -> None:
+        most = MOST_TOPICS if PLACEHOLDER in settings.topic else MOST_BEACONS
+        if not 1 <= len(settings.beacons) <= most:
+            raise InputError(
+                f"'sensors.{name}.beacons' lists {len(settings.beacons)} beacons. "
+                f"Give 1 to {most}, each as NAME: [x, y, z]."
+            )
+
+    def topics(self) -> list[str]:
+        return list(self._by_topic) or [self.settings.topic]
+
+    def quantities(self) -> list[Quantity]:
+        lanes = min(len(self.settings.beacons), MOST_IN_VIEW)
+        distance = Quantity("range", DISTANCE, "m", lanes, least_white=0.1)
+        return [self.settings.drifting(distance)._replace(scale=0.02, offset=0.15, delay=0.1)]
+
+    def make_noises(self) -> list[Noise]:
+        return [Noise("sigma", default=0.1, least=1e-3)]
+
+    def read(self, message: Any, time: int, topic: str) -> list[Reading]:
+        name = self._by_topic.get(topic) or frame_name(message.header.frame_id)
+        if name not in self._by_name:
+            raise Refusal("unknown_beacon", f"'{name[:60]}'")
+        number, place = self._by_name[name]
+        distance, variance = read_range(self, message)
+        lever = self.mount("").xyz  # the frame is the beacon's, not the tag's
+        return [
+            Reading(time, self.channel, distance, variance, 0.0, variance, *lever, *place, number)
+        ]
+
+    @cached_property
+    def _by_name(self) -> dict[str, tuple[int, Triple]]:
+        beacons = sorted((frame_name(name), place) for name, place in self.settings.beacons.items())
+        return {name: (number, place) for number, (name, place) in enumerate(beacons)}
+
+    @cached_property
+    def _by_topic(self) -> dict[str, str]:
+        topic = self.settings.topic
+        names = self.settings.beacons if PLACEHOLDER in topic else ()
+        return {topic.replace(PLACEHOLDER, name): frame_name(name) for name in names}

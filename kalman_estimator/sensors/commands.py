@@ -1,0 +1,54 @@
+"""Commanded acceleration or velocity: the control input u."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from kalman_estimator.estimator.config import Control
+from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.records import ACCELERATION_COMMAND, VELOCITY_COMMAND, Reading
+from kalman_estimator.sensors.claims import UNMEASURED
+from kalman_estimator.sensors.sensor import FASTEST, Refusal, Source, World, check
+
+MESSAGE_TYPES = {
+    "accel_stamped": ("geometry_msgs/msg/AccelStamped",),
+    "accel": ("geometry_msgs/msg/Accel",),
+    "accel_with_covariance": (
+        "geometry_msgs/msg/AccelWithCovarianceStamped",
+        "geometry_msgs/msg/AccelWithCovariance",
+    ),
+    "twist": ("geometry_msgs/msg/Twist",),
+    "twist_stamped": ("geometry_msgs/msg/TwistStamped",),
+}
+
+
+class Commands(Source[Control]):
+    def __init__(self, name: str, settings: Control, world: World, channel: int) -> None:
+        super().__init__(name, settings, world, channel)
+        self.message_types = MESSAGE_TYPES[settings.type]
+
+    def topics(self) -> list[str]:
+        return [self.settings.topic] if self.settings.topic else []
+
+    def quantities(self) -> list[Quantity]:
+        kind = VELOCITY_COMMAND if self.settings.type.startswith("twist") else ACCELERATION_COMMAND
+        return [Quantity("command", kind, lanes=0)]
+
+    def read(self, message: Any, time: int, topic: str) -> list[Reading]:
+        linear, angular = self.settings.sigma**2, self.settings.sigma_angular**2
+        command = message
+        while not hasattr(command, "linear"):
+            if hasattr(command, "covariance"):
+                linear = claimed_or(command.covariance[0], linear)
+                angular = claimed_or(command.covariance[-1], angular)
+            command = command.accel if hasattr(command, "accel") else command.twist
+        u = (command.linear.x, command.linear.y, command.angular.z)
+        check(FASTEST, *u)
+        return [Reading(time, self.channel, 0.0, linear, 0.0, angular, 0.0, 0.0, 0.0, *u)]
+
+
+def claimed_or(claimed: float, configured: float) -> float:
+    if math.isnan(claimed):
+        raise Refusal("not_finite")
+    return float(claimed) if 0 < claimed < UNMEASURED else configured

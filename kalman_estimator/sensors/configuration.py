@@ -1,0 +1,91 @@
+"""Reads, checks and writes a whole configuration, with each sensor's own keys."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from kalman_estimator import schema
+from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.config import Config, Control, SensorSettings
+from kalman_estimator.estimator.parameter_file import parameter_text, read_parameters
+from kalman_estimator.sensors.beacon_range import BeaconRange
+from kalman_estimator.sensors.gnss import Gnss
+from kalman_estimator.sensors.imu import Imu
+from kalman_estimator.sensors.pose import PoseSensor
+from kalman_estimator.sensors.rangefinder import Rangefinder
+from kalman_estimator.sensors.sensor import Sensor
+from kalman_estimator.sensors.wheel_odometry import WheelOdometry
+
+SENSOR_TYPES: dict[str, type[Sensor[Any]]] = {
+    "gnss": Gnss,
+    "range": Rangefinder,
+    "beacon_range": BeaconRange,
+    "wheel_odometry": WheelOdometry,
+    "imu": Imu,
+    "pose": PoseSensor,
+}
+MOST_SENSORS = 32
+NODE_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # rclpy's own
+
+
+def read_config(path: str | Path) -> Config:
+    values = read_parameters(path)
+    try:
+        return load_config(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def load_config(values: Mapping[str, Any]) -> Config:
+    values = {name: value for name, value in values.items() if name not in NODE_KEYS}
+    if "sensors" in values:
+        sensors = schema.as_mapping(values["sensors"], "sensors")
+        if not 1 <= len(sensors) <= MOST_SENSORS:
+            raise InputError(
+                f"'sensors' lists {len(sensors)} sensors. Give 1 to {MOST_SENSORS}, "
+                "such as gnss: {type: gnss, topic: gnss/fix}."
+            )
+        values["sensors"] = {name: load_sensor(name, each) for name, each in sensors.items()}
+    config = schema.load(Config, values)
+    check_config(config)
+    return config
+
+
+def load_sensor(name: str, values: Any) -> SensorSettings:
+    where = f"sensors.{name}"
+    kind = schema.as_mapping(values, where).get("type")
+    if not isinstance(kind, str) or kind not in SENSOR_TYPES:
+        problem = "is missing" if kind is None else f"cannot be '{kind}'"
+        raise InputError(f"'{where}.type' {problem}. {schema.suggest(kind or '', SENSOR_TYPES)}")
+    settings = schema.load(SENSOR_TYPES[kind].settings_type, values, where)
+    SENSOR_TYPES[kind].check_settings(name, settings)
+    return settings
+
+
+def check_config(config: Config) -> None:
+    for name, settings in config.sensors.items():
+        models = SENSOR_TYPES[settings.type].models
+        if config.model not in models:
+            raise InputError(
+                f"'sensors.{name}' has type '{settings.type}', which model '{config.model}' "
+                f"cannot use. Remove it, or set model: {models[0]}."
+            )
+    if config.datum and not (
+        abs(config.datum[0]) <= 90 and abs(config.datum[1]) <= 360 and abs(config.datum[2]) < 2e4
+    ):
+        raise InputError(
+            f"'datum' is {list(config.datum)}. Give [latitude, longitude, altitude] in degrees "
+            "and metres, with the latitude within ±90."
+        )
+    frames = {config.map_frame, config.odom_frame, config.base_frame}
+    if len(frames) < 3:
+        raise InputError("'map_frame', 'odom_frame' and 'base_frame' must differ. Rename one.")
+    if config.control.topic is None and config.control != Control():
+        raise InputError("'control' has no 'topic'. Name the commands' topic, or remove 'control'.")
+
+
+def config_text(config: Config) -> str:
+    """A parameter file that gives this configuration back."""
+    return parameter_text(schema.dump(config))

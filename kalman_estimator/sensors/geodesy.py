@@ -1,0 +1,63 @@
+"""The map frame: the east-north-up plane at the datum, turned by `map_yaw`."""
+
+from __future__ import annotations
+
+import math
+
+import pymap3d
+
+from kalman_estimator.estimator.config import Triple
+from kalman_estimator.estimator.notices import OK, Notices
+
+NEARBY = 5_000.0  # m
+CONFIRMATIONS = 3  # fixes near an automatic datum that make it final, or far that replace it
+
+
+class MapFrame:
+    def __init__(self, datum: Triple | None, yaw: float, notices: Notices) -> None:
+        self.datum = datum
+        self.yaw = yaw
+        self.altitude = datum[2] if datum else 0.0  # the latest that a fix gave
+        self._notices = notices
+        self._support = CONFIRMATIONS if datum else 0
+        self._objections = 0
+
+    def locate_fix(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """x and y of a fix. Without a configured datum, the first good one becomes it."""
+        fix = (latitude, longitude, self.altitude)
+        if self.datum is not None and self._support < CONFIRMATIONS:
+            near = math.hypot(*self.to_map(*fix)) < NEARBY
+            self._support += near
+            self._objections += not near
+        if self.datum is None or self._objections >= CONFIRMATIONS:
+            self.datum, self._support, self._objections = fix, 1, 0
+            self._notices.say(
+                OK,
+                "The map's origin is this fix. To keep it, add to the configuration: "
+                f"datum: [{latitude:.9f}, {longitude:.9f}, {self.altitude:.3f}]",
+            )
+        x, y, _ = self.to_map(*fix)
+        return x, y
+
+    def to_map(self, latitude: float, longitude: float, altitude: float) -> Triple:
+        east, north, up = pymap3d.geodetic2enu(latitude, longitude, altitude, *self._origin())
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        return float(cos * east + sin * north), float(cos * north - sin * east), float(up)
+
+    def to_geodetic(self, x: float, y: float, z: float) -> Triple:
+        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
+        east, north = cos * x - sin * y, sin * x + cos * y
+        latitude, longitude, altitude = pymap3d.enu2geodetic(east, north, z, *self._origin())
+        return float(latitude), float(longitude), float(altitude)
+
+    def to_fix(self, x: float, y: float) -> Triple:
+        """The place at the latest measured altitude that `locate_fix` would put at x and y."""
+        z = self.altitude - self._origin()[2]
+        z += self.altitude - self.to_geodetic(x, y, z)[2]  # the ground curves away from the plane
+        latitude, longitude, _ = self.to_geodetic(x, y, z)
+        return latitude, longitude, self.altitude
+
+    def _origin(self) -> Triple:
+        if self.datum is None:
+            raise LookupError("There is no datum yet: configure one, or wait for the first fix.")
+        return self.datum

@@ -1,0 +1,139 @@
+"""Imu: a yaw rate, the tilt of the ground, and an absolute yaw if asked for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from kalman_estimator.estimator.config import LEAST_SIGMA, SensorSettings, Triple
+from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.rates import GYRO_RANK
+from kalman_estimator.maths.records import HEADING, INERTIA, ORIENTATION, TURN_RATE, Reading
+from kalman_estimator.schema import setting
+from kalman_estimator.sensors.claims import UNMEASURED, Covariances
+from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
+from kalman_estimator.sensors.mounts import Mount, base_yaw, rotation_of
+from kalman_estimator.sensors.sensor import FASTEST, Noise, Refusal, Sensor, World, check
+
+ABSENT_FIELD = -1.0  # as a covariance's first element
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImuSettings(SensorSettings):
+    use_tilt: bool = setting(True, "Correct for slopes, from the orientation or from gravity.")
+    use_yaw: bool = setting(False, "Fuse the orientation's yaw as a heading, with 0 at east.")
+    yaw_offset: float = setting(0.0, "Added to that yaw, as for magnetic declination.", "rad")
+    sigma_yaw: float | None = setting(
+        None,
+        "Noise of that yaw, in place of the message's. `sigma` is that of the yaw rate.",
+        "rad",
+        at_least=LEAST_SIGMA,
+        live=True,
+    )
+
+
+class Imu(Sensor[ImuSettings]):
+    settings_type = ImuSettings
+    message_types = ("sensor_msgs/msg/Imu",)
+    models = ("planar",)
+
+    def __init__(self, name: str, settings: ImuSettings, world: World, channel: int) -> None:
+        super().__init__(name, settings, world, channel)
+        self.gravity = Gravity()
+        self._orientation_covariances = Covariances()
+        self._tilt_channel = channel + 1 + settings.use_yaw
+
+    def quantities(self) -> list[Quantity]:
+        adapt = self.settings.adapt
+        rate = Quantity("yaw_rate", TURN_RATE, "rad/s", offset=0.01, rank=GYRO_RANK, adapt=adapt)
+        yaw = Quantity("yaw", HEADING, "rad", offset=0.05, adapt=adapt)
+        tilts = [Quantity("tilt", ORIENTATION, lanes=0), Quantity("tilt", INERTIA, lanes=0)]
+        return [rate._replace(scale=0.01), *[yaw] * self.settings.use_yaw, *tilts]
+
+    def make_noises(self) -> list[Noise]:
+        yaw = Noise("sigma_yaw", default=0.05, least=1e-4)
+        return [Noise("sigma", default=0.005, least=5e-5), *[yaw] * self.settings.use_yaw]
+
+    def read(self, message: Any, time: int, topic: str) -> list[Reading]:
+        mount = self.mount(message.header.frame_id)
+        force = specific_force(message)
+        up = self._up_if_tipped(force) if mount.rotation is None else None
+        readings = []
+        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
+        if message.angular_velocity_covariance[0] != ABSENT_FIELD:
+            spin = message.angular_velocity
+            check(FASTEST, spin.x, spin.y, spin.z)
+            roll_rate, pitch_rate, yaw_rate = mount.to_base(spin.x, spin.y, spin.z)
+            axis = mount.nearest_axis(2)
+            if up is not None:
+                yaw_rate = up[0] * spin.x + up[1] * spin.y + up[2] * spin.z
+                axis = max(range(3), key=lambda index: abs(up[index]))
+            variance = self.variance(self.noises[0], claimed[axis])
+            if variance < math.inf:
+                readings.append(Reading(time, self.channel, yaw_rate, variance))
+                if self.settings.use_tilt and up is None:
+                    readings += self._tilt(message, time, mount, force, roll_rate, pitch_rate)
+        if self.settings.use_yaw:
+            readings += self._heading(message, time, mount)
+        if not readings:
+            raise Refusal("unmeasured")
+        return readings
+
+    def _up_if_tipped(self, force: Triple | None) -> Triple | None:
+        if force is not None:
+            self.gravity.add(*force)
+        up = self.gravity.tipped_up()
+        if up is not None and self.gravity.samples >= SURE:
+            self.warn_once(
+                "tipped",
+                f"gravity shows that up is [{up[0]:.2g}, {up[1]:.2g}, {up[2]:.2g}] in its frame, "
+                "so the yaw rate is taken about that axis. For tilt, give 'rpy' or /tf_static.",
+            )
+        return up
+
+    def _tilt(
+        self,
+        message: Any,
+        time: int,
+        mount: Mount,
+        force: Triple | None,
+        roll_rate: float,
+        pitch_rate: float,
+    ) -> list[Reading]:
+        q = message.orientation
+        # An unfilled orientation, or one that holds only a yaw, looks exactly level.
+        filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
+        if filled and 0 <= message.orientation_covariance[0] < UNMEASURED:
+            channel, vector = self._tilt_channel, up_of(q)
+        elif force is not None:
+            channel, vector = self._tilt_channel + 1, force
+        else:
+            return []
+        x, y, z = mount.to_base(*vector)
+        return [Reading(time, channel, roll_rate, 0.0, pitch_rate, 0.0, 0.0, 0.0, 0.0, x, y, z)]
+
+    def _heading(self, message: Any, time: int, mount: Mount) -> list[Reading]:
+        claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
+        rotation = rotation_of(message.orientation)
+        unfilled = message.orientation.w == 1 and not any(claimed)
+        if rotation is None or unfilled or message.orientation_covariance[0] == ABSENT_FIELD:
+            self.warn_once("yaw", "'use_yaw' is set, but a message has no orientation.")
+            return []
+        variance = self.variance(self.noises[1], claimed[2])
+        yaw = base_yaw(rotation, mount) + self.settings.yaw_offset - self.world.map_frame.yaw
+        return [Reading(time, self.channel + 1, yaw, variance)] if variance < math.inf else []
+
+
+def specific_force(message: Any) -> Triple | None:
+    """What the accelerometer reads, if that includes gravity."""
+    force = message.linear_acceleration
+    present = message.linear_acceleration_covariance[0] != ABSENT_FIELD
+    if present and WEAKEST < math.hypot(force.x, force.y, force.z) < STRONGEST:
+        return force.x, force.y, force.z
+    return None
+
+
+def up_of(q: Any) -> Triple:
+    """The world's z axis in the frame that a quaternion orients."""
+    return 2 * (q.x * q.z - q.w * q.y), 2 * (q.y * q.z + q.w * q.x), 1 - 2 * (q.x * q.x + q.y * q.y)

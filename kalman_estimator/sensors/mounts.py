@@ -1,0 +1,91 @@
+"""Where each frame sits on the robot, from chains of static transforms."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from transforms3d.quaternions import quat2mat
+
+from kalman_estimator.estimator.config import Triple
+from kalman_estimator.maths.kalman import Array
+
+MOST_FRAMES = 2000
+FARTHEST = 1e7  # m
+
+
+class Mount(NamedTuple):
+    """A sensor's pose in the base frame, as plain floats: it is applied to every message."""
+
+    xyz: Triple = (0.0, 0.0, 0.0)
+    rotation: tuple[Triple, ...] | None = None  # the matrix's rows; None if nobody has said
+
+    def to_base(self, x: float, y: float, z: float) -> Triple:
+        if self.rotation is None:
+            return x, y, z
+        (a, b, c), (d, e, f), (g, h, i) = self.rotation
+        return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
+
+    def nearest_axis(self, base_axis: int) -> int:
+        """The sensor's axis that lies closest to one of the base's."""
+        if self.rotation is None:
+            return base_axis
+        row = [abs(value) for value in self.rotation[base_axis]]
+        return row.index(max(row))
+
+
+def rows(rotation: Array) -> tuple[Triple, ...]:
+    return tuple((x, y, z) for x, y, z in rotation.tolist())
+
+
+def frame_name(frame_id: str) -> str:
+    return frame_id.strip().lstrip("/")
+
+
+def rotation_of(quaternion: Any) -> Array | None:
+    """The rotation matrix, or None for what is not a unit quaternion."""
+    parts = (quaternion.w, quaternion.x, quaternion.y, quaternion.z)
+    return np.asarray(quat2mat(parts)) if 0.9 < math.hypot(*parts) < 1.1 else None
+
+
+def base_yaw(rotation: Array, mount: Mount) -> float:
+    """The base's yaw, given how a sensor on it is oriented."""
+    x, y, _ = np.dot(rotation, mount.rotation[0] if mount.rotation else (1.0, 0.0, 0.0))
+    return math.atan2(y, x)
+
+
+class StaticTransforms:
+    def __init__(self) -> None:
+        self.version = 0  # changes whenever a look-up might
+        self._parents: dict[str, tuple[str, Array]] = {}
+
+    def add(self, transform: Any) -> bool:
+        """Takes a TransformStamped, and says whether it could."""
+        child, shift = frame_name(transform.child_frame_id), transform.transform.translation
+        rotation = rotation_of(transform.transform.rotation)
+        full = len(self._parents) >= MOST_FRAMES and child not in self._parents
+        if rotation is None or full or not math.hypot(shift.x, shift.y, shift.z) < FARTHEST:
+            return False
+        matrix = np.eye(4)
+        matrix[:3, :3], matrix[:3, 3] = rotation, (shift.x, shift.y, shift.z)
+        self._parents[child] = frame_name(transform.header.frame_id), matrix
+        self.version += 1
+        return True
+
+    def find(self, frame: str, reference: str) -> Array | None:
+        """The 4×4 pose of `frame` in `reference`, if a chain joins them."""
+        above = self._ancestors(frame_name(reference))
+        for ancestor, pose in self._ancestors(frame_name(frame)).items():
+            if ancestor in above:
+                return np.asarray(np.linalg.solve(above[ancestor], pose), dtype=float)
+        return None
+
+    def _ancestors(self, frame: str) -> dict[str, Array]:
+        """The frame's pose in itself, in its parent, and so on up."""
+        pose: Array = np.eye(4)
+        poses = {frame: pose}
+        while frame in self._parents and self._parents[frame][0] not in poses:
+            frame, step = self._parents[frame]
+            poses[frame] = pose = step @ pose
+        return poses

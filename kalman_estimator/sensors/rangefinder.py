@@ -1,0 +1,53 @@
+"""Range: the distance to a wall across the track, in any unit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.records import POSITION, Reading
+from kalman_estimator.schema import setting
+from kalman_estimator.sensors.drifting import DriftingSettings
+from kalman_estimator.sensors.sensor import FARTHEST, Noise, Refusal, Sensor, check
+
+
+@dataclass(frozen=True, kw_only=True)
+class RangefinderSettings(DriftingSettings):
+    wall: float = setting(0.0, "Where the wall crosses the track.", "m")
+    facing: Literal["backward", "forward"] = setting("backward", "Which way the sensor looks.")
+    scale: float = setting(1.0, "Units of the reading in a metre: 1000 for mm.", at_least=1e-6)
+
+
+class Rangefinder(Sensor[RangefinderSettings]):
+    settings_type = RangefinderSettings
+    message_types = ("sensor_msgs/msg/Range",)
+    models = ("track",)
+
+    def quantities(self) -> list[Quantity]:
+        return [self.settings.drifting(Quantity("position", POSITION, "m", least_white=0.03))]
+
+    def make_noises(self) -> list[Noise]:
+        scale = self.settings.scale
+        return [Noise("sigma", default=0.03 * scale, least=1e-4 * scale)]
+
+    def read(self, message: Any, time: int, topic: str) -> list[Reading]:
+        settings = self.settings
+        distance, variance = read_range(self, message, settings.scale)
+        position = settings.wall + (distance if settings.facing == "backward" else -distance)
+        ahead = self.mount(message.header.frame_id).xyz[0]
+        return [Reading(time, self.channel, position, variance, lever_x=ahead)]
+
+
+def read_range(sensor: Sensor[Any], message: Any, scale: float = 1.0) -> tuple[float, float]:
+    """A Range message's distance and its variance, in metres."""
+    reading, least, most = float(message.range), message.min_range, message.max_range
+    check(FARTHEST * scale, reading)
+    if reading < 0 or reading < least or (most > 0 and reading > most):
+        raise Refusal("out_of_limits")
+    claimed = float(getattr(message, "variance", 0.0))  # Humble has no such field
+    variance = sensor.variance(sensor.noises[0], claimed, scale)
+    if math.isinf(variance):
+        raise Refusal("unmeasured")
+    return reading / scale, variance / scale**2

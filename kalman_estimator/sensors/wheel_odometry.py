@@ -1,0 +1,118 @@
+"""Odometry: speeds and a yaw rate, from its twist or else from how its pose changes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from kalman_estimator.estimator.config import LEAST_SIGMA, SensorSettings
+from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.records import SIDE_SPEED, SPEED, TURN_RATE, Reading
+from kalman_estimator.schema import setting
+from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Noise, Refusal, Sensor, World, check
+
+SHORTEST_STEP, LONGEST_STEP = 1e-4, 5.0  # s between two poses that give a speed
+NO_CLAIM = (0.0,) * 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class WheelSettings(SensorSettings):
+    sigma_yaw_rate: float | None = setting(
+        None,
+        "Noise of the yaw rate, in place of the message's. `sigma` is that of the speed.",
+        "rad/s",
+        at_least=LEAST_SIGMA,
+        live=True,
+    )
+    use_yaw_rate: bool = setting(True, "False fuses only the speed.")
+
+
+class Pose(NamedTuple):
+    time: int
+    x: float
+    y: float
+    yaw: float
+
+
+class WheelOdometry(Sensor[WheelSettings]):
+    settings_type = WheelSettings
+    message_types = ("nav_msgs/msg/Odometry",)
+
+    def __init__(self, name: str, settings: WheelSettings, world: World, channel: int) -> None:
+        self._kinds = [SPEED]
+        if world.config.model == "planar":
+            self._kinds += [TURN_RATE] * settings.use_yaw_rate
+            self._kinds += [SIDE_SPEED] * (world.config.drive == "omni")
+        super().__init__(name, settings, world, channel)
+        self._still: Pose | None = None  # the previous message, if its twist was empty
+        self._has_twist = False
+
+    def quantities(self) -> list[Quantity]:
+        known = {
+            SPEED: Quantity("speed", SPEED, "m/s", scale=0.03, slips=True),
+            SIDE_SPEED: Quantity("side_speed", SIDE_SPEED, "m/s", scale=0.1),
+            TURN_RATE: Quantity("yaw_rate", TURN_RATE, "rad/s", scale=0.2, offset=0.005),
+        }
+        return [known[kind]._replace(adapt=self.settings.adapt) for kind in self._kinds]
+
+    def make_noises(self) -> list[Noise]:
+        return [
+            Noise("sigma_yaw_rate" if kind == TURN_RATE else "sigma", default=0.03, least=1e-4)
+            for kind in self._kinds
+        ]
+
+    def read(self, message: Any, time: int, topic: str) -> list[Reading]:
+        mount = self.mount(message.child_frame_id)
+        linear, angular = message.twist.twist.linear, message.twist.twist.angular
+        check(FASTEST, linear.x, linear.y, linear.z, angular.x, angular.y, angular.z)
+        ahead, aside, _ = mount.to_base(linear.x, linear.y, linear.z)
+        turn = mount.to_base(angular.x, angular.y, angular.z)[2]
+        claimed = self.covariances.diagonal(message.twist.covariance)
+
+        if ahead or aside or turn:
+            self._still, self._has_twist = None, True
+        else:
+            before, now = self._still, planar_pose(message.pose.pose, time)
+            self._still = now
+            if before is None and not (self._has_twist or claimed[0] > 0):
+                return []  # parked, or a driver that fills only the pose: the next will tell
+            if before is not None and before[1:] != now[1:]:
+                self.warn_once("pose", "its twist is empty, so motion is taken from its poses.")
+                x, y, yaw_rate = velocity_between(before, now)
+                ahead, aside, _ = mount.to_base(x, y, 0.0)
+                turn = mount.to_base(0.0, 0.0, yaw_rate)[2]
+                time, claimed = (before.time + now.time) // 2, NO_CLAIM
+
+        readings = []
+        for index, kind in enumerate(self._kinds):
+            axis = mount.nearest_axis(kind) + (3 if kind == TURN_RATE else 0)
+            variance = self.variance(self.noises[index], claimed[axis])
+            if variance < math.inf:
+                value = (ahead, aside, turn)[kind]
+                channel = self.channel + index
+                readings.append(Reading(time, channel, value, variance, 0.0, math.inf, *mount.xyz))
+        if not readings:
+            raise Refusal("unmeasured")
+        return readings
+
+
+def planar_pose(pose: Any, time: int) -> Pose:
+    q = pose.orientation
+    check(FARTHEST, pose.position.x, pose.position.y, q.x, q.y, q.z, q.w)
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    return Pose(time, pose.position.x, pose.position.y, yaw)
+
+
+def velocity_between(before: Pose, after: Pose) -> tuple[float, float, float]:
+    """The body's constant twist that leads from one pose to the other."""
+    dt = (after.time - before.time) / 1e9
+    if not SHORTEST_STEP < abs(dt) < LONGEST_STEP:
+        raise Refusal("unmeasured")
+    turned = math.remainder(after.yaw - before.yaw, math.tau)
+    arc_per_chord = (turned / 2) / math.sin(turned / 2) if turned else 1.0
+    cos, sin = math.cos(before.yaw + turned / 2), math.sin(before.yaw + turned / 2)
+    dx, dy = (after.x - before.x) * arc_per_chord / dt, (after.y - before.y) * arc_per_chord / dt
+    twist = cos * dx + sin * dy, cos * dy - sin * dx, turned / dt
+    check(FASTEST, *twist)
+    return twist

@@ -1,0 +1,129 @@
+"""Drives the simulated robot through the estimator, and scores the estimate against the truth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from kalman_estimator.estimator.parameter_file import merge
+from kalman_estimator.maths.output import LOCAL_X, LOCATED, SIZE
+from kalman_estimator.maths.records import YAW, Y
+from kalman_estimator.sensors.configuration import load_config
+from kalman_estimator.sensors.fusion import Fusion
+from kalman_estimator.sensors.health import Watch
+from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
+
+CHI2_95 = {1: 3.841, 2: 5.991}
+
+
+@dataclass
+class Drive:
+    """One row for each ground-truth message that came while there was an estimate."""
+
+    fusion: Fusion
+    t: np.ndarray  # s from the start
+    rows: np.ndarray  # as in maths.output
+    truth: np.ndarray  # x, y, yaw, vx, vy, yaw rate
+    overall: object  # FilterHealth at the end
+    sensors: dict  # SensorHealth at the end, by name
+    notices: list
+
+    @property
+    def covariances(self):
+        return self.rows[:, SIZE:LOCAL_X].reshape(-1, SIZE, SIZE)
+
+    @property
+    def errors(self):
+        errors = self.rows[:, :SIZE] - self.truth
+        errors[:, YAW] = (errors[:, YAW] + math.pi) % math.tau - math.pi
+        return errors
+
+    @property
+    def distances(self):
+        return np.hypot(*self.errors[:, : Y + 1].T)
+
+    def during(self, start, end=math.inf):
+        return (self.t >= start) & (self.t <= end)
+
+    def rmse(self, start=10.0, end=math.inf):
+        return math.sqrt(np.mean(self.distances[self.during(start, end)] ** 2))
+
+    def coverage(self, start=10.0, end=math.inf):
+        """The share of true positions inside the 95% ellipse."""
+        axes = self._axes
+        nees = self.nees(list(range(axes)))
+        return np.mean(nees[self.during(start, end)] < CHI2_95[axes])
+
+    def claimed(self, start=10.0, end=math.inf):
+        """The RMS radius that the covariance claims."""
+        block = self.covariances[self.during(start, end), : self._axes, : self._axes]
+        return math.sqrt(np.trace(block, axis1=1, axis2=2).mean())
+
+    def nees(self, states):
+        errors, covariances = self.errors[:, states], self.covariances[:, states][:, :, states]
+        return (errors * np.linalg.solve(covariances, errors[..., None])[..., 0]).sum(axis=1)
+
+    def said(self, words):
+        return [notice.text for notice in self.notices if words in notice.text]
+
+    @property
+    def _axes(self):
+        return 1 if self.fusion.config.model == "track" else 2
+
+
+def drive(scenario=None, duration=60.0, config=None, seed=0, corrupt=None):
+    """`config` changes what the robot's owner would configure; None removes a key.
+
+    `corrupt` takes the list of records and returns another.
+    """
+    scenario = load_scenario(scenario, seed=seed)
+    parameters = estimator_parameters(scenario)
+    merge(parameters, config or {})
+    records = list(simulate(scenario, duration))
+    return run(without_none(parameters), corrupt(records) if corrupt else records)
+
+
+def without_none(values):
+    if not isinstance(values, dict):
+        return values
+    return {key: without_none(value) for key, value in values.items() if value is not None}
+
+
+def run(parameters, records, start_ns=START_NS):
+    fusion = Fusion(load_config(parameters))
+    watch, looked_at = Watch(fusion), 0
+    times, rows, truths, notices = [], [], [], []
+    for arrival, topic, _, message in records:
+        if topic == "/tf_static":
+            fusion.receive_static(message)
+        elif topic.endswith("ground_truth"):
+            row = fusion.tick(arrival)
+            if row is not None and row[LOCATED]:
+                times.append((arrival - start_ns) / 1e9)
+                rows.append(row)
+                truths.append(true_state(message))
+            if abs(arrival - looked_at) >= 1e9:
+                looked_at = arrival
+                watch.look(arrival)
+                notices += fusion.notices.take()
+        else:
+            for feed in fusion.feeds:
+                if feed.topic == topic:
+                    fusion.receive(feed, message, arrival)
+    fusion.tick(arrival)
+    overall, sensors = watch.look(arrival)
+    by_name = {sensor.name: sensor for sensor in sensors}
+    notices += fusion.notices.take()
+    return Drive(
+        fusion, np.array(times), np.array(rows), np.array(truths), overall, by_name, notices
+    )
+
+
+def true_state(message):
+    position, q, twist = (
+        message.pose.pose.position,
+        message.pose.pose.orientation,
+        message.twist.twist,
+    )
+    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
+    return position.x, position.y, yaw, twist.linear.x, twist.linear.y, twist.angular.z
