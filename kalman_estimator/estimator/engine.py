@@ -32,12 +32,15 @@ class Engine:
         self._start = save(self.state)
 
     def add(self, reading: Reading) -> None:
-        history.add(self.setup, self.state, self.history, reading)
+        history.add(self.state, self.history, reading)
+        if history.overfull(self.history):
+            history.catch_up(self.setup, self.state, self.history, NEVER)
 
     def estimate(self, time: int) -> Array:
         """A row as laid out in `maths.output`."""
         row = np.empty(ROW_WIDTH)
-        history.estimate(self.setup, self.state, self.history, time, row)
+        history.catch_up(self.setup, self.state, self.history, time)
+        history.look_ahead(self.setup, self.state, time, row)
         return row
 
     def finish(self) -> None:

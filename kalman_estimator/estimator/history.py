@@ -33,12 +33,12 @@ class History(NamedTuple):
     settled_outcomes: list[Outcome]
 
 
-def add(setup: Setup, state: State, history: History, reading: Reading) -> None:
+def add(state: State, history: History, reading: Reading) -> None:
     readings = history.readings
     place = find_place(readings, reading)
     if place < len(readings) and (
         reading.time < readings[-1].time - history.span
-        or (place == 0 and len(readings) >= CAPACITY - SPACING)
+        or (place == 0 and len(readings) >= CAPACITY)
     ):
         history.dropped[reading.channel, TOO_OLD] += 1
         return
@@ -48,15 +48,15 @@ def add(setup: Setup, state: State, history: History, reading: Reading) -> None:
     if place < len(history.outcomes):
         rewind(state, history, place // SPACING)
     readings.insert(place, reading)
-    if len(readings) > CAPACITY:
-        while len(history.outcomes) < SPACING:
-            run_next(setup, state, history)
-        settle(history, SPACING)
 
 
-def estimate(setup: Setup, state: State, history: History, time: int, row: Array) -> None:
+def overfull(history: History) -> bool:
+    """Whether to catch up now, though no estimate is wanted."""
+    return len(history.readings) > CAPACITY + SPACING
+
+
+def look_ahead(setup: Setup, state: State, time: int, row: Array) -> None:
     """Writes the estimate at `time` into `row`. Later updates start from the last reading."""
-    catch_up(setup, state, history, time)
     before = save(state)
     predict(setup, state, time)
     read_out(setup, state, row)
@@ -65,11 +65,16 @@ def estimate(setup: Setup, state: State, history: History, time: int, row: Array
 
 def catch_up(setup: Setup, state: State, history: History, time: int) -> None:
     readings, outcomes = history.readings, history.outcomes
-    while len(outcomes) < len(readings) and readings[len(outcomes)].time <= time:
-        run_next(setup, state, history)
+    surplus = len(readings) - CAPACITY
+    while len(outcomes) < len(readings) and (
+        readings[len(outcomes)].time <= time or len(outcomes) <= surplus
+    ):
+        if len(outcomes) == len(history.snapshots) * SPACING:
+            history.snapshots.append(save(state))
+        outcomes.append(step(setup, state, readings[len(outcomes)]))
     old = 0
     while old + SPACING < len(outcomes) and (
-        readings[old + SPACING].time < readings[-1].time - history.span
+        readings[old + SPACING].time < readings[-1].time - history.span or old + SPACING <= surplus
     ):
         old += SPACING
     if old > 0:
@@ -89,13 +94,6 @@ def find_place(readings: list[Reading], reading: Reading) -> int:
         else:
             low = middle + 1
     return place
-
-
-def run_next(setup: Setup, state: State, history: History) -> None:
-    done = len(history.outcomes)
-    if done == len(history.snapshots) * SPACING:
-        history.snapshots.append(save(state))
-    history.outcomes.append(step(setup, state, history.readings[done]))
 
 
 def rewind(state: State, history: History, snapshot: int) -> None:

@@ -27,6 +27,8 @@ from kalman_estimator.maths.records import (
     State,
     X,
     Y,
+    bare_outcome,
+    scalar_outcome,
     seconds,
 )
 from kalman_estimator.maths.recovery import (
@@ -67,7 +69,7 @@ def fuse_distance(setup: Setup, state: State, channel: Channel, reading: Reading
     if not memory.located or (memory.mirrored and off_the_line(state, reading)):
         remember(state, lane, 0.0, math.inf, False)
         if not locate(setup, state, channel, reading, period, False) and not memory.located:
-            return Outcome(WAITING)
+            return bare_outcome(WAITING)
 
     expected, h = observe_distance(setup, state, channel, reading, slot)
     innovation, white = reading.value - expected, reading.variance * learned.white
@@ -88,15 +90,15 @@ def fuse_distance(setup: Setup, state: State, channel: Channel, reading: Reading
                 and not outvoted(state, reading.channel)
                 and locate(setup, state, channel, reading, period, True)
             ):
-                return Outcome(RECOVERED, 1.0, innovation, variance)
-            return Outcome(OUTLIER, 0.0, innovation, variance)
+                return scalar_outcome(RECOVERED, 1.0, innovation, variance)
+            return scalar_outcome(OUTLIER, 0.0, innovation, variance)
         growth = read_tide(lane, reading.time, innovation, variance, noise, SHORTEST_TIDE)
         blame_tide(setup, state, channel, reading.channel, growth / 2)
 
     weight = fuse(setup, state, lane, h, innovation, variance, noise)
     learned.doubt = max(learned.doubt - dt / 2, 0.0)
     claim_anchor(state, reading.channel)
-    return Outcome(FUSED, weight, innovation, variance)
+    return scalar_outcome(FUSED, weight, innovation, variance)
 
 
 def take_lane(state: State, channel: Channel, reading: Reading) -> int:

@@ -18,6 +18,8 @@ from kalman_estimator.maths.records import (
     Reading,
     Setup,
     State,
+    bare_outcome,
+    scalar_outcome,
 )
 from kalman_estimator.maths.recovery import interval, out_of_patience
 from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
@@ -30,7 +32,7 @@ def fuse_heading(setup: Setup, state: State, channel: Channel, reading: Reading)
     noise = reading.variance * learned.white
     if not state.memory.heading_known:
         adopt(state, channel, reading, noise)
-        return Outcome(FUSED, 1.0)
+        return bare_outcome(FUSED)
 
     expected, h = observe_heading(state, channel)
     innovation = wrap(reading.value - expected)
@@ -39,17 +41,17 @@ def fuse_heading(setup: Setup, state: State, channel: Channel, reading: Reading)
     if setup.textbook or innovation**2 <= GATE**2 * variance:
         learned.doubt = max(learned.doubt - 2 * interval(learned, reading.time), 0.0)
         weight = fuse(setup, state, lane, h, innovation, variance, noise)
-        return Outcome(FUSED, weight, innovation, variance)
+        return scalar_outcome(FUSED, weight, innovation, variance)
 
     if abs(wrap(innovation - lane.residual)) < STEADY + GATE * math.sqrt(noise):
         learned.doubt += interval(learned, reading.time)
     remember(state, lane, innovation, variance, True)
     if not out_of_patience(learned):
-        return Outcome(OUTLIER, 0.0, innovation, variance)
+        return scalar_outcome(OUTLIER, 0.0, innovation, variance)
     learned.recoveries += 1
     learned.doubt = learned.agreement = 0.0
     adopt(state, channel, reading, noise)
-    return Outcome(RECOVERED, 1.0, innovation, variance)
+    return scalar_outcome(RECOVERED, 1.0, innovation, variance)
 
 
 def adopt(state: State, channel: Channel, reading: Reading, noise: float) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import product
 from kalman_estimator.maths.kalman import Array, update
 from kalman_estimator.maths.records import YAW, YAW_RATE, State, X, Y
 
@@ -20,9 +21,9 @@ def solve_for(state: State, index: int, h: Array, innovation: float, noise: floa
     """Sets a state from one reading alone, as an update from an infinite prior would."""
     state.x[index] += innovation
     h[index] = 0.0
-    spread = np.dot(state.P, h)
-    state.P[index, :] = -spread
-    state.P[:, index] = -spread
+    spread = product(h, state.P)
+    for other in range(len(h)):
+        state.P[index, other] = state.P[other, index] = -spread[other]
     state.P[index, index] = np.dot(h, spread) + noise
 
 

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import assign
 from kalman_estimator.maths.covariance import restart
 from kalman_estimator.maths.kalman import Array, predict_covariance, update
 from kalman_estimator.maths.records import COS, SIN, YAW, Setup, State
@@ -71,7 +72,7 @@ def settle_heading(setup: Setup, state: State) -> None:
     squared = max(x[COS] ** 2 + x[SIN] ** 2, 1e-6)
     F[YAW, COS], F[YAW, SIN] = -x[SIN] / squared, x[COS] / squared
     F[COS, COS] = F[SIN, SIN] = 0.0
-    state.P[:] = predict_covariance(state.P, F, np.zeros_like(F))
+    assign(state.P, predict_covariance(state.P, F, np.zeros_like(F)))
     x[YAW] += math.atan2(x[SIN], x[COS])
     x[COS], x[SIN] = 1.0, 0.0
     state.memory.heading_known = True

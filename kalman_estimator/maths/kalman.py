@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from kalman_estimator.maths.arrays import Array as Array
+from kalman_estimator.maths.arrays import product, subtract_outer
 
 
 def predict_covariance(P: Array, F: Array, Q: Array) -> Array:
     """F P Fᵀ + Q, exactly symmetric."""
-    return symmetric(np.dot(np.dot(F, P), F.T) + Q)
+    return symmetric(product(F, product(F, P).T) + Q)
 
 
 def update(x: Array, P: Array, h: Array, innovation: float, noise: float) -> tuple[Array, float]:
@@ -19,12 +19,12 @@ def update(x: Array, P: Array, h: Array, innovation: float, noise: float) -> tup
     P becomes (I − k h) P (I − k h)ᵀ + k r kᵀ. Unlike the short form, this Joseph form stays
     positive when rounding spoils the gain; it is applied as two rank-one terms.
     """
-    spread = np.dot(P, h)
+    spread = product(h, P)
     variance = np.dot(h, spread) + noise
     gain = spread / variance
     x += gain * innovation
-    P -= gain.reshape(-1, 1) * spread
-    P -= (np.dot(P, h) - noise * gain).reshape(-1, 1) * gain
+    subtract_outer(P, spread, gain)
+    subtract_outer(P, gain, product(h, P) - noise * gain)
     return gain, variance
 
 

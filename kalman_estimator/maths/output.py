@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import assign
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE, rotation_variances, wrap
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.kalman import Array, predict_covariance
 from kalman_estimator.maths.models import FREE, TRACK
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (
@@ -36,9 +37,9 @@ NOT_ESTIMATED = 1e6  # the variance by which ROS marks an unused axis
 
 def read_out(setup: Setup, state: State, row: Array) -> None:
     memory = state.memory
-    row[:SIZE] = state.x[:SIZE]
+    assign(row[:SIZE], state.x[:SIZE])
     covariance = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)
-    covariance[:] = state.P[:SIZE, :SIZE]
+    assign(covariance, state.P[:SIZE, :SIZE])
 
     if setup.model == FREE:
         turn_into_body(state, row, covariance)
@@ -93,8 +94,7 @@ def turn_into_body(state: State, row: Array, covariance: Array) -> None:
     J[VX, VX], J[VX, VY], J[VY, VX], J[VY, VY] = cos, sin, -sin, cos
     if state.memory.heading_known:
         J[VX, YAW], J[VY, YAW] = row[VY], -row[VX]
-    turned = np.dot(np.dot(J, covariance), J.T)
-    covariance[:] = (turned + turned.T) / 2
+    assign(covariance, predict_covariance(covariance, J, np.zeros_like(J)))
 
 
 def admit_mirror_image(state: State, covariance: Array) -> None:

@@ -27,6 +27,7 @@ from kalman_estimator.maths.records import (
     State,
     X,
     Y,
+    bare_outcome,
     seconds,
 )
 from kalman_estimator.maths.recovery import (
@@ -47,7 +48,7 @@ def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading
     size_drift(setup, state, channel, reading)
     if not state.memory.located:
         locate(setup, state, channel, reading)
-        return Outcome(FUSED, 1.0)
+        return bare_outcome(FUSED)
 
     # Judge both axes before either is fused: a fix is wild as a whole.
     learned = state.learned[reading.channel]

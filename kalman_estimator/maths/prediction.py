@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import assign
 from kalman_estimator.maths.commands import push
 from kalman_estimator.maths.covariance import restart
 from kalman_estimator.maths.kalman import predict_covariance
@@ -67,7 +68,7 @@ def stride(setup: Setup, state: State, dt: float) -> None:
     x = state.x
     x *= kept
     advance(setup.model, state, drive, dt, F, Q)
-    state.P[:] = predict_covariance(state.P, F, Q)
+    assign(state.P, predict_covariance(state.P, F, Q))
 
 
 def drive_over(setup: Setup, state: State, dt: float) -> Drive:

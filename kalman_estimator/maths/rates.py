@@ -30,6 +30,8 @@ from kalman_estimator.maths.records import (
     Reading,
     Setup,
     State,
+    bare_outcome,
+    scalar_outcome,
     seconds,
 )
 from kalman_estimator.maths.weighting import FULL_TRUST, GATE, fuse, innovation_variance, remember
@@ -51,7 +53,7 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
     leads = takes_lead(setup, state, channel, reading)
     if not setup.textbook and stands_still(state, channel, reading, noise):
         axis.measured_at = reading.time
-        return Outcome(HELD, 1.0)
+        return bare_outcome(HELD)
 
     expected, h = observe_rate(state, channel, reading)
     innovation = reading.value - expected
@@ -65,7 +67,7 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
         hardest = HARDEST_TURN if channel.kind == TURN_RATE else HARDEST_ACCELERATION
         if sigmas > GATE and not (leads and abs(innovation) < hardest * since):
             remember(state, lane, innovation, variance, True)
-            return Outcome(OUTLIER, 0.0, innovation, variance)
+            return scalar_outcome(OUTLIER, 0.0, innovation, variance)
         if state.memory.parked and abs(innovation) > max(PUSHED, GATE * math.sqrt(variance)):
             depart(state)
         if leads and not state.memory.parked:
@@ -81,7 +83,7 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
 
     weight = fuse(setup, state, lane, h, reading.value - expected, widened, noise)
     axis.measured_at = reading.time
-    return Outcome(FUSED, weight, innovation, variance)
+    return scalar_outcome(FUSED, weight, innovation, variance)
 
 
 def takes_lead(setup: Setup, state: State, channel: Channel, reading: Reading) -> bool:

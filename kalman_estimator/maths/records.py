@@ -52,12 +52,20 @@ class Reading(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    verdict: float
-    weight: float = 0.0  # 1 for full trust
-    innovation: float = math.nan
-    variance: float = math.nan
-    innovation_y: float = math.nan
-    variance_y: float = math.nan
+    verdict: int
+    weight: float  # 1 for full trust
+    innovation: float  # NaN where there was nothing to compare with
+    variance: float
+    innovation_y: float
+    variance_y: float
+
+
+def scalar_outcome(verdict: int, weight: float, innovation: float, variance: float) -> Outcome:
+    return Outcome(verdict, weight, innovation, variance, math.nan, math.nan)
+
+
+def bare_outcome(verdict: int) -> Outcome:
+    return scalar_outcome(verdict, 0.0 if verdict == WAITING else 1.0, math.nan, math.nan)
 
 
 @dataclass

@@ -34,6 +34,7 @@ from kalman_estimator.maths.records import (
     State,
     X,
     Y,
+    bare_outcome,
 )
 from kalman_estimator.maths.recovery import PATIENCE, interval, mark_located
 from kalman_estimator.maths.tilt import track_tilt
@@ -53,7 +54,7 @@ def step(setup: Setup, state: State, reading: Reading) -> Outcome:
         set_pose(setup, state, reading)
     elif channel.kind >= ACCELERATION_COMMAND:
         hold_command(setup, state, channel.kind, reading)
-    return Outcome(HELD, 1.0)
+    return bare_outcome(HELD)
 
 
 def measure(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:

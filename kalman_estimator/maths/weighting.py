@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import product
 from kalman_estimator.maths.kalman import Array, update
 from kalman_estimator.maths.records import Lane, Setup, State
 
@@ -14,7 +15,7 @@ GATE = 5.0  # σ; beyond it a reading is an outlier
 
 
 def innovation_variance(state: State, h: Array, noise: float) -> float:
-    return float(max(np.dot(h, np.dot(state.P, h)), 0.0) + noise)
+    return float(max(np.dot(h, product(h, state.P)), 0.0) + noise)
 
 
 def fuse(

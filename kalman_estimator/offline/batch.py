@@ -12,6 +12,10 @@ from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.output import ROW_WIDTH
+from kalman_estimator.maths.records import Reading
+from kalman_estimator.offline import compiler
+from kalman_estimator.offline.loops import empty_history, run_queue, take_log
+from kalman_estimator.offline.packing import Packed
 from kalman_estimator.offline.tables import OUTCOME, READING, Table, to_table
 
 
@@ -27,24 +31,55 @@ class BatchEngine(Engine):
 
     def __init__(self, config: Config, quantities: Sequence[Quantity], compiled: bool) -> None:
         super().__init__(config, quantities, keeps_log=True)
-        self.compiled = compiled
-        self._times: list[int] = []
-        self._rows: list[Array] = []
+        self.compiled = compiled and compiler.available()
+        self._queue: list[Reading] = []
+        self._ticks: list[tuple[int, int]] = []
+        self._done: list[Batch] = []
+        if self.compiled:
+            span, dropped = self.history.span, self.history.dropped
+            examples = np.empty(0), Reading(0, 0, 0.0, 0.0)
+            self.history = compiler.compiled(empty_history)(span, dropped, *examples)
+
+    def add(self, reading: Reading) -> None:
+        self._queue.append(reading)
 
     def request(self, time: int) -> None:
         """Asks for the estimate at `time`, from the readings added so far."""
-        self._times.append(time)
-        self._rows.append(self.estimate(time))
+        self._ticks.append((len(self._queue), time))
+
+    def finish(self) -> None:
+        self._run(finish=True)
 
     def flush(self) -> Batch:
         """Runs the queue, and hands over all that has come of it since the last flush."""
+        self._run(finish=False)
+        done, self._done = self._done, []
+        return done[0] if len(done) == 1 else Batch(*map(np.concatenate, zip(*done, strict=True)))
+
+    def _run(self, finish: bool) -> None:
+        ticks = np.array(self._ticks, dtype=np.int64).reshape(-1, 2)
+        rows = np.empty((len(ticks), ROW_WIDTH))
+        log = (self._run_compiled if self.compiled else self._run_plain)(ticks, rows, finish)
+        self._done.append(Batch(ticks[:, 1].copy(), rows, *log))
+        self._queue.clear()
+        self._ticks.clear()
+
+    def _run_plain(self, ticks: Table, rows: Array, finish: bool) -> list[Table]:
         history = self.history
-        batch = Batch(
-            np.array(self._times, dtype=np.int64),
-            np.array(self._rows).reshape(-1, ROW_WIDTH),
+        run_queue(self.setup, self.state, history, self._queue, self._ticks, rows, finish)
+        log = [
             to_table(history.settled_readings, READING),
             to_table(history.settled_outcomes, OUTCOME),
-        )
-        for done in (self._times, self._rows, history.settled_readings, history.settled_outcomes):
-            done.clear()
-        return batch
+        ]
+        history.settled_readings.clear()
+        history.settled_outcomes.clear()
+        return log
+
+    def _run_compiled(self, ticks: Table, rows: Array, finish: bool) -> list[Table]:
+        packed = Packed(self.setup, self.state)
+        run, queue = compiler.compiled(run_queue), to_table(self._queue, READING)
+        settled = run(packed.setup, packed.state, self.history, queue, ticks, rows, finish)
+        packed.unpack(self.state)
+        log = [np.empty(settled, READING), np.empty(settled, OUTCOME)]
+        compiler.compiled(take_log)(self.history, *log)
+        return log
