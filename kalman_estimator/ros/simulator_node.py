@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Iterator
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import QoSProfile
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.ros.endpoints import TF_IS_OFF, interface, latched
 from kalman_estimator.sim import Record, Scenario, load_scenario, simulate
 from kalman_estimator.sim.messages import NS_PER_S, TFMessage
 from kalman_estimator.sim.sensor_settings import WheelOdometry
@@ -67,18 +67,15 @@ class SimulatorNode(Node):
         return load_scenario(None if path is None else str(path), values["model"], values["seed"])
 
     def _advertise(self, topic: str, message_type: str, qos: QoSProfile | int) -> None:
-        package, _, name = message_type.split("/")
-        kind = getattr(importlib.import_module(f"{package}.msg"), name)
-        self._outputs[topic] = self.create_publisher(kind, topic, qos)
+        self._outputs[topic] = self.create_publisher(interface(message_type), topic, qos)
 
     def _advertise_tf(self) -> None:
         try:
             self._advertise(TF, TF_MESSAGE, QUEUE)
         except ImportError:
-            self.get_logger().warning("TF is off, because tf2_msgs is not installed.")
+            self.get_logger().warning(TF_IS_OFF)
             return
-        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-        self._advertise(TF_STATIC, TF_MESSAGE, latched)
+        self._advertise(TF_STATIC, TF_MESSAGE, latched())
 
     def _tick(self) -> None:
         now_ns = self.get_clock().now().nanoseconds
@@ -104,17 +101,17 @@ class SimulatorNode(Node):
 
     def _publish(self, topic: str, message: Any) -> None:
         if publisher := self._outputs.get(topic):
-            publisher.publish(_fill(publisher.msg_type(), message))
+            publisher.publish(fill(publisher.msg_type(), message))
 
 
-def _fill(target: Any, source: Any) -> Any:
+def fill(target: Any, source: Any) -> Any:
     """Copies a plain message into an rclpy one, which may be older and lack some fields."""
     for name, kind in target.get_fields_and_field_types().items():
         value = getattr(source, name)
         if name == "transforms":
-            target.transforms = [_fill(TransformStamped(), each) for each in value]
+            target.transforms = [fill(TransformStamped(), each) for each in value]
         elif "/" in kind:
-            _fill(getattr(target, name), value)
+            fill(getattr(target, name), value)
         else:
             setattr(target, name, value)
     return target

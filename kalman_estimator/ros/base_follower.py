@@ -1,0 +1,137 @@
+"""With `publish_tf: map` the base owns odom. This tells where the base would put itself now.
+
+Its latest pose is carried from its own stamp to the tick by our dead reckoning. So map→odom is
+composed of two poses of one instant, however late the base is.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kalman_estimator.estimator.clock import StampGuard
+from kalman_estimator.maths.records import NEVER, seconds
+from kalman_estimator.ros.planar import NS_PER_S, Pose, read_stamp
+from kalman_estimator.sensors.feed import Feed
+from kalman_estimator.sensors.fusion import Fusion
+from kalman_estimator.sensors.mounts import Mount, base_yaw, frame_name, rotation_of, rows
+from kalman_estimator.sensors.sensor import FARTHEST
+from kalman_estimator.sensors.wheel_odometry import WheelOdometry
+
+SILENCE = 2 * NS_PER_S
+
+
+class Tick(NamedTuple):
+    time: int
+    reckoned: Pose
+    twist: list[float]  # ahead, aside and turning
+
+
+class Report(NamedTuple):
+    """The pose in odom of some frame on the robot."""
+
+    time: int
+    position: Any
+    orientation: Any
+    mount: Mount
+
+
+class BaseFollower:
+    def __init__(self, fusion: Fusion) -> None:
+        self._fusion, config = fusion, fusion.config
+        self._wheels = next(
+            (feed for feed in fusion.feeds if isinstance(feed.source, WheelOdometry)), None
+        )
+        self._ticks: deque[Tick] = deque(maxlen=math.ceil(config.history * config.frequency) + 1)
+        self._report: Report | None = None
+        self._offset = Pose()  # from the frame of our dead reckoning to odom
+        self._wheels_have_pose = False
+        self._restart_clock()
+
+    @property
+    def ready(self) -> bool:
+        """False while the base's first word could still make the pose jump."""
+        return self._wheels is None or self._wheels.received > 0 or self._tf_at != NEVER
+
+    def hear_transform(self, transform: Any, arrival: int) -> None:
+        """Takes one from odom. Its child may be any frame that is fixed to the base."""
+        mount = self._mount(transform.child_frame_id)
+        if mount is not None:
+            self._tf_at, pose = arrival, transform.transform
+            time = self._guard.time_of(read_stamp(transform.header.stamp), arrival)
+            self._report = Report(time, pose.translation, pose.rotation, mount)
+
+    def hear(self, feed: Feed, message: Any, arrival: int) -> None:
+        """Until the base is heard on TF, the first wheel odometry's pose stands in."""
+        if feed is not self._wheels or self._tf_at != NEVER or feed.last_refusal:
+            return
+        position, orientation = message.pose.pose.position, message.pose.pose.orientation
+        # A driver that fills only the twist leaves the pose at the origin.
+        self._wheels_have_pose |= bool(position.x or position.y or orientation.z)
+        if self._wheels_have_pose:
+            stamp = read_stamp(message.header.stamp)
+            time = arrival if feed.guard.trouble else stamp
+            mount = feed.source.mount(message.child_frame_id)  # type: ignore[attr-defined]
+            self._report = Report(time, position, orientation, mount)
+
+    def pose(self, tick: Tick) -> Pose:
+        if self._ticks and tick.time < self._ticks[-1].time:
+            self._restart_clock()
+        self._ticks.append(tick)
+        report, self._report = self._report, None
+        reported = report and base_pose(report)
+        if report and reported:
+            self._offset = reported @ self._reckoned_at(report.time).inverse()
+        return self._offset @ tick.reckoned
+
+    def complaint(self, now: int) -> str:
+        config = self._fusion.config
+        transform = f"{config.odom_frame}→{config.base_frame}"
+        if self._tf_at == NEVER:
+            stand_in = "the wheels' pose" if self._wheels_have_pose else "dead reckoning"
+            return (
+                f"Nobody publishes {transform}, so {stand_in} stands in for it. "
+                "If the base does not, set publish_tf: both."
+            )
+        if now - self._tf_at > SILENCE:
+            return f"The base has stopped publishing {transform}, so dead reckoning carries it on."
+        return ""
+
+    def _restart_clock(self) -> None:
+        self._guard = StampGuard(round(self._fusion.config.history * NS_PER_S))
+        self._ticks.clear()
+        self._tf_at = NEVER
+
+    def _reckoned_at(self, time: int) -> Pose:
+        """From the first tick after that time, back along its arc."""
+        nearest = self._ticks[-1]
+        for tick in reversed(self._ticks):
+            if tick.time < time:
+                break
+            nearest = tick
+        dt = seconds(max(time - nearest.time, -SILENCE))
+        ahead, aside, turned = (rate * dt for rate in nearest.twist)
+        half_turn = Pose(0.0, 0.0, turned / 2)
+        return nearest.reckoned @ half_turn @ Pose(ahead, aside, turned / 2)
+
+    def _mount(self, frame: str) -> Mount | None:
+        transforms, base = self._fusion.transforms, self._fusion.config.base_frame
+        if frame_name(frame) == frame_name(base):
+            return Mount()
+        pose = transforms.find(frame, base)
+        return None if pose is None else Mount(tuple(pose[:3, 3].tolist()), rows(pose[:3, :3]))
+
+
+def base_pose(report: Report) -> Pose | None:
+    rotation, mount = rotation_of(report.orientation), report.mount
+    x, y = report.position.x, report.position.y
+    if rotation is None or not math.hypot(x, y) < FARTHEST:
+        return None
+    if any(mount.xyz):
+        lever = np.dot(mount.xyz, mount.rotation) if mount.rotation else mount.xyz
+        shift_x, shift_y, _ = np.dot(rotation, lever).tolist()
+        x, y = x - shift_x, y - shift_y
+    return Pose(x, y, base_yaw(rotation, mount))

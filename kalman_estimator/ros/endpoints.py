@@ -1,0 +1,88 @@
+"""Makes a session's publishers, subscriptions, services and timers, and releases them all."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+TF, TF_STATIC, TF_MESSAGE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
+TF_IS_OFF = "TF is off, because tf2_msgs is not installed."
+
+
+def latched(depth: int = 1) -> QoSProfile:
+    return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def tolerant(depth: int) -> QoSProfile:
+    """Connects to reliable and best-effort publishers alike."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def interface(name: str) -> Any:
+    """The class of a type such as 'sensor_msgs/msg/Imu'. Raises ImportError if it is missing."""
+    package, kind, type_name = name.split("/")
+    return getattr(importlib.import_module(f"{package}.{kind}"), type_name)
+
+
+class Endpoints:
+    def __init__(self, node: Node, lock: AbstractContextManager[Any]) -> None:
+        self.node = node
+        self._clock = node.get_clock()
+        self._lock = lock
+        self._releases = ExitStack()
+        self._open = True
+
+    def now(self) -> int:
+        """In ns. It is 0 until simulated time has begun."""
+        return int(self._clock.now().nanoseconds)
+
+    def publisher(self, kind: Any, topic: str, qos: QoSProfile | int = 10) -> Any:
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self._releases.callback(self.node.destroy_publisher, publisher)
+        return publisher
+
+    def subscription(
+        self, kind: Any, topic: str, callback: Any, qos: QoSProfile, raw: bool = False
+    ) -> Any:
+        subscription = self.node.create_subscription(
+            kind, topic, self._guard(callback), qos, raw=raw
+        )
+        self._releases.callback(self.node.destroy_subscription, subscription)
+        return subscription
+
+    def service(self, kind: Any, name: str, callback: Callable[[Any, Any], None]) -> None:
+        """The callback fills in the response."""
+        guarded = self._guard(callback)
+
+        def serve(request: Any, response: Any) -> Any:
+            guarded(request, response)
+            return response
+
+        service = self.node.create_service(kind, name, serve)
+        self._releases.callback(self.node.destroy_service, service)
+
+    def timer(self, period: float, callback: Callable[[], None]) -> Any:
+        timer = self.node.create_timer(period, self._guard(callback))
+        self._releases.callback(self.node.destroy_timer, timer)
+        return timer
+
+    def close(self) -> None:
+        self._open = False
+        self._releases.close()
+
+    def _guard(self, callback: Callable[..., None]) -> Callable[..., None]:
+        """An executor may still run a callback that it picked before its endpoint was released."""
+
+        @functools.wraps(callback)
+        def guarded(*arguments: Any) -> None:
+            with self._lock:
+                if self._open:
+                    callback(*arguments)
+
+        return guarded

@@ -1,0 +1,112 @@
+"""Holds messages, still serialised, from their arrival until the next tick.
+
+Taking a message then costs so little that the node itself, and not a queue in DDS or in the
+executor, decides what to drop when it cannot keep up. A batch also runs on a warm cache.
+"""
+
+from __future__ import annotations
+
+import inspect
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from rclpy.serialization import deserialize_message
+
+from kalman_estimator.ros.budget import Budget, fair_shares
+from kalman_estimator.ros.endpoints import Endpoints, tolerant
+
+DEPTH = 200  # messages that DDS holds for each topic while the executor is busy
+
+
+@dataclass(eq=False)
+class Route:
+    """Where one topic's messages go."""
+
+    kind: Any
+    deliver: Callable[[Any, int], None]  # a message and its arrival
+    drop: Callable[[str, str, int], None] = lambda reason, detail, count: None
+    wants: Callable[[bytes], bool] = bool
+
+
+Letter = tuple[Route, bytes, int]
+
+
+class Inbox:
+    def __init__(self, endpoints: Endpoints, period: float) -> None:
+        self._endpoints = endpoints
+        self._budget = Budget(period)
+        self._letters: list[Letter] = []
+
+    def subscribe(self, topic: str, route: Route) -> None:
+        def take(*given: Any) -> None:
+            # Humble passes no info, and EventsExecutor passes message and info as one tuple.
+            data, *info = given[0] if isinstance(given[0], tuple) else given
+            arrival = self._endpoints.now()
+            if info and (lost := overflow.count(info[0])) and arrival:
+                route.drop("shed", "", lost)
+            if arrival and route.wants(data):
+                self._letters.append((route, data, arrival))
+
+        # From this, rclpy sees that the info is wanted.
+        take.__signature__ = inspect.signature(lambda data, info: None)  # type: ignore[attr-defined]
+        subscription = self._endpoints.subscription(route.kind, topic, take, tolerant(DEPTH), True)
+        overflow = Overflow(subscription)
+
+    @contextmanager
+    def delivered(self) -> Iterator[None]:
+        """Delivers in order of arrival. The work inside the block counts as the messages' cost."""
+        started = time.thread_time()
+        letters, self._letters = self._letters, []
+        affordable = self._budget.afford(len(letters))
+        if affordable < len(letters):
+            letters = shed_oldest(letters, affordable)
+        for route, data, arrival in letters:
+            try:
+                message = deserialize_message(data, route.kind)
+            except (RuntimeError, ValueError):
+                route.drop("impossible", "it cannot be decoded. Is it from another ROS release?", 1)
+            else:
+                route.deliver(message, arrival)
+        yield
+        self._budget.spend(len(letters), time.thread_time() - started)
+
+
+def shed_oldest(letters: list[Letter], affordable: int) -> list[Letter]:
+    counts = Counter(route for route, _, _ in letters)
+    surplus = {
+        route: counts[route] - kept for route, kept in fair_shares(counts, affordable).items()
+    }
+    for route, count in surplus.items():
+        if count:
+            route.drop("shed", "", count)
+    kept = []
+    for letter in letters:
+        if surplus[letter[0]]:
+            surplus[letter[0]] -= 1
+        else:
+            kept.append(letter)
+    return kept
+
+
+class Overflow:
+    """Counts the messages that DDS overwrote because the executor was too slow to take them."""
+
+    def __init__(self, subscription: Any) -> None:
+        self._subscription = subscription
+        self._number = self._sent_at = 0
+
+    def count(self, info: dict[str, Any]) -> int:
+        number, sent_at = info.get("publication_sequence_number") or 0, info["source_timestamp"]
+        step = number - self._number if self._number else 1
+        elapsed = sent_at - self._sent_at
+        self._number, self._sent_at = number, sent_at
+        if step <= 1 or not info["received_timestamp"]:
+            return 0
+        # A loss on the network also leaves a gap, but no full queue to wait in.
+        waited = time.time_ns() - info["received_timestamp"]
+        queue_was_full = waited > DEPTH / 2 * elapsed / step
+        return step - 1 if queue_was_full and self._subscription.get_publisher_count() == 1 else 0

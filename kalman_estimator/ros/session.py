@@ -1,0 +1,135 @@
+"""All that a configured node holds: messages go into `Fusion`, and each tick's estimate out."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from std_srvs.srv import Trigger
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.output import LOCAL_X, LOCAL_YAW, LOCATED
+from kalman_estimator.maths.records import VX, YAW, YAW_RATE, X
+from kalman_estimator.ros.base_follower import BaseFollower, Tick
+from kalman_estimator.ros.endpoints import TF_IS_OFF, Endpoints, tolerant
+from kalman_estimator.ros.globe import Globe
+from kalman_estimator.ros.inbox import Inbox
+from kalman_estimator.ros.inputs import Input
+from kalman_estimator.ros.log import Log
+from kalman_estimator.ros.monitor import Monitor
+from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter, local_covariance
+from kalman_estimator.ros.planar import Pose
+from kalman_estimator.ros.transforms import Transforms
+from kalman_estimator.sensors.feed import Feed
+from kalman_estimator.sensors.fusion import Fusion
+
+
+class Session:
+    """It keeps estimating while inactive, so that it is up to date when it is activated."""
+
+    def __init__(self, fusion: Fusion, endpoints: Endpoints, log: Log) -> None:
+        self.fusion, self._endpoints, self._log = fusion, endpoints, log
+        self._active = False
+        config = fusion.config
+        period = 1 / config.frequency
+
+        self._filtered = endpoints.publisher(Odometry, "odometry/filtered")
+        self._local = endpoints.publisher(Odometry, "odometry/local")
+        self._in_map = OdometryWriter(config.map_frame, config.base_frame)
+        self._in_odom = OdometryWriter(config.odom_frame, config.base_frame)
+        self._globe = Globe(fusion, endpoints, log)
+        self._monitor = Monitor(fusion, endpoints, log)
+
+        self._inbox = Inbox(endpoints, period)
+        self._follower = BaseFollower(fusion) if config.publish_tf == "map" else None
+        self._transforms: Transforms | None = None
+        try:
+            self._transforms = Transforms(fusion, endpoints, self._inbox, self._follower)
+        except ImportError:
+            log.once("tf2_msgs", TF_IS_OFF)
+        self._inputs = [Input(feed, endpoints, self._inbox, self._receive) for feed in fusion.feeds]
+        endpoints.subscription(PoseWithCovarianceStamped, "initialpose", self._place, tolerant(1))
+        endpoints.service(Trigger, "~/reset", self._reset)
+        self._timer = endpoints.timer(period, self._tick)
+        log.relay(fusion.notices)
+
+    def switch_output(self, active: bool) -> None:
+        self._active = active
+        if active:
+            self._globe.announce_datum(self._endpoints.now())
+
+    def watch(self) -> None:
+        """Call once a second, whatever the node's clock does."""
+        for each in self._inputs:
+            try:
+                each.connect()
+            except InputError as error:
+                self._log.throttled(each.topic, str(error))
+        now = self._catch_up()
+        # If the system's clock is set back, rcl's timer waits for it to return.
+        if self._timer.time_until_next_call() > self._timer.timer_period_ns:
+            self._timer.reset()
+        complaints = self._transforms.complaints(now) if self._transforms else {}
+        self._monitor.look(now, self._active, self._inputs, complaints)
+
+    def close(self) -> None:
+        self._log.relay(self.fusion.notices)
+        self._endpoints.close()
+
+    def _receive(self, feed: Feed, message: Any, arrival: int) -> None:
+        self.fusion.receive(feed, message, arrival)
+        if self._follower:
+            self._follower.hear(feed, message, arrival)
+
+    def _tick(self) -> None:
+        now = self._endpoints.now()
+        if not now:
+            return
+        with self._inbox.delivered():
+            row = self.fusion.tick(now)
+        if row is not None:
+            self._publish(now, row)
+
+    def _publish(self, now: int, row: Array) -> None:
+        values = row.tolist()
+        in_map = Pose(*values[X : YAW + 1]) if values[LOCATED] else None
+        in_odom = Pose(*values[LOCAL_X : LOCAL_YAW + 1])
+        if self._follower:
+            in_odom = self._follower.pose(Tick(now, in_odom, values[VX : YAW_RATE + 1]))
+        if not self._active:
+            return
+        if self._transforms:  # first, so that whoever gets the odometry can transform it
+            self._transforms.broadcast(now, in_map, in_odom)
+        if in_map is not None:
+            self._filtered.publish(self._in_map.write(now, in_map, row[POSE_IN_ROW], row))
+            self._globe.publish(now, row)
+        if self._local.get_subscription_count() and (not self._follower or self._follower.ready):
+            self._local.publish(self._in_odom.write(now, in_odom, local_covariance(row), row))
+        self._globe.announce_datum(now)
+
+    def _catch_up(self) -> int:
+        """Runs what has arrived since the last tick, which may be long ago. Returns the time."""
+        now = self._endpoints.now()
+        with self._inbox.delivered():
+            if now and self.fusion.heard:
+                self.fusion.follow_clock(now)
+                self.fusion.engine.estimate(now)
+        return now
+
+    def _place(self, message: Any) -> None:
+        now = self._catch_up()
+        try:
+            if not now:
+                raise InputError("Simulated time has not begun. Send it again once /clock runs.")
+            self.fusion.set_pose(message, now)
+        except InputError as error:
+            self._log.throttled(("initialpose", not now), f"Ignored initialpose. {error}")
+        self._log.relay(self.fusion.notices)
+
+    def _reset(self, request: Any, response: Any) -> None:
+        self._catch_up()
+        self.fusion.reset()
+        self._log.relay(self.fusion.notices)
+        response.success, response.message = True, "The filter starts again."

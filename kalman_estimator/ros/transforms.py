@@ -1,0 +1,108 @@
+"""The node on /tf and /tf_static: what it broadcasts, and what it needs to hear there."""
+
+from __future__ import annotations
+
+from collections import deque
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.serialization import serialize_message
+
+from kalman_estimator.ros.base_follower import BaseFollower
+from kalman_estimator.ros.endpoints import TF, TF_MESSAGE, TF_STATIC, Endpoints, interface, latched
+from kalman_estimator.ros.inbox import DEPTH, Inbox, Route
+from kalman_estimator.ros.planar import NS_PER_S, Pose, write_stamp
+from kalman_estimator.sensors.fusion import Fusion
+from kalman_estimator.sensors.mounts import frame_name
+
+QUEUE = 100
+RIVAL_MEMORY = 3 * NS_PER_S
+
+
+class Transforms:
+    """Raises ImportError without tf2_msgs."""
+
+    def __init__(
+        self, fusion: Fusion, endpoints: Endpoints, inbox: Inbox, follower: BaseFollower | None
+    ) -> None:
+        self._fusion, self._follower, config = fusion, follower, fusion.config
+        self._message = interface(TF_MESSAGE)()
+        self._to_odom = link(config.map_frame, config.odom_frame)
+        self._to_base = link(config.odom_frame, config.base_frame)
+        self._tolerance = round(config.transform_tolerance * NS_PER_S)
+        self._odom = frame_name(config.odom_frame)
+        ours = {"none": [], "map": [self._to_odom], "both": [self._to_odom, self._to_base]}
+        self._ours = {frame_name(each.child_frame_id): each for each in ours[config.publish_tf]}
+        self._names = [name.encode() for name in self._ours]
+        self._sent: deque[bytes] = deque(maxlen=2 * DEPTH)
+        self._rivals: dict[str, tuple[str, int | None]] = {}  # by child: its parent, and when
+
+        kind = type(self._message)
+        endpoints.subscription(kind, TF_STATIC, self._hear_static, latched(QUEUE))
+        if self._ours:
+            self._publisher = endpoints.publisher(kind, TF, QUEUE)
+            inbox.subscribe(TF, Route(kind, self._hear, wants=self._concerns_us))
+
+    def broadcast(self, now: int, in_map: Pose | None, in_odom: Pose) -> None:
+        links = []
+        if in_map is not None and self._ours:
+            links.append(placed(self._to_odom, now + self._tolerance, in_map @ in_odom.inverse()))
+        if self._fusion.config.publish_tf == "both":
+            links.append(placed(self._to_base, now, in_odom))
+        if links:
+            self._message.transforms = links
+            # TF names no sender, so its very bytes are how we know our own message again.
+            self._sent.appendleft(serialize_message(self._message))
+            self._publisher.publish(self._sent[0])
+
+    def complaints(self, now: int) -> dict[str, str]:
+        """By kind."""
+        found = {
+            child: self._describe_rival(parent, child, heard_at is None)
+            for child, (parent, heard_at) in self._rivals.items()
+            if heard_at is None or abs(now - heard_at) < RIVAL_MEMORY
+        }
+        if self._follower and (complaint := self._follower.complaint(now)):
+            found[complaint] = complaint
+        return found
+
+    def _concerns_us(self, data: bytes) -> bool:
+        return any(name in data for name in self._names) and data not in self._sent
+
+    def _hear(self, message: Any, arrival: int) -> None:
+        for transform in message.transforms:
+            self._note_rival(transform, arrival)
+            if self._follower and frame_name(transform.header.frame_id) == self._odom:
+                self._follower.hear_transform(transform, arrival)
+
+    def _hear_static(self, message: Any) -> None:
+        self._fusion.receive_static(message)
+        for transform in message.transforms:
+            self._note_rival(transform, None)
+
+    def _note_rival(self, transform: Any, heard_at: int | None) -> None:
+        child = frame_name(transform.child_frame_id)
+        if child in self._ours:
+            self._rivals[child] = frame_name(transform.header.frame_id)[:60], heard_at
+
+    def _describe_rival(self, parent: str, child: str, static: bool) -> str:
+        ours = frame_name(self._ours[child].header.frame_id)
+        fix = f"Stop it, or set publish_tf: {'none' if child == self._odom else 'map'}."
+        if parent != ours and child != self._odom:
+            fix = f"Set base_frame: {parent}."
+        return (
+            f"Someone else publishes {parent}→{child} on {TF_STATIC if static else TF}, "
+            f"which clashes with our {ours}→{child}. {fix}"
+        )
+
+
+def link(parent: str, child: str) -> TransformStamped:
+    transform = TransformStamped(child_frame_id=child)
+    transform.header.frame_id = parent
+    return transform
+
+
+def placed(transform: TransformStamped, time: int, pose: Pose) -> TransformStamped:
+    write_stamp(transform.header.stamp, time)
+    pose.write(transform.transform.translation, transform.transform.rotation)
+    return transform
