@@ -75,8 +75,8 @@ def modules_for(function: Callable[..., Any]) -> list[ModuleType]:
 
 def cache_folder(function: Callable[..., Any]) -> Path:
     digest = hashlib.sha256(function.__name__.encode())
-    sources = [inspect.getfile(module) for module in modules_for(function)]
+    sources = [Path(inspect.getfile(module)) for module in modules_for(function)]
     for source in [*sources, *map(Path(__file__).with_name, GLUE)]:
-        digest.update(Path(source).read_bytes())
+        digest.update(source.read_bytes())
     home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     return home / "kalman_estimator" / digest.hexdigest()[:16]

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from kalman_estimator.estimator.history import History, add, catch_up, look_ahead, overfull, settle
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.records import (
@@ -41,9 +39,9 @@ def run_queue(
         if index < len(readings):
             add(state, history, as_reading(readings[index]))
             if overfull(history):
-                catch_up(setup, state, history, np.int64(NEVER))
+                catch_up(setup, state, history, NEVER)
     if finish:
-        catch_up(setup, state, history, np.int64(-NEVER))
+        catch_up(setup, state, history, -NEVER)
         settle(history, len(history.outcomes))
     return len(history.settled_readings)
 

@@ -53,7 +53,7 @@ class Packed:
 
         where = tuple((self.arrays[name].ctypes.data, len(self.arrays[name])) for name in ARRAYS)
         places = to_table([where], PLACES)[0]
-        self.setup: Any = PackedSetup(*[getattr(setup, name) for name in SCALARS], places)
+        self.setup: Any = PackedSetup._make([*(getattr(setup, name) for name in SCALARS), places])
         self.state: Any = PackedState(self.arrays["memory"][0], places)
 
     def unpack(self, state: State) -> None:
