@@ -1,0 +1,127 @@
+"""One file of a bag: read by `rosbags` while that works, and scanned when it does not."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+
+import numpy as np
+from rosbags import rosbag1, rosbag2
+from rosbags.interfaces import Connection
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.offline.scanning import mcap, ros1, sqlite
+from kalman_estimator.offline.scanning.streams import Raw, Scanner, Stream, Streams, absolute
+from kalman_estimator.offline.tables import Table
+from kalman_estimator.sensors.fusion import CLOCK_JUMP
+
+SCANNERS: dict[bytes, Scanner] = {
+    mcap.MAGIC: mcap.scan,
+    sqlite.MAGIC: sqlite.scan,
+    ros1.MAGIC: ros1.scan,
+}
+END_OF_TIME = 2**62  # ns
+LASTING = 3  # messages on each side of a step back in time that show it to be no stray
+
+
+class Storage:
+    """Knows how many messages each stream has, and the first and last receive time."""
+
+    def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
+        self.path, self._warn = path, warn
+        self.counts: Counter[Stream] = Counter()
+        self.start, self.end = END_OF_TIME, 0
+        self._streams: Streams = {}
+        with path.open("rb") as file:
+            head = file.read(16)
+        magic = next((magic for magic in SCANNERS if head.startswith(magic)), None)
+        if magic is None:
+            raise InputError(
+                f"{path} is {'not a bag' if any(head) else 'empty'}. "
+                "Give a rosbag2 folder, or a .mcap, .db3 or ROS 1 .bag file."
+            )
+        self._magic = magic
+        try:
+            self._indexed = self._read_index()
+        except Exception:  # rosbags passes on whatever struct, SQLite or a decompressor raises
+            self._indexed = False
+        if not self._indexed:
+            self._count_by_scanning()
+
+    def messages(self, topics: Collection[str], start: int, stop: int) -> Iterator[Raw]:
+        """Those received from `start` until just before `stop`, in the order received."""
+        given: Counter[Stream] = Counter()
+        if self._indexed:
+            counts = dict.fromkeys(self._streams, 0)
+            try:
+                with self._reader() as reader:
+                    streams = self._streams
+                    wanted = [c for c in reader.connections if streams[c.id].topic in topics]
+                    for c, time, data in reader.messages(wanted, start, stop) if wanted else ():
+                        counts[c.id] += 1
+                        yield streams[c.id], time, data
+                return
+            except Exception:
+                self._damaged()
+            for number, count in counts.items():
+                given[self._streams[number]] += count
+        for stream, time, data in self._scan():
+            if stream.topic in topics and start <= time < stop:
+                given[stream] -= 1
+                if given[stream] < 0:
+                    yield stream, time, data
+
+    def _reader(self) -> rosbag1.Reader | rosbag2.Reader:
+        return (rosbag1.Reader if self._magic == ros1.MAGIC else rosbag2.Reader)(self.path)
+
+    def _read_index(self) -> bool:
+        """Whether sorting by receive time, as `rosbags` does, gives the order of arrival."""
+        with self._reader() as reader:
+            self._streams = {each.id: stream_of(each) for each in reader.connections}
+            times = self._receive_times(reader)
+            if times is None or 2 * sum(map(goes_back, times)) > sum(len(t) > 20 for t in times):
+                return False
+            for connection in reader.connections:
+                self.counts[self._streams[connection.id]] += connection.msgcount
+            self.start, self.end = reader.start_time, reader.end_time - 1
+        return 0 <= self.start <= self.end < END_OF_TIME
+
+    def _receive_times(self, reader: rosbag1.Reader | rosbag2.Reader) -> list[Table] | None:
+        if isinstance(reader, rosbag1.Reader):
+            written = (sorted(index, key=lambda e: e[1:]) for index in reader.indexes.values())
+            return [np.array([entry.time for entry in index]) for index in written]
+        if self._magic == sqlite.MAGIC:
+            return sqlite.receive_times(self.path)
+        with self.path.open("rb") as file:
+            return mcap.receive_times(file)
+
+    def _count_by_scanning(self) -> None:
+        self.counts, self.start, self.end = Counter(), END_OF_TIME, 0
+        for stream, time, _ in self._scan():
+            if 0 <= time < END_OF_TIME:
+                self.counts[stream] += 1
+                self.start, self.end = min(self.start, time), max(self.end, time)
+        self.counts.update(dict.fromkeys(self._streams.values(), 0))
+
+    def _scan(self) -> Iterator[Raw]:
+        with self.path.open("rb") as file:
+            yield from SCANNERS[self._magic](file, self._streams, self._damaged)
+
+    def _damaged(self) -> None:
+        self._warn(f"{self.path.name} is cut short or damaged. What can be read of it is used.")
+
+
+def stream_of(connection: Connection) -> Stream:
+    encoding = getattr(connection.ext, "serialization_format", "ros1")
+    return Stream(absolute(connection.topic), connection.msgtype, encoding)
+
+
+def goes_back(times: Table) -> bool:
+    """Whether the recorder's clock was set back. Sorting would then shuffle two runs together."""
+    steps = np.flatnonzero(np.diff(times) < -CLOCK_JUMP) + 1
+    return len(steps) <= len(times) / 20 and any(
+        times[step : step + LASTING].max() < times[step - LASTING : step].min() - CLOCK_JUMP
+        for step in steps
+        if LASTING <= step <= len(times) - LASTING
+    )
