@@ -16,9 +16,7 @@ from kalman_estimator.offline.bag_files import find_files, unpacked
 from kalman_estimator.offline.bag_storage import END_OF_TIME, Storage
 from kalman_estimator.offline.decoding import decoder
 from kalman_estimator.offline.scanning.streams import Stream
-
-# Receive time in ns, topic, message type, and the message: None if it could not be decoded.
-Record = tuple[int, str, str, Any]
+from kalman_estimator.offline.timeline import Record
 
 
 class Topic(NamedTuple):
@@ -52,6 +50,8 @@ class Bag:
         self.topics = [Topic(*key, count) for key, count in sorted(counts.items())]
         self.start = min(storage.start for storage in storages)
         self.end = max(storage.end for storage in storages)
+        # Earlier than `end` only if the recorder's clock went back.
+        self.last_written = [each.last_written for each in storages if each.counts.total()][-1]
 
     @property
     def duration(self) -> float:

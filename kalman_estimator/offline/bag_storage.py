@@ -31,7 +31,7 @@ class Storage:
     def __init__(self, path: Path, warn: Callable[[str], None]) -> None:
         self.path, self._warn = path, warn
         self.counts: Counter[Stream] = Counter()
-        self.start, self.end = END_OF_TIME, 0
+        self.start, self.end, self.last_written = END_OF_TIME, 0, 0
         self._streams: Streams = {}
         with path.open("rb") as file:
             head = file.read(16)
@@ -85,6 +85,7 @@ class Storage:
             for connection in reader.connections:
                 self.counts[self._streams[connection.id]] += connection.msgcount
             self.start, self.end = reader.start_time, reader.end_time - 1
+            self.last_written = self.end
         return 0 <= self.start <= self.end < END_OF_TIME
 
     def _receive_times(self, reader: rosbag1.Reader | rosbag2.Reader) -> list[Table] | None:
@@ -102,6 +103,7 @@ class Storage:
             if 0 <= time < END_OF_TIME:
                 self.counts[stream] += 1
                 self.start, self.end = min(self.start, time), max(self.end, time)
+                self.last_written = time
         self.counts.update(dict.fromkeys(self._streams.values(), 0))
 
     def _scan(self) -> Iterator[Raw]:

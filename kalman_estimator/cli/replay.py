@@ -1,0 +1,137 @@
+"""`kalman-estimator replay`: the estimator on recorded bags."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from kalman_estimator.cli.main import BAD_INPUT
+from kalman_estimator.errors import InputError
+
+if TYPE_CHECKING:
+    from kalman_estimator.offline.bag_replay import Job
+
+LIMIT_MISSED = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bags", nargs="+", type=Path, metavar="BAG", help="a folder, .mcap, .db3 or ROS 1 .bag")
+    add("--config", type=Path, metavar="FILE", help="the node's parameter file")
+    add("--out", required=True, type=Path, metavar="DIR", help="earlier results there are replaced")
+    add_span_arguments(parser)
+    add(
+        "--export",
+        action="append",
+        default=[],
+        choices=("tum", "bag"),
+        help="also write TUM files for evo, or a bag for RViz; can be repeated",
+    )
+
+    add = parser.add_argument_group("scoring").add_argument
+    add("--truth", metavar="TOPIC|FILE", help="a topic or a TUM file (default: /ground_truth)")
+    add(
+        "--compare",
+        action="append",
+        default=[],
+        metavar="TOPIC",
+        help="score another filter's recorded output too; can be repeated",
+    )
+    add("--skip", type=amount, default=10.0, metavar="S", help="seconds not scored (default: 10)")
+    add("--align", action="store_true", help="shift and turn onto the truth before scoring")
+    add("--max-rmse", type=amount, metavar="M", help="exit 1 if the position RMSE is higher")
+    add(
+        "--min-coverage",
+        type=share,
+        metavar="SHARE",
+        help="exit 1 if less of the truth, from 0 to 1, is inside the 95%% ellipse",
+    )
+    add_fleet_arguments(parser)
+
+
+def add_span_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--start", type=amount, default=0.0, metavar="S", help="seconds into the bag to begin at")
+    add("--end", type=amount, default=math.inf, metavar="S", help="seconds into the bag to stop at")
+
+
+def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("many bags").add_mutually_exclusive_group().add_argument
+    add("--jobs", type=count, default=1, metavar="N", help="bags at a time, on local cores")
+    add("--scheduler", metavar="ADDRESS", help="a Dask cluster that sees the same files")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        from kalman_estimator.offline.bag_replay import replay_bag
+        from kalman_estimator.offline.summary import printable, summary
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Replay needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
+        ) from None
+
+    job = job_for(arguments)
+    if len(arguments.bags) > 1 or arguments.scheduler:
+        return run_fleet(job, arguments)
+    metrics = replay_bag(job)
+    print(summary(metrics))
+    print(f"\nWrote {', '.join(metrics['files'])} to {printable(str(job.out))}.")
+    return 0 if all(check["passed"] for check in metrics["checks"].values()) else LIMIT_MISSED
+
+
+def run_fleet(job: Job, arguments: argparse.Namespace) -> int:
+    from kalman_estimator.offline.fleet import PAGE_NAME, fleet_table, replay_fleet
+    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.offline.workers import start_workers
+
+    with start_workers(min(arguments.jobs, len(arguments.bags)), arguments.scheduler) as workers:
+        summary = replay_fleet(job, arguments.bags, workers)
+    print(fleet_table(summary))
+    print(f"\nWrote {printable(str(job.out / PAGE_NAME))}, which links to each bag's results.")
+    results = {entry["result"] for entry in summary["bags"]}
+    return BAD_INPUT if "error" in results else LIMIT_MISSED if "failed" in results else 0
+
+
+def job_for(arguments: argparse.Namespace) -> Job:
+    from kalman_estimator.offline.bag_reader import Span
+    from kalman_estimator.offline.bag_replay import Job
+    from kalman_estimator.offline.evaluation import Limits
+    from kalman_estimator.offline.scoring import Rules
+    from kalman_estimator.sensors.configuration import read_config
+
+    if arguments.end <= arguments.start:
+        raise InputError("--end must be after --start. Both count from the bag's first message.")
+    truth = arguments.truth
+    return Job(
+        bag=arguments.bags[0],
+        out=arguments.out,
+        config=arguments.config and read_config(arguments.config),
+        config_file=arguments.config,
+        truth=Path(truth) if truth and os.path.isfile(truth) else truth,
+        compare=arguments.compare,
+        span=Span(arguments.start, arguments.end),
+        rules=Rules(arguments.skip, arguments.align),
+        limits=Limits(arguments.max_rmse, arguments.min_coverage),
+        extras=arguments.export,
+    )
+
+
+def amount(text: str) -> float:
+    if not 0 <= float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"give a number from 0 up, not {text}")
+    return float(text)
+
+
+def share(text: str) -> float:
+    if not 0 <= float(text) <= 1:
+        raise argparse.ArgumentTypeError(f"give a share from 0 to 1, such as 0.9, not {text}")
+    return float(text)
+
+
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise argparse.ArgumentTypeError(f"give 1 or more, not {text}")
+    return int(text)

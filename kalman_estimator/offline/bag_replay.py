@@ -1,0 +1,121 @@
+"""One bag from start to finish: read it, replay it, score it, and write the results."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.notices import OK, Notice
+from kalman_estimator.offline import topics
+from kalman_estimator.offline.bag_files import bag_root
+from kalman_estimator.offline.bag_reader import WHOLE, Bag, Span, Topic, open_bag
+from kalman_estimator.offline.evaluation import Limits, Study, check, doubts, evaluate
+from kalman_estimator.offline.metrics import Json
+from kalman_estimator.offline.progress import say, with_progress
+from kalman_estimator.offline.replay import Replay, worth_compiling
+from kalman_estimator.offline.result import Result
+from kalman_estimator.offline.result_files import check_out, write_results
+from kalman_estimator.offline.scanning.streams import absolute
+from kalman_estimator.offline.scoring import Rules
+from kalman_estimator.offline.tum import read_tum
+from kalman_estimator.sensors.fusion import Fusion
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to do with one bag. It can be sent to another process."""
+
+    bag: Path
+    out: Path
+    config: Config | None
+    config_file: Path | None = None
+    truth: str | Path | None = None  # a topic or a TUM file; by default /ground_truth
+    compare: Sequence[str] = ()
+    span: Span = WHOLE
+    rules: Rules = Rules()  # noqa: RUF009 (a tuple)
+    limits: Limits = Limits()  # noqa: RUF009
+    extras: Sequence[str] = ()  # as in result_files.planned_files
+    quiet: bool = False
+
+
+def replay_bag(job: Job) -> Json:
+    """Returns what metrics.json holds."""
+    inputs = [bag_root(job.bag), *([job.truth] if isinstance(job.truth, Path) else [])]
+    check_out(job.out, job.extras, inputs, job.config_file)
+    return write_results(study_bag(job), job.out, job.extras, job.config_file)
+
+
+def study_bag(job: Job, keeps_log: bool = False) -> Study:
+    """Writes nothing."""
+    warnings: list[str] = []
+
+    def warn(text: str) -> None:
+        warnings.append(text)
+        if not job.quiet:
+            say(f"warning: {text}")
+
+    truth_poses = read_tum(job.truth) if isinstance(job.truth, Path) else None
+    with open_bag(job.bag, warn) as bag:
+        config = job.config or config_for(bag)
+        truth = job.truth or topics.find_truth(bag.topics)
+        result = run(job, bag, config, truth, keeps_log)
+    if not len(result.estimate):
+        raise InputError(f"{job.bag} gives no estimate. {result.end.filter.summary}.")
+    if truth is None:
+        return Study(str(job.bag), result, warnings=warnings)
+
+    source = str(truth) if isinstance(truth, Path) else absolute(truth)
+    poses = result.references[source] if truth_poses is None else truth_poses
+    evaluation = evaluate(result, source, poses, job.rules, [*map(absolute, job.compare)])
+    for text in doubts(result, evaluation):
+        warn(text)
+    return Study(str(job.bag), result, evaluation, check(evaluation, job.limits), warnings)
+
+
+def config_for(bag: Bag) -> Config:
+    """The configuration of a replay that was given none."""
+    raise InputError(f"--config is needed, to name the sensors in {bag.path}.")
+
+
+def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log: bool) -> Result:
+    fusion = Fusion(config)
+    sensors = topics.sensor_topics(fusion, bag.topics)
+    references = []
+    if isinstance(truth, str):
+        topics.refuse_fused_truth(fusion, truth)
+        references += topics.reference_topics("--truth", truth, bag.topics)
+    elif truth is None and (job.compare or job.limits != Limits()):
+        raise InputError(
+            f"A score needs the truth, and {job.bag} has no {topics.TRUTH} that holds poses. "
+            "Name a topic or a TUM file with --truth."
+        )
+    for name in job.compare:
+        references += topics.reference_topics("--compare", name, bag.topics)
+
+    first, last = bag.limits(job.span)
+
+    def expected(chosen: Sequence[Topic]) -> int:
+        share = (last - first + 1) / (bag.end - bag.start + 1)
+        return round(share * sum(topic.messages for topic in {*chosen}))
+
+    def tell(notice: Notice) -> None:
+        if not job.quiet:
+            since = max(notice.time - replay.lap_starts[-1], 0) / 1e9
+            say(f"{'note' if notice.level == OK else 'warning'}: at {since:.0f} s, {notice.text}")
+
+    replay = Replay(
+        config,
+        references=[topic.name for topic in references],
+        compiled=worth_compiling(expected(sensors)),
+        keeps_log=keeps_log,
+        tell=tell,
+    )
+    # The timer runs on to the end of the span, even if every sensor has fallen silent.
+    end = [(min(last, bag.last_written), "", "", None)]
+    records = chain(bag.records(sensors + references, job.span), end)
+    total = expected(sensors + references)
+    return replay.run(records if job.quiet else with_progress(records, total))

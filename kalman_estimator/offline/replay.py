@@ -1,0 +1,211 @@
+"""Runs the estimator over recorded messages, as the node would have run when they came."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.notices import ERROR, OK, WARN, Notice
+from kalman_estimator.offline.bag_reader import is_static
+from kalman_estimator.offline.batch import BatchEngine
+from kalman_estimator.offline.decoding import TF_MESSAGE
+from kalman_estimator.offline.journal import Journal, NoticeBoard
+from kalman_estimator.offline.references import Reference
+from kalman_estimator.offline.result import Look, Result
+from kalman_estimator.offline.scanning.streams import absolute
+from kalman_estimator.offline.timeline import Record, Timeline
+from kalman_estimator.sensors.feed import Feed
+from kalman_estimator.sensors.fusion import CLOCK_JUMP, Fusion
+from kalman_estimator.sensors.health import Watch
+
+COMPILE_FROM = 50_000  # messages; fewer are done before the compiled engine would be ready
+LOOK_PERIOD = 2_000_000_000  # ns between runs of the engine, and looks at its health
+MOST_QUEUED = 50_000  # messages
+LONGEST_GAP = 600_000_000_000  # ns without any message; beyond it, nothing was running
+
+Handler = Callable[[Any, int], None]  # takes a message and its arrival
+
+
+def worth_compiling(messages: int) -> bool:
+    return messages >= COMPILE_FROM
+
+
+class Replay:
+    """`Replay(config).run(records)` gives the result. Each instance runs once.
+
+    The topics in `references` are only collected. `tell` hears the notices as they come.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        references: Collection[str] = (),
+        compiled: bool = False,
+        keeps_log: bool = False,
+        tell: Callable[[Notice], None] = lambda notice: None,
+    ) -> None:
+        self.fusion = Fusion(config, partial(BatchEngine, compiled=compiled))
+        self.engine = cast(BatchEngine, self.fusion.engine)
+        self.lap_starts: list[int] = []
+        self._references = {absolute(topic): Reference(absolute(topic)) for topic in references}
+        self._watch = Watch(self.fusion)
+        self._journal = Journal(self.fusion, keeps_log)
+        self._board = NoticeBoard(tell)
+        self._period = round(1e9 / config.frequency)
+        self._handlers: dict[str, dict[str, list[Handler]]] = {}  # by topic and type
+        self._now = self._next_tick = self._next_look = self._elapsed = self._queued = 0
+        self._lap_has_begun = False
+
+    def run(self, records: Iterable[Record]) -> Result:
+        """Takes records in the order received. Those of other topics only move the clock on."""
+        sensors = {
+            spelling: self.fusion.sources.index(feed.source)
+            for feed in self.fusion.feeds
+            for spelling in (absolute(feed.topic), absolute(feed.topic)[1:])
+        }
+        timeline = Timeline(sensors, self.engine.history.span)
+        for times, block in timeline.mapped(records):
+            if not self.lap_starts:
+                self._begin_lap(times[0])
+            self._feed(times, block)
+            self._queued += len(block)
+            if self._queued > MOST_QUEUED:  # the clock stands still
+                self._look(self._now)
+        self._end_lap()
+        return self._result(timeline.offset)
+
+    def _feed(self, times: list[int], records: list[Record]) -> None:
+        known = self._handlers
+        for now, (_, topic, message_type, message) in zip(times, records, strict=True):
+            if not self._now <= now <= self._next_tick:
+                self._move_clock(now)
+            self._now = now
+            try:
+                handlers = known[topic][message_type]
+            except KeyError:
+                handlers = self._handlers_for(absolute(topic), message_type)
+                known.setdefault(topic, {})[message_type] = handlers
+            if message is not None:
+                for handle in handlers:
+                    handle(message, now)
+            elif handlers:
+                self._drop_undecodable(absolute(topic), now)
+
+    def _move_clock(self, now: int) -> None:
+        """A tick comes after every message of its own instant."""
+        if now < self._now - CLOCK_JUMP:
+            self._end_lap()
+            self._journal.lap += 1
+            self.fusion.follow_clock(now)
+            self._begin_lap(now)
+        elif now > self._now + LONGEST_GAP:
+            self._tick_until(self._now)
+            if self.fusion.heard:
+                gap = (now - self._now) / 1e9
+                self.fusion.notices.say(WARN, f"No message for {gap:.0f} s: that gap has no rows.")
+            self._elapsed -= now - self._now
+            self._next_tick = now + -now % self._period
+        else:
+            self._tick_until(now - 1)
+
+    def _tick_until(self, end: int) -> None:
+        while (tick := self._next_tick) <= end:
+            if self.fusion.due(tick):
+                self.engine.request(tick)
+                if not self._lap_has_begun:
+                    self._lap_has_begun, self.lap_starts[-1] = True, tick
+            self._next_tick += self._period
+            if tick >= self._next_look:
+                self._look(tick)
+
+    def _look(self, now: int) -> None:
+        self._next_look, self._queued = now + LOOK_PERIOD, 0
+        batch = self.engine.flush()
+        self._journal.add(batch)
+        if not np.isfinite(batch.rows).all():
+            self.fusion.reset("its numbers overflowed", ERROR)
+            self._journal.add(self.engine.flush())
+            self._journal.end_stretch()
+        self._journal.add_look(Look(now, self._journal.lap, *self._watch.look(now)))
+        self._post_notices()
+
+    def _begin_lap(self, now: int) -> None:
+        self.lap_starts.append(now)
+        self._lap_has_begun = False
+        self._now, self._next_look = now, now + LOOK_PERIOD
+        self._next_tick = now + -now % self._period
+        self._elapsed -= now
+
+    def _end_lap(self) -> None:
+        if self.lap_starts:
+            self._tick_until(self._now)
+        self.engine.finish()
+        self._look(self._now)
+        self._journal.end_stretch()
+        self._elapsed += self._now
+
+    def _handlers_for(self, topic: str, message_type: str) -> list[Handler]:
+        handlers: list[Handler] = [
+            partial(self.fusion.receive, feed)
+            for feed in self._feeds_of(topic)
+            if message_type in feed.source.message_types
+        ]
+        if is_static(topic) and message_type == TF_MESSAGE:
+            handlers.append(self._receive_static)
+        if reference := self._references.get(topic):
+            handlers.append(lambda message, now: reference.add(message, now, self._journal.lap))
+        return handlers
+
+    def _receive_static(self, message: Any, now: int) -> None:
+        self.fusion.follow_clock(now)
+        self.fusion.receive_static(message)
+
+    def _feeds_of(self, topic: str) -> list[Feed]:
+        return [feed for feed in self.fusion.feeds if absolute(feed.topic) == topic]
+
+    def _drop_undecodable(self, topic: str, now: int) -> None:
+        self.fusion.follow_clock(now)
+        for feed in self._feeds_of(topic):
+            feed.received += 1
+            feed.refused["undecodable"] += 1
+        text = f"{topic}: dropped a message that cannot be decoded."
+        self.fusion.notices.throttled(("undecodable", topic), text)
+
+    def _post_notices(self) -> None:
+        for notice in self.fusion.notices.take():
+            self._board.add(notice)
+
+    def _result(self, clock_offset: int) -> Result:
+        fusion, journal = self.fusion, self._journal
+        references = {topic: each.poses(fusion) for topic, each in self._references.items()}
+        if clock_offset:
+            text = "The stamps are on another clock than the recorder's. All times follow them."
+            fusion.notices.say(OK, text)
+        self._post_notices()
+        return Result(
+            config=dataclasses.replace(fusion.config, datum=fusion.map_frame.datum),
+            quantities=self.engine.quantities,
+            estimate=journal.estimate.table(),
+            positions={
+                channel.sensor: channel.positions.table()
+                for channel in journal.channels.values()
+                if channel.positions
+            },
+            references=references,
+            geodetic={topic for topic, each in self._references.items() if each.geodetic},
+            channels=[channel.result() for channel in journal.channels.values()],
+            looks=journal.looks(),
+            notices=self._board.kept,
+            notices_left_out=self._board.left_out,
+            lap_starts=self.lap_starts,
+            duration=self._elapsed / 1e9,
+            clock_offset=clock_offset / 1e9,
+            automatic_datum=fusion.config.datum != fusion.map_frame.datum,
+            log=journal.log(),
+        )
