@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -48,13 +48,13 @@ class BaseFollower:
         self._ticks: deque[Tick] = deque(maxlen=math.ceil(config.history * config.frequency) + 1)
         self._report: Report | None = None
         self._offset = Pose()  # from the frame of our dead reckoning to odom
-        self._wheels_have_pose = False
+        self._wheels_heard = self._wheels_have_pose = False
         self._restart_clock()
 
     @property
     def ready(self) -> bool:
         """False while the base's first word could still make the pose jump."""
-        return self._wheels is None or self._wheels.received > 0 or self._tf_at != NEVER
+        return self._wheels is None or self._wheels_heard or self._tf_at != NEVER
 
     def hear_transform(self, transform: Any, arrival: int) -> None:
         """Takes one from odom. Its child may be any frame that is fixed to the base."""
@@ -68,13 +68,14 @@ class BaseFollower:
         """Until the base is heard on TF, the first wheel odometry's pose stands in."""
         if feed is not self._wheels or self._tf_at != NEVER or feed.last_refusal:
             return
+        self._wheels_heard = True
         position, orientation = message.pose.pose.position, message.pose.pose.orientation
         # A driver that fills only the twist leaves the pose at the origin.
         self._wheels_have_pose |= bool(position.x or position.y or orientation.z)
         if self._wheels_have_pose:
             stamp = read_stamp(message.header.stamp)
             time = arrival if feed.guard.trouble else stamp
-            mount = feed.source.mount(message.child_frame_id)  # type: ignore[attr-defined]
+            mount = cast(WheelOdometry, feed.source).mount(message.child_frame_id)
             self._report = Report(time, position, orientation, mount)
 
     def pose(self, tick: Tick) -> Pose:

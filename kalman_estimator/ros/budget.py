@@ -7,8 +7,9 @@ from collections.abc import Hashable, Mapping
 from typing import TypeVar
 
 SHARE = 0.7  # of a core; the rest is for taking messages from DDS, and for services
-LONGEST_BURST = 0.25  # s of work that may be saved up
+LONGEST_BURST = 0.15  # s of work that may be saved up
 LONGEST_SHEDDING_TICK = 0.03  # s
+LEAST_KEPT = 5  # messages of each topic in a batch
 SMOOTHING = 0.1
 
 K = TypeVar("K", bound=Hashable)
@@ -42,9 +43,9 @@ class Budget:
 
 
 def fair_shares(wanted: Mapping[K, int], total: int) -> dict[K, int]:
-    """Slow topics keep all their messages, fast ones split the rest, and each keeps one."""
+    """Slow topics keep all their messages, and fast ones split the rest."""
     shares = {}
     for rank, key in enumerate(sorted(wanted, key=wanted.__getitem__)):
-        shares[key] = min(wanted[key], max(1, total // (len(wanted) - rank)))
+        shares[key] = min(wanted[key], max(LEAST_KEPT, total // (len(wanted) - rank)))
         total -= shares[key]
     return shares

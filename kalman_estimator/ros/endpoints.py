@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import functools
 import importlib
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 TF, TF_STATIC, TF_MESSAGE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
+SIM_TIME = "use_sim_time"
 TF_IS_OFF = "TF is off, because tf2_msgs is not installed."
 
 
@@ -35,15 +38,19 @@ class Endpoints:
         self.node = node
         self._clock = node.get_clock()
         self._lock = lock
+        # A group keeps a trace of all it has ever held, so the node's own would grow.
+        self._group = MutuallyExclusiveCallbackGroup()
         self._releases = ExitStack()
         self._open = True
 
     def now(self) -> int:
-        """In ns. It is 0 until simulated time has begun."""
-        return int(self._clock.now().nanoseconds)
+        """The node's clock in ns. It is 0 until simulated time has begun."""
+        if self.node.get_parameter(SIM_TIME).value:
+            return int(self._clock.now().nanoseconds)
+        return time.time_ns()  # the same clock, at a fraction of rclpy's price
 
     def publisher(self, kind: Any, topic: str, qos: QoSProfile | int = 10) -> Any:
-        publisher = self.node.create_publisher(kind, topic, qos)
+        publisher = self.node.create_publisher(kind, topic, qos, callback_group=self._group)
         self._releases.callback(self.node.destroy_publisher, publisher)
         return publisher
 
@@ -51,7 +58,7 @@ class Endpoints:
         self, kind: Any, topic: str, callback: Any, qos: QoSProfile, raw: bool = False
     ) -> Any:
         subscription = self.node.create_subscription(
-            kind, topic, self._guard(callback), qos, raw=raw
+            kind, topic, self._guard(callback), qos, callback_group=self._group, raw=raw
         )
         self._releases.callback(self.node.destroy_subscription, subscription)
         return subscription
@@ -64,11 +71,11 @@ class Endpoints:
             guarded(request, response)
             return response
 
-        service = self.node.create_service(kind, name, serve)
+        service = self.node.create_service(kind, name, serve, callback_group=self._group)
         self._releases.callback(self.node.destroy_service, service)
 
     def timer(self, period: float, callback: Callable[[], None]) -> Any:
-        timer = self.node.create_timer(period, self._guard(callback))
+        timer = self.node.create_timer(period, self._guard(callback), self._group)
         self._releases.callback(self.node.destroy_timer, timer)
         return timer
 

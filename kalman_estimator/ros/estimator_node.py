@@ -40,7 +40,7 @@ class EstimatorNode(LifecycleNode):
         options["automatically_declare_parameters_from_overrides"] = True
         try:
             super().__init__(node_name, **options)
-        except ValueError as error:
+        except (ValueError, RuntimeError) as error:
             raise InputError(explain_refusal(arguments, error)) from None
 
         self._lock = threading.RLock()  # the owner may call us from beside the executor's thread

@@ -93,20 +93,25 @@ def shed_oldest(letters: list[Letter], affordable: int) -> list[Letter]:
 
 
 class Overflow:
-    """Counts the messages that DDS overwrote because the executor was too slow to take them."""
+    """Counts the messages that DDS overwrote because the executor was too slow to take them.
+
+    They leave a gap in the publisher's numbers. So does a loss on the network, so a gap counts
+    only once the messages after it prove to have been waiting in a long queue.
+    """
 
     def __init__(self, subscription: Any) -> None:
         self._subscription = subscription
-        self._number = self._sent_at = 0
+        self._number = self._missing = self._proving_number = self._noticed_at = 0
 
     def count(self, info: dict[str, Any]) -> int:
-        number, sent_at = info.get("publication_sequence_number") or 0, info["source_timestamp"]
-        step = number - self._number if self._number else 1
-        elapsed = sent_at - self._sent_at
-        self._number, self._sent_at = number, sent_at
-        if step <= 1 or not info["received_timestamp"]:
-            return 0
-        # A loss on the network also leaves a gap, but no full queue to wait in.
-        waited = time.time_ns() - info["received_timestamp"]
-        queue_was_full = waited > DEPTH / 2 * elapsed / step
-        return step - 1 if queue_was_full and self._subscription.get_publisher_count() == 1 else 0
+        before, self._number = self._number, info.get("publication_sequence_number") or 0
+        if before and self._number > before + 1:
+            if not self._missing:
+                self._proving_number, self._noticed_at = self._number + DEPTH // 2, time.time_ns()
+            self._missing += self._number - before - 1
+        if not self._missing or not 0 < info["received_timestamp"] <= self._noticed_at:
+            self._missing = 0
+        elif self._number >= self._proving_number:
+            lost, self._missing = self._missing, 0
+            return lost if self._subscription.get_publisher_count() == 1 else 0
+        return 0

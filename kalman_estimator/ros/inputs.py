@@ -89,7 +89,8 @@ class Input:
         self.feed.refuse(reason, detail, count)
 
     def _published_types(self) -> set[str]:
-        return {each.topic_type for each in self._node.get_publishers_info_by_topic(self.topic)}
+        publishers = self._node.get_publishers_info_by_topic(self.feed.topic)
+        return {each.topic_type for each in publishers}
 
     def _other_topics(self) -> list[str]:
         """Published topics of the right type, that this node neither reads nor writes."""

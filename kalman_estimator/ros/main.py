@@ -70,7 +70,7 @@ def spin(node: Any, signals: list[int]) -> None:
     executor.add_node(node)
     gc.freeze()  # spares later collections a walk through every imported module
     try:
-        # EventsExecutor.spin() can hang, and would not return for a signal.
+        # EventsExecutor's other ways to spin can hang, or never return while it has a backlog.
         while not signals:
             executor.spin_once(timeout_sec=PATIENCE)
     finally:

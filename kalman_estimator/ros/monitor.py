@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from kalman_estimator.estimator.notices import ERROR, OK, WARN
 from kalman_estimator.ros.diagnostics import filter_status, sensor_status
-from kalman_estimator.ros.endpoints import Endpoints
+from kalman_estimator.ros.endpoints import SIM_TIME, Endpoints
 from kalman_estimator.ros.inputs import Input, key_of
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.planar import write_stamp
@@ -79,6 +79,13 @@ class Monitor:
             level, cause = (WARN, "/clock has stopped") if now else (ERROR, NO_CLOCK)
             self._log.explain_silence(cause)
             return health._replace(level=level, summary=f"No output, because {cause}")
+        sim_time = self._node.get_parameter(SIM_TIME).value
+        if (
+            not sim_time
+            and self._node.count_publishers("/clock")
+            and any(feed.guard.trouble for feed in self._fusion.feeds)
+        ):
+            self._log.once("clock", "/clock is published, but use_sim_time is false. Set it true.")
         if not health.located:
             self._log.explain_silence("there is no position yet", health.summary)
         return health

@@ -17,6 +17,7 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.parameter_file import merge, nest, read_parameters
 from kalman_estimator.ros.descriptors import Entry, describe, entries
+from kalman_estimator.ros.endpoints import SIM_TIME
 from kalman_estimator.sensors.configuration import NODE_KEYS, load_config
 
 CONFIG_FILE = schema.Key(
@@ -25,7 +26,6 @@ CONFIG_FILE = schema.Key(
 UNCHECKED = schema.Key("", Any, None, schema.Rules("Checked and described at the next configure."))
 # ROS has no empty value, so `ros2 param dump` and `load` turn an unset key into one of these.
 EMPTY = ("null", "None")
-SIM_TIME = "use_sim_time"
 
 
 class Parameters:
@@ -57,8 +57,9 @@ class Parameters:
     def apply_sim_time(self) -> None:
         """rclpy owns `use_sim_time`. The file's value is its default, so an override still wins."""
         wanted = self._from_file.get(SIM_TIME, False)
-        if not isinstance(wanted, bool):
-            raise InputError(f"'{SIM_TIME}' must be true or false, not {wanted!r}.")
+        for value in (wanted, self._node.get_parameter(SIM_TIME).value):
+            if not isinstance(value, bool):
+                raise InputError(f"'{SIM_TIME}' must be true or false, not {value!r}.")
         if not self._sim_time_was_set:
             with self._redeclaring([SIM_TIME]):
                 self._node.declare_parameter(SIM_TIME, wanted)

@@ -13,6 +13,7 @@ from kalman_estimator.estimator.parameter_file import PARAMETERS, addresses, fin
 from kalman_estimator.yaml_file import read_yaml
 
 ROS_BOOLEAN = re.compile(r"y|n|yes|no|on|off", re.IGNORECASE)
+LIST_RULE = " To ROS, a list must not be empty and must be of one type: write [52.5, 13.0, 76.0]."
 OUR_KEYS = ("sensors", "config_file")
 
 
@@ -30,7 +31,8 @@ def explain_refusal(arguments: Sequence[str], error: Exception) -> str:
                 f"ROS's parameter parser cannot read {path}: {fault or reason}. Or load the file "
                 f"with our reader, which takes any YAML: --ros-args -p config_file:={path}"
             )
-    return f"ROS refused to start: {reason}"
+    lists = any(":=[" in argument for argument in arguments)
+    return f"ROS refused its arguments: {reason.rstrip('.')}.{LIST_RULE * lists}"
 
 
 def explain_miss(arguments: Sequence[str], node: str) -> str:

@@ -2,77 +2,35 @@ import itertools
 import subprocess
 import sys
 import time
-from collections import defaultdict
 
 import pytest
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from sensor_msgs.msg import Imu, NavSatFix, Range
+from support.ros_bench import overrides, stamp_ns
 
-rclpy = pytest.importorskip("rclpy")
-
-from nav_msgs.msg import Odometry  # noqa: E402
-from rclpy.executors import SingleThreadedExecutor  # noqa: E402
-from rclpy.parameter import Parameter  # noqa: E402
-from rclpy.qos import DurabilityPolicy, QoSProfile  # noqa: E402
-from rclpy.time import Time  # noqa: E402
-from sensor_msgs.msg import Imu, NavSatFix, Range  # noqa: E402
-
-from kalman_estimator.errors import InputError  # noqa: E402
-from kalman_estimator.ros.simulator_node import SimulatorNode  # noqa: E402
-from kalman_estimator.sim import simulate  # noqa: E402
-from kalman_estimator.sim.motion_sensors import COMMAND_TYPES  # noqa: E402
+from kalman_estimator.errors import InputError
+from kalman_estimator.ros import SimulatorNode
+from kalman_estimator.sim import simulate
+from kalman_estimator.sim.motion_sensors import COMMAND_TYPES
 
 
-class Bench:
-    """A simulator under a name and namespace of our own, and a listener, in one executor."""
-
-    def __init__(self):
-        self.context = rclpy.Context()
-        rclpy.init(context=self.context)
-        self.executor = SingleThreadedExecutor(context=self.context)
-        self.listener = rclpy.create_node("listener", namespace="robot", context=self.context)
-        self.executor.add_node(self.listener)
-        self.heard = defaultdict(list)
-
-    def make(self, **parameters):
-        overrides = [Parameter(name, value=value) for name, value in parameters.items()]
-        self.node = SimulatorNode(
-            "twin", namespace="robot", context=self.context, parameter_overrides=overrides
-        )
-
-    def listen(self, kind, topic, qos=100):
-        self.listener.create_subscription(kind, topic, self.heard[topic].append, qos)
-        self.spin_until(lambda: self.node.count_subscribers(topic))
-
-    def run_until(self, done):
-        self.executor.add_node(self.node)
-        self.spin_until(done)
-
-    def spin_until(self, done):
-        deadline = time.monotonic() + 30
-        while not done():
-            assert time.monotonic() < deadline
-            self.executor.spin_once(timeout_sec=0.05)
-
-    def close(self):
-        for node in self.executor.get_nodes():
-            node.destroy_node()
-        self.executor.shutdown()
-        rclpy.shutdown(context=self.context)
+def make(bench, **parameters):
+    """Under a name of our own. It starts only with `run_until`, so that nothing is missed."""
+    bench.node = SimulatorNode(
+        "twin", context=bench.context, parameter_overrides=list(overrides(parameters))
+    )
 
 
-@pytest.fixture
-def bench():
-    bench = Bench()
-    yield bench
-    bench.close()
-
-
-def stamp_ns(message):
-    return Time.from_msg(message.header.stamp).nanoseconds
+def run_until(bench, done):
+    bench.add(bench.node)
+    bench.spin_until(done)
 
 
 @pytest.mark.parametrize("model", ["planar", "track"])
 def test_it_publishes_what_simulate_yields_and_never_early(bench, model):
-    bench.make(model=model, seed=4)
+    make(bench, model=model, seed=4)
     values = {
         "gnss/fix": (NavSatFix, lambda fix: (fix.latitude, fix.position_covariance[0])),
         "range": (Range, lambda echo: (round(echo.range, 3), echo.header.frame_id)),
@@ -80,7 +38,7 @@ def test_it_publishes_what_simulate_yields_and_never_early(bench, model):
     }
     for topic, (kind, _) in values.items():
         bench.listen(kind, topic)
-    bench.run_until(lambda: len(bench.heard["gnss/fix"]) >= 4)
+    run_until(bench, lambda: len(bench.heard["gnss/fix"]) >= 4)
     assert (bench.node.scenario.model, bench.node.scenario.seed) == (model, 4)
     start_ns = stamp_ns(bench.heard["ground_truth"][0])
     records = list(simulate(bench.node.scenario, 40, start_ns))
@@ -101,9 +59,9 @@ def test_each_command_type_from_a_file(bench, tmp_path, control):
 
     path = tmp_path / "scenario.yaml"
     path.write_text(f"{{seed: 9, control: {{type: {control}}}, sensors: {{amcl: {{type: pose}}}}}}")
-    bench.make(config_file=str(path))
+    make(bench, config_file=str(path))
     bench.listen(getattr(geometry_msgs.msg, COMMAND_TYPES[control].split("/")[-1]), "cmd_accel")
-    bench.run_until(lambda: bench.heard["cmd_accel"])
+    run_until(bench, lambda: bench.heard["cmd_accel"])
     first = next(each for _, name, _, each in simulate(bench.node.scenario) if name == "cmd_accel")
     heard = bench.heard["cmd_accel"][0]
     while not hasattr(first, "linear"):
@@ -115,10 +73,10 @@ def test_each_command_type_from_a_file(bench, tmp_path, control):
 
 def test_it_broadcasts_the_wheels_pose_and_latches_the_mountings(bench):
     tf_message = pytest.importorskip("tf2_msgs.msg").TFMessage
-    bench.make()
+    make(bench)
     bench.listen(tf_message, "/tf")
     bench.listen(Odometry, "wheel/odometry")
-    bench.run_until(lambda: min(map(len, bench.heard.values())) > 10)
+    run_until(bench, lambda: min(map(len, bench.heard.values())) > 10)
     (transform,), odometry = bench.heard["/tf"][10].transforms, bench.heard["wheel/odometry"][10]
     assert (transform.header, transform.child_frame_id) == (odometry.header, "base_link")
     assert transform.transform.translation.x == odometry.pose.pose.position.x != 0
@@ -132,7 +90,7 @@ def test_it_broadcasts_the_wheels_pose_and_latches_the_mountings(bench):
 def test_it_follows_sim_time_and_restarts_when_that_jumps(bench):
     from rosgraph_msgs.msg import Clock
 
-    bench.make(use_sim_time=True)
+    make(bench, use_sim_time=True)
     bench.listen(Imu, "imu")
     clock = bench.listener.create_publisher(Clock, "/clock", 10)
     stamps = bench.heard["imu"]
@@ -145,7 +103,7 @@ def test_it_follows_sim_time_and_restarts_when_that_jumps(bench):
             time.sleep(0.001)
             return len(stamps) >= count
 
-        bench.run_until(done)
+        run_until(bench, done)
         return stamp_ns(stamps[count - 1]) / 1e9
 
     assert reaches(100, 1) == 100
@@ -164,7 +122,7 @@ def test_it_follows_sim_time_and_restarts_when_that_jumps(bench):
 )
 def test_a_bad_parameter_is_bad_input(bench, parameters, words):
     with pytest.raises(InputError, match=words):
-        bench.make(**parameters)
+        make(bench, **parameters)
 
 
 WITHOUT_TF = """

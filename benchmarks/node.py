@@ -1,0 +1,245 @@
+"""The live node's CPU, memory, latency and overload, each beside an empty rclpy node.
+
+    ./run exec python benchmarks/node.py [--seconds 10] [--only cpu|rate] [--hours 24]
+
+The robot has an IMU at 100 Hz, wheels and odom→base_link at 50 Hz, and fixes at 10 Hz that are
+100 ms late. Output is at 50 Hz. Latency runs from just before a message is published to just after
+the first output that includes it, so a 50 Hz timer alone gives a median of 10 ms.
+"""
+
+import os
+
+# Before rclpy and NumPy load: keep DDS on this machine, in a domain that the tests do not use.
+for setting in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI"):
+    os.environ.pop(setting, None)
+for setting in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+    os.environ.pop(setting, None)
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(222 + os.getpid() % 10)
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+# ruff: noqa: E402
+import argparse
+import contextlib
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import psutil
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from node_parts import SENSORS, Robot, scenario, serialised
+from rclpy.parameter import Parameter
+from rclpy.time import Time
+from sensor_msgs.msg import NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from kalman_estimator.estimator.parameter_file import parameter_text
+from kalman_estimator.ros import EstimatorNode, budget
+from kalman_estimator.sensors.configuration import load_config
+from kalman_estimator.sensors.fusion import Fusion
+from kalman_estimator.sim import simulate
+
+WARM_UP, STEP, RECOVERY = 4.0, 4.0, 5.0  # s
+RATES = (1000, 1500, 2000, 2500, 3000, 3500, 4000, 5000, 6000)  # Hz
+OPTIONAL = {
+    "odometry/local": Odometry,
+    "gnss/filtered": NavSatFix,
+    "/diagnostics": DiagnosticArray,
+}
+ROWS = {
+    "empty node, same subscriptions": ("empty", {}),
+    "empty node, the three sensors only": ("empty, sensors only", {}),
+    "estimator, odometry/filtered and TF": ("estimator", {"/tf": TFMessage}),
+    "estimator, every output": ("estimator", {"/tf": TFMessage, **OPTIONAL}),
+}
+ROUNDS = 3
+
+
+class Phase(NamedTuple):
+    rate: float  # Hz of the IMU, as really sent
+    used: float  # share of those messages
+    latencies: np.ndarray  # ms
+    outputs: np.ndarray  # ns
+
+    @property
+    def held(self) -> bool:
+        return self.used >= 0.999 and np.percentile(self.latencies, 99) < 100
+
+    def __str__(self) -> str:
+        p50, p99 = np.percentile(self.latencies, [50, 99])
+        return f"{self.rate:6.0f} Hz: {self.used:6.1%} used, p50 {p50:.1f} ms, p99 {p99:.1f} ms"
+
+
+class Bench:
+    def __init__(self, folder: Path, seconds: float) -> None:
+        self.folder, self.seconds = folder, seconds
+        self.node = rclpy.create_node("bench")
+        self.robot = Robot(self.node, WARM_UP + max(seconds + RECOVERY, STEP * len(RATES)) + 2)
+        self.listen({"odometry/filtered": Odometry})
+        (folder / "robot.yaml").write_text(parameter_text({"sensors": SENSORS}))
+
+    def listen(self, topics: dict[str, type]) -> list[object]:
+        create = self.node.create_subscription
+        return [create(kind, topic, lambda _: None, 1) for topic, kind in topics.items()]
+
+    @contextlib.contextmanager
+    def running(self, role: str) -> Iterator[psutil.Process]:
+        command = [sys.executable, Path(__file__).with_name("node_parts.py"), role]
+        command = ["estimator_node"] if role == "estimator" else [*command, self.folder / "probe"]
+        if "estimator" in role:
+            command += ["--ros-args", "-p", f"config_file:={self.folder / 'robot.yaml'}"]
+        with open(self.folder / "log", "w") as log:
+            process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+        try:
+            deadline = time.monotonic() + 30
+            while not self.robot.publishers["imu"].get_subscription_count():
+                assert time.monotonic() < deadline, self.log()
+                time.sleep(0.05)
+            self.robot.rewind()
+            self.robot.play(WARM_UP, 100)
+            yield process
+        finally:
+            process.terminate()
+            process.wait(30)
+
+    def log(self) -> str:
+        return (self.folder / "log").read_text()
+
+    def cost(self, role: str, topics: dict[str, type]) -> tuple[float, float]:
+        """Share of a core, all threads together, and MB resident, while we listen to `topics`."""
+        listeners = self.listen(topics)
+        with self.running(role) as process:
+            before = sum(process.cpu_times()[:2])
+            start, end, _ = self.robot.play(self.seconds, 100)
+            share = (sum(process.cpu_times()[:2]) - before) / ((end - start) / 1e9)
+            memory = process.memory_info().rss / 1e6
+        for listener in listeners:
+            self.node.destroy_subscription(listener)
+        return share, memory
+
+    def phases(self, spans: list[tuple[int, int, int]]) -> list[Phase]:
+        sent, output = np.load(self.folder / "probe.npy")
+        phases = []
+        for start, end, count in spans:
+            ours = (sent >= start) & (sent < end)
+            latencies, outputs = (output - sent)[ours] / 1e6, np.unique(output[ours])
+            phases.append(
+                Phase(count * 1e9 / (end - start), ours.sum() / count, latencies, outputs)
+            )
+        return phases
+
+
+def compare_cpu(bench: Bench) -> None:
+    """In turns, several times over, because a machine's speed wanders."""
+    rounds = np.array([[bench.cost(*each) for each in ROWS.values()] for _ in range(ROUNDS)])
+    shares, memories = rounds[..., 0], rounds[..., 1]
+    ratios = shares / shares[:, :1]
+    for name, share, ratio, memory in zip(ROWS, shares.T, ratios.T, memories.T, strict=True):
+        spread = f"{np.median(ratio):.2f}× ({ratio.min():.2f}–{ratio.max():.2f})"
+        print(f"{name:38}{np.median(share):6.1%} of a core  {spread}  {memory.max():.0f} MB")
+    print(f"{'the filter alone, in a tight loop':38}{core_cost():6.1%} of a core")
+
+
+def core_cost(seconds: int = 20) -> float:
+    fusion = Fusion(load_config({"sensors": SENSORS}))
+    feeds = {feed.topic: feed for feed in fusion.feeds}
+    records = [record for record in simulate(scenario(100), seconds) if record[1] in feeds]
+    started = time.process_time()
+    for arrival, topic, _, message in records:
+        fusion.receive(feeds[topic], message, arrival)
+        if topic == "wheel/odometry":
+            fusion.tick(arrival)
+    return (time.process_time() - started) / seconds
+
+
+def highest_rate(bench: Bench, role: str) -> float:
+    with bench.running(role):
+        spans = [bench.robot.play(STEP, rate) for rate in RATES]
+        bench.robot.play(1.0, 100)
+    highest = 0.0
+    print(f"\n{role.removeprefix('probed ')}, with the IMU at")
+    for phase in bench.phases(spans):
+        print(f"  {phase}")
+        if not phase.held:
+            break
+        highest = phase.rate
+    print(f"  highest rate held: {highest:.0f} Hz")
+    return highest
+
+
+def overload(bench: Bench, role: str, rate: float) -> None:
+    with bench.running(role) as process:
+        before = process.memory_info().rss
+        spans = [bench.robot.play(bench.seconds, rate)]
+        grown = (process.memory_info().rss - before) / 1e6
+        spans += [bench.robot.play(1.0, 100), bench.robot.play(RECOVERY - 1, 100)]
+        bench.robot.play(1.0, 100)
+    flood, first, later = bench.phases(spans)
+    gaps = np.diff(flood.outputs) / 1e6
+    print(f"\n{role.removeprefix('probed ')}, overloaded with {rate:.0f} Hz\n  during   {flood}")
+    print(
+        f"  output at {1e3 / gaps.mean():.0f} Hz, longest gap {gaps.max():.0f} ms, {grown:+.0f} MB"
+    )
+    print(f"  next 1 s {first}\n  after it {later}")
+    said = [
+        line.split("]: ", 1)[1] for line in bench.log().splitlines() if re.search("keeps? up", line)
+    ]
+    print(f"  it said: {' '.join(said) or 'nothing'}")
+
+
+def soak(hours: float) -> None:
+    """Calls a real node's callbacks as fast as they go, on simulated time."""
+    budget.SHARE = 100.0  # so that it sheds nothing, though it takes the whole core
+    values = {f"sensors.{name}.{key}": each[key] for name, each in SENSORS.items() for key in each}
+    overrides = [Parameter(name, value=value) for name, value in values.items()]
+    node = EstimatorNode(parameter_overrides=[*overrides, Parameter("use_sim_time", value=True)])
+    for topic, kind in {"odometry/filtered": Odometry, **OPTIONAL}.items():
+        node.create_subscription(kind, topic, lambda _: None, 1)
+    callbacks = {each.topic: each.callback for each in node.subscriptions}
+    watch, tick = (timer.callback for timer in node.timers)
+    ticks = 0
+    for arrival, topic, data in serialised(scenario(100), hours * 3600 + 1):
+        node.get_clock().set_ros_time_override(Time(nanoseconds=arrival))
+        callbacks[topic](data)
+        if topic == "/tf":
+            tick()
+            ticks += 1
+            if ticks % 50 == 0:
+                watch()
+            if ticks == 50 * 60 or ticks % (50 * 3600) == 0:
+                memory = psutil.Process().memory_info().rss / 1e6
+                print(f"{ticks / 50 / 3600:5.2f} h: {memory:.1f} MB", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--seconds", type=float, default=10, help="length of each measurement")
+    parser.add_argument("--only", choices=["cpu", "rate"])
+    parser.add_argument("--hours", type=float, help="instead, follow memory through a long run")
+    arguments = parser.parse_args()
+    rclpy.init()
+    if arguments.hours:
+        return soak(arguments.hours)
+    with tempfile.TemporaryDirectory() as folder:
+        bench = Bench(Path(folder), arguments.seconds)
+        if arguments.only != "rate":
+            compare_cpu(bench)
+        if arguments.only != "cpu":
+            highest_rate(bench, "probed empty node")
+            rate = 10 * max(highest_rate(bench, "probed estimator"), RATES[0])
+            overload(bench, "probed empty node", rate)
+            overload(bench, "probed estimator", rate)
+
+
+if __name__ == "__main__":
+    main()

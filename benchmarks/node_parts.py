@@ -1,0 +1,160 @@
+"""The processes that node.py measures, and the robot that feeds them."""
+
+import array
+import heapq
+import itertools
+import struct
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rclpy
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.lifecycle import LifecycleNode
+from rclpy.serialization import serialize_message
+from sensor_msgs.msg import Imu, NavSatFix
+from tf2_msgs.msg import TFMessage
+
+from kalman_estimator.ros import main
+from kalman_estimator.ros.endpoints import interface, latched, tolerant
+from kalman_estimator.ros.inbox import DEPTH
+from kalman_estimator.ros.planar import read_stamp
+from kalman_estimator.ros.session import Session
+from kalman_estimator.ros.simulator_node import fill
+from kalman_estimator.sensors.fusion import Fusion
+from kalman_estimator.sim import START_NS, Scenario, load_scenario, messages, simulate
+from kalman_estimator.sim.transforms import base_in_odom
+
+TOPICS = {"imu": Imu, "wheel/odometry": Odometry, "gnss/fix": NavSatFix, "/tf": TFMessage}
+GNSS_LATENCY = 100_000_000  # ns
+SENSORS = {
+    "gnss": {"type": "gnss", "topic": "gnss/fix"},
+    "wheels": {"type": "wheel_odometry", "topic": "wheel/odometry"},
+    "gyro": {"type": "imu", "topic": "imu"},
+}
+
+
+def scenario(imu_rate: float) -> Scenario:
+    gnss = {"rate": 10, "latency": GNSS_LATENCY / 1e9}
+    return load_scenario({"sensors": {"uwb": None, "gnss": gnss, "gyro": {"rate": imu_rate}}})
+
+
+def serialised(robot: Scenario, duration: float) -> Iterator[tuple[int, str, bytes]]:
+    """Arrival, topic and bytes of the sensors' messages and of the base's odom→base_link."""
+    for arrival, topic, kind, message in simulate(robot, duration):
+        if topic in TOPICS:
+            yield arrival, topic, serialize_message(fill(interface(kind)(), message))
+        if topic == "wheel/odometry":
+            transforms = messages.TFMessage([base_in_odom(message, robot.sensors["wheels"])])
+            yield arrival, "/tf", serialize_message(fill(TFMessage(), transforms))
+
+
+class Robot:
+    """Plays one drive in real time, stamping each message as it leaves."""
+
+    def __init__(self, node: Any, duration: float) -> None:
+        self.publishers = {name: node.create_publisher(TOPICS[name], name, 100) for name in TOPICS}
+        self._records = list(serialised(scenario(1000), duration))
+        self._imu = [data for _, topic, data in self._records if topic == "imu"]
+        self.rewind()
+
+    def rewind(self) -> None:
+        self._played, self._origin = 0, 0
+
+    def play(self, seconds: float, imu_rate: float) -> tuple[int, int, int]:
+        """Returns the start, the end and the number of IMU messages that it managed to send."""
+        self._origin = self._origin or time.time_ns()
+        start, end = self._played, self._played + round(seconds * 1e9)
+        others = [
+            (arrival - START_NS, topic, data)
+            for arrival, topic, data in self._records
+            if topic != "imu" and start <= arrival - START_NS < end
+        ]
+        dues = range(start, end, round(1e9 / imu_rate))
+        imu = ((due, "imu", self._imu[due // 1_000_000]) for due in dues)
+        began, sent = time.time_ns(), 0
+        for due, topic, data in heapq.merge(others, imu):
+            early = self._origin + due - time.time_ns()
+            if early > 0:
+                time.sleep(early / 1e9)
+            elif topic == "imu" and early < -50_000_000:
+                continue  # this process cannot keep up itself
+            stamp = time.time_ns() - (GNSS_LATENCY if topic == "gnss/fix" else 0)
+            place = 8 if topic == "/tf" else 4
+            packed = struct.pack("<iI", *divmod(stamp, 10**9))
+            self.publishers[topic].publish(data[:place] + packed + data[place + 8 :])
+            sent += topic == "imu"
+        self._played = end
+        return began, time.time_ns(), sent
+
+
+class Probe:
+    """Notes when each IMU message was sent, and when the first output after its use left."""
+
+    def __init__(self) -> None:
+        self._sent, self._output = array.array("q"), array.array("q")
+
+    def used(self, message: Imu) -> None:
+        self._sent.append(read_stamp(message.header.stamp))
+
+    def published(self) -> None:
+        self._output.extend(itertools.repeat(time.time_ns(), len(self._sent) - len(self._output)))
+
+    def save(self, path: str) -> None:
+        np.save(path, [self._sent[: len(self._output)], self._output])
+
+
+def probed_estimator(probe: Probe) -> None:
+    receive, publish = Fusion.receive, Session._publish
+
+    def noting_receive(fusion: Fusion, feed: Any, message: Any, arrival: int) -> None:
+        receive(fusion, feed, message, arrival)
+        if feed.topic == "imu":
+            probe.used(message)
+
+    def noting_publish(session: Session, now: int, row: Any) -> None:
+        publish(session, now, row)
+        probe.published()
+
+    Fusion.receive, Session._publish = noting_receive, noting_publish
+    main.estimator()
+
+
+def empty_node(probe: Probe | None, with_tf: bool) -> None:
+    rclpy.init()
+    node = LifecycleNode("empty")
+    for topic, kind in TOPICS.items():
+        if with_tf or topic != "/tf":
+            callback = probe.used if probe and topic == "imu" else lambda _: None
+            node.create_subscription(kind, topic, callback, tolerant(DEPTH))
+    if with_tf:
+        node.create_subscription(TFMessage, "/tf_static", lambda _: None, latched(100))
+        node.create_subscription(PoseWithCovarianceStamped, "initialpose", lambda _: None, 1)
+    publisher, message = node.create_publisher(Odometry, "odometry/filtered", 10), Odometry()
+
+    def tick() -> None:
+        publisher.publish(message)
+        if probe:
+            probe.published()
+
+    node.create_timer(0.02, tick)
+    try:
+        rclpy.spin(node, SingleThreadedExecutor())
+    except (ExternalShutdownException, RuntimeError):
+        if rclpy.ok():
+            raise
+
+
+if __name__ == "__main__":
+    role, result = sys.argv[1:3]
+    probe = Probe()
+    if role == "probed estimator":
+        probed_estimator(probe)
+    else:
+        empty_node(probe if role.startswith("probed") else None, with_tf="sensors" not in role)
+    probe.save(str(Path(result)))

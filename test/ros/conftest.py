@@ -1,0 +1,14 @@
+import pytest
+from support.ros_bench import Bench
+
+from kalman_estimator.ros import estimator_node, log
+
+
+@pytest.fixture
+def bench(capfd, monkeypatch):
+    """An estimator on it looks round only when the test says so, and then explains at once."""
+    monkeypatch.setattr(estimator_node, "WATCH_PERIOD", 3600.0)
+    monkeypatch.setattr(log, "DISCOVERY", 0.0)
+    bench = Bench(capfd)
+    yield bench
+    bench.close()
