@@ -6,7 +6,7 @@ import argparse
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from kalman_estimator.cli.main import BAD_INPUT
 from kalman_estimator.errors import InputError
@@ -74,12 +74,23 @@ def run(arguments: argparse.Namespace) -> int:
         ) from None
 
     job = job_for(arguments)
-    if len(arguments.bags) > 1 or arguments.scheduler:
+    if len(arguments.bags) > 1:
         return run_fleet(job, arguments)
-    metrics = replay_bag(job)
+    metrics = run_on_cluster(job, arguments.scheduler) if arguments.scheduler else replay_bag(job)
     print(summary(metrics))
     print(f"\nWrote {', '.join(metrics['files'])} to {printable(str(job.out))}.")
     return 0 if all(check["passed"] for check in metrics["checks"].values()) else LIMIT_MISSED
+
+
+def run_on_cluster(job: Job, scheduler: str) -> dict[str, Any]:
+    from kalman_estimator.offline.bag_replay import replay_bag
+    from kalman_estimator.offline.workers import Failure, start_workers
+
+    with start_workers(scheduler=scheduler) as workers:
+        ((_, outcome),) = workers.each(replay_bag, [job.for_elsewhere()])
+    if isinstance(outcome, Failure):
+        raise InputError(outcome.message)
+    return outcome
 
 
 def run_fleet(job: Job, arguments: argparse.Namespace) -> int:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
@@ -40,6 +41,13 @@ class Job:
     limits: Limits = Limits()  # noqa: RUF009
     extras: Sequence[str] = ()  # as in result_files.planned_files
     quiet: bool = False
+
+    def for_elsewhere(self) -> Job:
+        """For a worker, which has its own working directory and nobody to talk to."""
+        paths: dict[str, Any] = {
+            name: value.absolute() for name, value in vars(self).items() if isinstance(value, Path)
+        }
+        return replace(self, **paths, quiet=True)
 
 
 def replay_bag(job: Job) -> Json:

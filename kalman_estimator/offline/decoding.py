@@ -6,6 +6,7 @@ embed no definitions, and converted ones may embed those of another distribution
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -15,6 +16,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from kalman_estimator.offline.bag_files import ZSTD_MAGIC
+from kalman_estimator.offline.quick_decoding import QUICK_DECODERS
 from kalman_estimator.offline.scanning.streams import Stream, zstd
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
@@ -48,7 +50,17 @@ def decoder(stream: Stream) -> Callable[[bytes], Any]:
             return message
         return None
 
-    return decode
+    quick = QUICK_DECODERS.get(name) if is_cdr else None
+    if quick is None:
+        return decode
+
+    def decode_quickly(data: bytes) -> Any:
+        try:
+            return quick(data)
+        except (ValueError, struct.error):
+            return decode(data)
+
+    return decode_quickly
 
 
 @cache

@@ -59,12 +59,8 @@ def replay_fleet(job: Job, bags: Sequence[Path], workers: Workers) -> Json:
     check_folder(job.out, [PAGE_NAME, FLEET_SUMMARY], [*map(bag_root, bags), *files], folders=names)
     # No earlier summary may vouch for new folders, and no earlier folder pass for a new one.
     withdraw(job.out, coming_folders=names)
-    # A cluster's workers have their own working directory.
-    truth = job.truth.absolute() if isinstance(job.truth, Path) else job.truth
-    config_file = job.config_file and job.config_file.absolute()
-    job = dataclasses.replace(job, truth=truth, config_file=config_file, quiet=True)
     jobs = [
-        dataclasses.replace(job, bag=bag.absolute(), out=(job.out / name).absolute())
+        dataclasses.replace(job, bag=bag, out=job.out / name).for_elsewhere()
         for bag, name in zip(bags, names, strict=True)
     ]
     entries: dict[int, Json] = {}

@@ -23,7 +23,7 @@ def progress_bar(total: int | None, unit: str) -> Any:
     return tqdm(
         total=total,
         unit=f" {unit}",
-        unit_scale=(total or 0) > 1000,
+        unit_scale=True,
         delay=PATIENCE if live else LOG_PERIOD,
         mininterval=0.2 if live else LOG_PERIOD,
         maxinterval=2 * LOG_PERIOD,

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterable
+import gc
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, cast
 
@@ -33,6 +35,17 @@ Handler = Callable[[Any, int], None]  # takes a message and its arrival
 
 def worth_compiling(messages: int) -> bool:
     return messages >= COMPILE_FROM
+
+
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """Messages form no cycles, yet searching them for some would take a fifth of the time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 class Replay:
@@ -70,13 +83,14 @@ class Replay:
             for spelling in (absolute(feed.topic), absolute(feed.topic)[1:])
         }
         timeline = Timeline(sensors, self.engine.history.span)
-        for times, block in timeline.mapped(records):
-            if not self.lap_starts:
-                self._begin_lap(times[0])
-            self._feed(times, block)
-            self._queued += len(block)
-            if self._queued > MOST_QUEUED:  # the clock stands still
-                self._look(self._now)
+        with rare_garbage_collection():
+            for times, block in timeline.mapped(records):
+                if not self.lap_starts:
+                    self._begin_lap(times[0])
+                self._feed(times, block)
+                self._queued += len(block)
+                if self._queued > MOST_QUEUED:  # the clock stands still
+                    self._look(self._now)
         self._end_lap()
         return self._result(timeline.offset)
 

@@ -1,11 +1,14 @@
 """Bags as people have them."""
 
+import copy
+import itertools
 import os
 import random
 import shutil
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 import yaml
 from rosbags.typesys import Stores
@@ -22,6 +25,9 @@ from support.bags import (
 from kalman_estimator.errors import InputError
 from kalman_estimator.offline import bag_reader
 from kalman_estimator.offline.bag_reader import Span, open_bag
+from kalman_estimator.offline.decoding import decoder, typestore
+from kalman_estimator.offline.quick_decoding import QUICK_DECODERS
+from kalman_estimator.offline.scanning.streams import Stream
 from kalman_estimator.sim import START_NS
 
 RECORDS = simulated(4.0)
@@ -78,6 +84,27 @@ def test_a_range_keeps_its_variance_where_it_has_one(tmp_path):
     old, _ = read_all(WRITERS["humble, no definitions"](tmp_path / "old", ranges))
     assert new[0][3].variance == pytest.approx(ranges[0][3].variance)
     assert not hasattr(old[0][3], "variance")
+
+
+@pytest.mark.parametrize("topic", ["/imu", "/ground_truth"])
+def test_quick_decoding_loses_nothing_whatever_the_frames_and_byte_order(topic):
+    _, _, kind, message = copy.deepcopy([each for each in RECORDS if each[1] == topic][-1])
+    holders = [message] if topic == "/imu" else [message.pose, message.twist]
+    for number, holder in enumerate(holders):
+        for name in (name for name in holder.__slots__ if name.endswith("covariance")):
+            getattr(holder, name)[:] = np.random.default_rng(number + len(name)).random(
+                len(getattr(holder, name))
+            )
+    store, decode = typestore(Stores.ROS2_JAZZY), decoder(Stream(topic, kind, "cdr"))
+    for frame, child in itertools.product(range(9), repeat=2):
+        message.header.frame_id = "é" * (frame > 7) + "f" * frame
+        if topic != "/imu":
+            message.child_frame_id = "c" * child
+        data = bytes(store.serialize_cdr(message, kind))
+        assert store.serialize_cdr(QUICK_DECODERS[kind](data), kind) == data
+        swapped = bytes(store.serialize_cdr(message, kind, little_endian=False))
+        assert store.serialize_cdr(decode(swapped), kind) == data
+        assert decode(data[:-8]) is None
 
 
 def test_a_path_with_signs_that_mean_something_in_a_url(tmp_path):
@@ -216,7 +243,7 @@ def test_topics_that_are_not_asked_for_are_never_decoded(tmp_path, monkeypatch):
     others = [("/camera", "sensor_msgs/msg/Image"), ("/vendor", "acme/msg/Secret")]
     noise = [(START_NS + 5, topic, kind, b"\xff" * 100_000) for topic, kind in others]
     path = write_ros2(tmp_path / "bag", noise + RECORDS)
-    decoded, decoder = [], bag_reader.decoder
+    decoded = []
     monkeypatch.setattr(bag_reader, "decoder", lambda each: decoded.append(each) or decoder(each))
     with open_bag(path, pytest.fail) as bag:
         assert ("/vendor", "acme/msg/Secret", 1) in bag.topics

@@ -52,13 +52,13 @@ either_recorder = pytest.mark.parametrize("receive", RECORDERS.values(), ids=REC
 
 def test_on_one_clock_latency_stays_latency():
     true, times = mapped(names=["gnss"])
-    assert times == pytest.approx(true, abs=1e-9)
+    assert np.abs(times - true).max() < 1e-9
 
 
 @pytest.mark.parametrize("shift", [WALL, -500, 5, -1])
 def test_a_constant_offset_is_removed_exactly(shift):
     true, times = mapped(receive=lambda t: (shift, t))
-    assert times == pytest.approx(true, abs=2e-9)
+    assert np.abs(times - true).max() < 2e-9
 
 
 PACES = {
@@ -101,7 +101,7 @@ WRONG_CLOCKS = {
 @pytest.mark.parametrize("wrong", WRONG_CLOCKS.values(), ids=WRONG_CLOCKS)
 def test_one_wrong_clock_among_three_moves_nothing(wrong, culprit, receive):
     true, times = mapped(lambda name, t: wrong(t) if name == culprit else t, receive, duration=30)
-    assert times == pytest.approx(true, abs=1e-6)
+    assert np.abs(times - true).max() < 1e-6
 
 
 @pytest.mark.parametrize("names", [PAIR, ["imu"]], ids=["two sensors", "alone"])
@@ -109,7 +109,7 @@ def test_one_wrong_clock_among_three_moves_nothing(wrong, culprit, receive):
 def test_the_recorder_breaks_a_tie(fault, names):
     wrong = WRONG_CLOCKS[fault]
     true, times = mapped(lambda name, t: wrong(t) if name == "imu" else t, names=names)
-    assert times == pytest.approx(true, abs=1e-6)
+    assert np.abs(times - true).max() < 1e-6
 
 
 @either_recorder
@@ -120,13 +120,13 @@ def test_a_wrong_clock_does_not_take_over_when_the_others_fall_silent(error, rec
         receive,
         silent=lambda name, t: name != "imu" and 10 < t < 30,
     )
-    assert times == pytest.approx(true, abs=1e-6)
+    assert np.abs(times - true).max() < 1e-6
 
 
 @either_recorder
 def test_two_sensors_that_jump_do_not_outvote_one_that_carries_on(receive):
     true, times = mapped(lambda name, t: t - 500 * (t > 14 and name != "gnss"), receive)
-    assert times == pytest.approx(true, abs=0.31)
+    assert np.abs(times - true).max() < 0.31
 
 
 @either_recorder
@@ -136,24 +136,24 @@ def test_time_goes_back_once_for_each_loop(length, names, receive):
     true, times = mapped(lambda name, t: (t + 1e-9) % length, receive, names)
     assert (np.diff(times) < 0).sum() == int(39.9 / length)
     clear_of_seams = true % length > 0.35
-    assert times[clear_of_seams] == pytest.approx(true[clear_of_seams] % length, abs=0.01)
+    assert np.abs(times[clear_of_seams] - true[clear_of_seams] % length).max() < 0.01
 
 
 def test_a_loop_is_seen_while_one_sensor_is_silent():
     true, times = mapped(
         lambda name, t: (t + 1e-9) % 20, silent=lambda name, t: name == "gnss" and 19.5 < t < 30
     )
-    assert times[true > 20.1] == pytest.approx(true[true > 20.1] - 20, abs=0.01)
+    assert np.abs(times[true > 20.1] - true[true > 20.1] + 20).max() < 0.01
 
 
 def test_time_goes_back_when_the_recorder_restarts_with_the_stamps():
     true, times = mapped(lambda name, t: t % 20, lambda t: t % 20, ["wheels"])
-    assert times == pytest.approx(true % 20, abs=1e-6)
+    assert np.abs(times - true % 20).max() < 1e-6
 
 
 def test_time_carries_on_when_only_the_recorder_is_set_back():
     true, times = mapped(receive=lambda t: t - 100 * (t > 14))
-    assert times == pytest.approx(true, abs=0.01)
+    assert np.abs(times - true).max() < 0.01
 
 
 @pytest.mark.parametrize("seed", range(20))
