@@ -50,7 +50,7 @@ class LocalWorkers(Workers):
     def each(
         self, function: Callable[[A], B], inputs: Sequence[A]
     ) -> Iterator[tuple[int, B | Failure]]:
-        futures = {self._pool.submit(attempt, function, each): i for i, each in enumerate(inputs)}
+        futures = {self._pool.submit(work, function, each): i for i, each in enumerate(inputs)}
         lost = []
         for future in as_completed(futures):
             try:
@@ -61,7 +61,7 @@ class LocalWorkers(Workers):
         for index in sorted(lost):
             with new_pool(1) as alone:
                 try:
-                    yield index, alone.submit(attempt, function, inputs[index]).result()
+                    yield index, alone.submit(work, function, inputs[index]).result()
                 except BrokenProcessPool:
                     yield index, Failure(DIED)
         if lost:
@@ -135,5 +135,27 @@ def new_pool(count: int) -> ProcessPoolExecutor:
 
 
 def end_on_interrupt() -> None:
-    """Ctrl-C reaches every worker. Each would print a traceback, and go on to its next input."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    """Ctrl-C reaches every worker, and an idle one would print a traceback."""
+    handle_signals(signal.SIG_DFL)
+
+
+def work(function: Callable[[A], B], given: A) -> B | Failure:
+    """On Ctrl-C it removes its temporary files, and does not go on to the next input."""
+    handle_signals(interrupt_once)
+    try:
+        return attempt(function, given)
+    except KeyboardInterrupt:
+        os._exit(128 + signal.SIGINT)
+    finally:
+        end_on_interrupt()
+
+
+def interrupt_once(*_: object) -> None:
+    handle_signals(signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def handle_signals(handler: Any) -> None:
+    """The pool terminates the other workers as soon as one ends."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, handler)
