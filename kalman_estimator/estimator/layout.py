@@ -20,6 +20,7 @@ from kalman_estimator.maths.records import (
     MOTION_STATES,
     POSITION,
     SPEED,
+    TURN_RATE,
     VX,
     VY,
     YAW_RATE,
@@ -32,6 +33,7 @@ from kalman_estimator.maths.step import set_pose
 
 MOST_STATES = 200
 CALIBRATION_TIME = 1e5  # s over which a scale or a bias may change by its whole σ
+RANGE_OFFSET_TIME = 10.0  # s; without wheels it must also stand in for scale and delay
 INITIAL_YAW_RATE_SIGMA = 3.0  # rad/s
 
 
@@ -43,6 +45,7 @@ class Quantity(NamedTuple):
     unit: str = ""
     lanes: int = 1
     scale: float = 0.0
+    gain: float = 0.0  # in place of `scale`, for the first sensor of a rate
     offset: float = 0.0
     delay: float = 0.0  # s
     drift: float = 0.0  # in claimed σ
@@ -66,13 +69,17 @@ def lay_out(config: Config, quantities: Sequence[Quantity]) -> Setup:
 
     channels, lanes = [], 0
     has_wheels = any(quantity.kind == SPEED for quantity in quantities)
-    for quantity in quantities:
+    firsts = first_of_each_axis(quantities)
+    for index, quantity in enumerate(quantities):
+        # With nothing to measure distances by, a range's scale only stretches the map.
+        scaled = index not in firsts and (has_wheels or quantity.kind != DISTANCE)
         channels.append(
             Channel(
                 kind=quantity.kind,
                 first_lane=lanes,
                 lanes=quantity.lanes,
-                scale=add_states(quantity.scale > 0, quantity.scale**2),
+                gain=add_states(index in firsts and quantity.gain > 0, quantity.gain**2),
+                scale=add_states(scaled and quantity.scale > 0, quantity.scale**2),
                 offset=add_states(quantity.offset > 0, quantity.offset**2),
                 delay=add_states(quantity.delay > 0 and has_wheels, quantity.delay**2),
                 drift=add_states(quantity.drift > 0 or quantity.slips, 0.0, quantity.lanes),
@@ -105,6 +112,12 @@ def lay_out(config: Config, quantities: Sequence[Quantity]) -> Setup:
     )
 
 
+def first_of_each_axis(quantities: Sequence[Quantity]) -> set[int]:
+    order = sorted(range(len(quantities)), key=lambda index: -quantities[index].rank)
+    best = {quantities[index].kind: index for index in order}
+    return {index for kind, index in best.items() if kind <= TURN_RATE}
+
+
 def choose_model(config: Config, quantities: Sequence[Quantity]) -> int:
     if config.model == "track":
         return TRACK
@@ -132,6 +145,11 @@ def initial_state(config: Config, quantities: Sequence[Quantity], setup: Setup) 
         learned=[records.Learned() for _ in quantities],
         lanes=[records.Lane() for quantity in quantities for _ in range(quantity.lanes)],
     )
+    for channel in setup.channels:
+        if setup.model == FREE and channel.kind == DISTANCE and channel.offset != ABSENT:
+            state.decay[channel.offset] = 1 / RANGE_OFFSET_TIME
+        if channel.gain != ABSENT:
+            state.axes[channel.kind].gain = channel.gain
     sigma = config.initial_sigma
     state.P[VX, VX] = sigma.speed**2
     if setup.omni or setup.model == FREE:

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from kalman_estimator.maths.covariance import add_pair, restart
-from kalman_estimator.maths.drift import blame_tide, size_drift
+from kalman_estimator.maths.drift import fuse_and_learn, size_drift
 from kalman_estimator.maths.kalman import Array
-from kalman_estimator.maths.learning import learn_white, read_tide
+from kalman_estimator.maths.learning import learn_white
 from kalman_estimator.maths.observations import observe_distance, sensor_place
 from kalman_estimator.maths.records import (
     ABSENT,
@@ -49,10 +49,9 @@ from kalman_estimator.maths.trilateration import (
     normal_equations,
     trilaterate,
 )
-from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
+from kalman_estimator.maths.weighting import GATE, innovation_variance, remember
 
 OUT_OF_VIEW = 3.0  # s of silence after which a beacon's lane may go to another
-SHORTEST_TIDE = 0.5  # s
 ENOUGH_BEACONS = 4  # with fewer, wait for one to come round again
 UNCALIBRATED = 0.3  # m, σ of a range before its scale and offset are known
 
@@ -92,10 +91,8 @@ def fuse_distance(setup: Setup, state: State, channel: Channel, reading: Reading
             ):
                 return scalar_outcome(RECOVERED, 1.0, innovation, variance)
             return scalar_outcome(OUTLIER, 0.0, innovation, variance)
-        growth = read_tide(lane, reading.time, innovation, variance, noise, SHORTEST_TIDE)
-        blame_tide(setup, state, channel, reading.channel, growth / 2)
 
-    weight = fuse(setup, state, lane, h, innovation, variance, noise)
+    weight = fuse_and_learn(setup, state, reading, slot, h, innovation, reading.variance, noise)
     learned.doubt = max(learned.doubt - dt / 2, 0.0)
     claim_anchor(state, reading.channel)
     return scalar_outcome(FUSED, weight, innovation, variance)
@@ -114,7 +111,7 @@ def take_lane(state: State, channel: Channel, reading: Reading) -> int:
         oldest = channel.lanes - 1
     lane = state.lanes[channel.first_lane + oldest]
     lane.beacon, lane.beacon_x, lane.beacon_y = reading.beacon, reading.vector_x, reading.vector_y
-    lane.time, lane.tide = NEVER, 0.0
+    lane.time, lane.gap_at, lane.tide = NEVER, NEVER, 0.0
     if channel.drift != ABSENT:
         restart(state, channel.drift + oldest, 0.0, state.spread[channel.drift + oldest])
     return oldest

@@ -49,10 +49,11 @@ def add_acceleration(
     add_pair(Q, Y, speed, cross * along_y)
 
 
-def add_angular_acceleration(Q: Array, density: float, dt: float) -> None:
-    Q[YAW_RATE, YAW_RATE] += density * dt
-    Q[YAW, YAW] += density * dt * dt * dt / 3
-    add_pair(Q, YAW, YAW_RATE, density * dt * dt / 2)
+def add_turn(Q: Array, variance: float, arm: float) -> None:
+    """Adds an unknown change of yaw rate that came `arm` seconds ago."""
+    Q[YAW_RATE, YAW_RATE] += variance
+    Q[YAW, YAW] += variance * arm * arm
+    add_pair(Q, YAW, YAW_RATE, variance * arm)
 
 
 def add_pair(Q: Array, row: int, column: int, amount: float) -> None:

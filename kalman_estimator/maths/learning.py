@@ -1,7 +1,7 @@
 """Learns noise from the innovations, in two bands.
 
 From one reading to the next they show the sensor's white noise. Over seconds they should
-average out; a tide that does not is drift, or motion that the model did not allow for.
+average out; a tide that does not is motion that the model did not allow for.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from kalman_estimator.maths.records import Axis, Channel, Lane, Learned, Setup, 
 SURPRISE = 16.0  # (4σ)²
 MOSTLY = 0.7  # surprises are outliers until they are this common; then the noise is wrong
 WHITE_GAIN = 0.015
+FIRST_GAIN = 2.0  # over the count of readings so far, plus a few that stand for the claim
 WHITE_HURRY = 0.3  # extra gain while the errors all fall on one side of their median
 MEDIAN_CHI2 = 0.455
 MOST_WHITE = 1e8
@@ -43,7 +44,9 @@ def learn_white(
     if surprised and learned.surprise < MOSTLY:
         return
     share = min((noise + lane.residual_variance) / expected, 1.0)
+    learned.samples += 1
     gain = WHITE_GAIN + WHITE_HURRY * learned.white_trend**4
+    gain = max(gain, FIRST_GAIN / (learned.samples + 8))
     learned.white_trend += 0.1 * ((1.0 if ratio > MEDIAN_CHI2 else -1.0) - learned.white_trend)
     white = learned.white * (1 + gain * share * (min(ratio, SURPRISE) - 1))
     learned.white = min(max(white, channel.least_white), MOST_WHITE)
@@ -52,7 +55,7 @@ def learn_white(
 def read_tide(
     lane: Lane, time: int, innovation: float, variance: float, noise: float, shortest: float
 ) -> float:
-    """By what share the slow noise should grow, judged over the filter's own memory."""
+    """By what share the process noise should grow, judged over the filter's own memory."""
     dt = min(seconds(time - lane.time), LANE_TIMEOUT)
     keep = min(max(noise / variance, math.exp(-dt / shortest)), math.exp(-dt / LONGEST_TIDE))
     lane.tide = keep * lane.tide + math.sqrt(1 - keep * keep) * min(

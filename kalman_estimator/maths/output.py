@@ -6,12 +6,13 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import assign
+from kalman_estimator.maths.arrays import assign, product
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE, rotation_variances, wrap
-from kalman_estimator.maths.kalman import Array, predict_covariance
+from kalman_estimator.maths.kalman import Array, predict_covariance, symmetric
 from kalman_estimator.maths.models import FREE, TRACK
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (
+    ABSENT,
     COS,
     SIN,
     SPEED,
@@ -23,6 +24,7 @@ from kalman_estimator.maths.records import (
     State,
     X,
     Y,
+    gain,
 )
 
 # A row is the mean of X … YAW_RATE (twist in the body), their 6×6 covariance, then these.
@@ -37,9 +39,8 @@ NOT_ESTIMATED = 1e6  # the variance by which ROS marks an unused axis
 
 def read_out(setup: Setup, state: State, row: Array) -> None:
     memory = state.memory
-    assign(row[:SIZE], state.x[:SIZE])
     covariance = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)
-    assign(covariance, state.P[:SIZE, :SIZE])
+    calibrate(state, row, covariance)
 
     if setup.model == FREE:
         turn_into_body(state, row, covariance)
@@ -63,6 +64,19 @@ def read_out(setup: Setup, state: State, row: Array) -> None:
     row[LOCAL_YAW] = wrap(memory.local_yaw)
     row[TRAVEL], row[TRAVEL_TIME] = memory.travel, memory.travel_time
     row[LOCATED], row[HEADING_KNOWN] = memory.located, memory.heading_known
+
+
+def calibrate(state: State, row: Array, covariance: Array) -> None:
+    """The motion states, with each rate multiplied by its gain."""
+    J = np.zeros((SIZE, len(state.x)))
+    for index in range(SIZE):
+        row[index], J[index, index] = state.x[index], 1.0
+    for axis in range(len(state.axes)):
+        rate = VX + axis
+        if state.axes[axis].gain != ABSENT:
+            J[rate, rate], J[rate, state.axes[axis].gain] = gain(state, axis), row[rate]
+            row[rate] *= J[rate, rate]
+    assign(covariance, symmetric(product(J, product(J, state.P).T)))
 
 
 def isolate(covariance: Array, index: int, variance: float) -> None:

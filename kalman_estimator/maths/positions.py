@@ -5,14 +5,15 @@ from __future__ import annotations
 import math
 
 from kalman_estimator.maths.covariance import add_acceleration, restart, solve_for
-from kalman_estimator.maths.drift import blame_tide, is_blind, size_drift
+from kalman_estimator.maths.drift import fuse_and_learn, is_blind, size_drift
 from kalman_estimator.maths.heading import direction
-from kalman_estimator.maths.learning import learn_white, read_tide
+from kalman_estimator.maths.learning import learn_white
 from kalman_estimator.maths.models import FREE, PLANAR
 from kalman_estimator.maths.observations import observe_position
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.rates import HARDEST_ACCELERATION
 from kalman_estimator.maths.records import (
+    ABSENT,
     FUSED,
     OUTLIER,
     RECOVERED,
@@ -21,6 +22,7 @@ from kalman_estimator.maths.records import (
     VY,
     YAW,
     Channel,
+    Learned,
     Outcome,
     Reading,
     Setup,
@@ -32,20 +34,25 @@ from kalman_estimator.maths.records import (
 )
 from kalman_estimator.maths.recovery import (
     claim_anchor,
+    forget_motion,
     interval,
     mark_located,
     out_of_patience,
     outvoted,
     start_over,
 )
-from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
+from kalman_estimator.maths.weighting import GATE, innovation_variance, remember
 
-SHORTEST_TIDE = 1.5  # s; receivers smooth their fixes, so drift shows only over seconds
+MISJUDGED = 4.0  # times the variance that a start was made with...
+YOUNG = 20.0  # ...within this many seconds of it
 UNSEEN_AXIS_SIGMA = 1000.0  # m
 
 
 def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:
     size_drift(setup, state, channel, reading)
+    if state.memory.located and misjudged(setup, state, channel, reading):
+        forget_motion(setup, state)
+        state.memory.located = False
     if not state.memory.located:
         locate(setup, state, channel, reading)
         return bare_outcome(FUSED)
@@ -80,6 +87,27 @@ def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading
     return Outcome(FUSED, weight, innovation_x, variance_x, innovation_y, variance_y)
 
 
+def misjudged(setup: Setup, state: State, channel: Channel, reading: Reading) -> bool:
+    """Whether the start was made from a source that has since proved far noisier."""
+    memory, learned = state.memory, state.learned[reading.channel]
+    noise = noise_level(state, channel, learned)
+    return (
+        memory.anchor == reading.channel
+        and seconds(reading.time - memory.located_at) < YOUNG
+        and 0.0 < MISJUDGED * learned.believed < noise
+    )
+
+
+def noise_level(state: State, channel: Channel, learned: Learned) -> float:
+    """By how much, in claimed variances, the error changes over a second."""
+    if channel.drift == ABSENT:
+        return learned.white
+    return (
+        learned.white
+        + 2 * state.spread[channel.drift] * state.decay[channel.drift] / learned.claimed
+    )
+
+
 def along(reading: Reading, axis: int) -> tuple[float, float]:
     """The value and its claimed variance on one axis."""
     return (reading.value, reading.variance) if axis == X else (reading.value_y, reading.variance_y)
@@ -109,18 +137,15 @@ def fuse_axis(setup: Setup, state: State, channel: Channel, reading: Reading, ax
     value, claimed = along(reading, axis)
     if math.isinf(claimed):
         return 1.0
-    lane = state.lanes[channel.first_lane + axis]
     expected, h = observe_position(setup, state, channel, reading, axis)
-    innovation, noise = value - expected, claimed * state.learned[reading.channel].white
-    variance = innovation_variance(state, h, noise)
-    if not setup.textbook:
-        growth = read_tide(lane, reading.time, innovation, variance, noise, SHORTEST_TIDE)
-        blame_tide(setup, state, channel, reading.channel, growth)
-    return fuse(setup, state, lane, h, innovation, variance, noise)
+    noise = claimed * state.learned[reading.channel].white
+    return fuse_and_learn(setup, state, reading, axis, h, value - expected, claimed, noise)
 
 
 def locate(setup: Setup, state: State, channel: Channel, reading: Reading) -> None:
     mark_located(setup, state)
+    learned = state.learned[reading.channel]
+    learned.believed = noise_level(state, channel, learned)
     for axis in range(channel.lanes):
         value, claimed = along(reading, axis)
         if math.isinf(claimed):

@@ -24,10 +24,12 @@ from kalman_estimator.maths.records import (
     YAW_RATE,
     Setup,
     State,
+    gain,
     seconds,
 )
+from kalman_estimator.maths.tilt import slope_factors
 
-STRIDE = 100_000_000  # ns: short enough for a turn to be a chord
+STRIDE = 150_000_000  # ns: short enough for a turn to be a chord
 TURN_COAST = 2_000_000_000  # ns without any measurement after which the estimate stops turning,
 COAST = 5_000_000_000  # and stops altogether
 LOST = 600_000_000_000  # by then P says "anywhere", and any more would only cost it precision
@@ -35,8 +37,8 @@ RATE_TIMEOUT = 1.5  # s of silence after which a rate counts as unmeasured
 PARKED_DENSITY = 1e-10  # keeps P positive while nothing moves
 
 # Dead reckoning errs by these random walks, beyond what the sensors' noise explains.
-CREEP_PER_METRE = 0.02  # m/√m
-CREEP_PER_RADIAN = 0.03  # m/√rad: no robot turns exactly about base_link
+CREEP_PER_METRE = 0.01  # m/√m
+CREEP_PER_RADIAN = 0.01  # m/√rad: no robot turns exactly about base_link
 VEER_PER_METRE = 0.0005  # rad/√m
 VEER_PER_RADIAN = 0.005  # rad/√rad
 
@@ -60,7 +62,7 @@ def predict(setup: Setup, state: State, time: int) -> None:
 
 def stride(setup: Setup, state: State, dt: float) -> None:
     drive = drive_over(setup, state, dt)
-    reckon_locally(state, dt)
+    reckon_locally(setup, state, drive, dt)
 
     kept = np.exp(state.decay * -dt)
     F = setup.identity * kept
@@ -74,16 +76,23 @@ def stride(setup: Setup, state: State, dt: float) -> None:
 def drive_over(setup: Setup, state: State, dt: float) -> Drive:
     memory, x, P = state.memory, state.x, state.P
     if memory.parked:
-        return Drive(0.0, 0.0, 0.0, PARKED_DENSITY, 0.0, PARKED_DENSITY, PARKED_DENSITY, 0.0)
+        return Drive(0.0, 0.0, 0.0, PARKED_DENSITY, 0.0, PARKED_DENSITY, PARKED_DENSITY, 0.0, 0.0)
     forward, forward_density = push(setup, state, SPEED, dt)
     sideways, sideways_density = push(setup, state, SIDE_SPEED, dt) if setup.omni else (0.0, 0.0)
     turn, turn_density = push(setup, state, TURN_RATE, dt)
 
-    position_density = yaw_density = 0.0
+    position_density = 0.0
+    turn_arm, yaw_density = dt / 2, turn_density * dt * dt / 12  # white acceleration, exactly
     if not setup.textbook:
+        axis = state.axes[TURN_RATE]
+        waited = seconds(memory.time - axis.measured_at) + dt
+        if waited < 1.5 * axis.interval:
+            # Encoders and gyros average over their interval, so no turn hides between two
+            # readings: each change of rate counts as if it came half-way.
+            turn_arm, yaw_density = waited - axis.interval / 2, 0.0
         if measured(state, SPEED):
             position_density = memory.roughness * creep_density(state)
-            yaw_density = memory.roughness * VEER_PER_METRE**2 * abs(x[VX])
+            yaw_density += memory.roughness * VEER_PER_METRE**2 * abs(x[VX])
         yaw_density += VEER_PER_RADIAN**2 * abs(x[YAW_RATE])
         silence = memory.time - memory.measured_at
         if silence >= TURN_COAST:
@@ -104,6 +113,7 @@ def drive_over(setup: Setup, state: State, dt: float) -> Drive:
         turn_density,
         position_density,
         yaw_density,
+        turn_arm,
     )
 
 
@@ -138,13 +148,19 @@ def halt(state: State, index: int) -> None:
         restart(state, index, 0.0, state.P[index, index] + state.x[index] ** 2)
 
 
-def reckon_locally(state: State, dt: float) -> None:
+def reckon_locally(setup: Setup, state: State, drive: Drive, dt: float) -> None:
     """Integrates the velocities alone, into a pose that no fix can make jump."""
-    memory = state.memory
+    memory, x = state.memory, state.x
     if memory.parked:
         return
-    ahead, aside, turned = state.x[VX] * dt, state.x[VY] * dt, state.x[YAW_RATE] * dt
+    level_x, level_y, level_turn, extra_turn = slope_factors(memory)
+    ahead = level_x * gain(state, SPEED) * (x[VX] + drive.forward * dt / 2) * dt
+    aside = level_y * gain(state, SIDE_SPEED) * (x[VY] + drive.sideways * dt / 2) * dt
+    turned = level_turn * gain(state, TURN_RATE) * (x[YAW_RATE] + drive.turn * dt / 2) * dt
+    turned += extra_turn * dt
     yaw = memory.local_yaw + turned / 2
+    if setup.model == FREE:  # its velocity is level already, and in the map
+        ahead, aside, yaw = x[VX] * dt, x[VY] * dt, 0.0
     memory.local_x += math.cos(yaw) * ahead - math.sin(yaw) * aside
     memory.local_y += math.sin(yaw) * ahead + math.cos(yaw) * aside
     memory.local_yaw += turned

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.maths.covariance import add_acceleration, add_angular_acceleration, restart
+from kalman_estimator.maths.covariance import add_acceleration, add_turn, restart
 from kalman_estimator.maths.heading import direction
 from kalman_estimator.maths.learning import learn_agility, learn_white, read_tide
 from kalman_estimator.maths.observations import observe_rate
@@ -24,6 +24,7 @@ from kalman_estimator.maths.records import (
     TURN_RATE,
     VX,
     YAW,
+    Axis,
     Channel,
     Learned,
     Outcome,
@@ -34,7 +35,7 @@ from kalman_estimator.maths.records import (
     scalar_outcome,
     seconds,
 )
-from kalman_estimator.maths.weighting import FULL_TRUST, GATE, fuse, innovation_variance, remember
+from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
 
 GYRO_RANK = 0
 HARDEST_ACCELERATION = 8.0  # m/s²
@@ -43,6 +44,9 @@ LEADER_TIMEOUT = 0.5  # s
 SHORTEST_TIDE = 0.3  # s
 LONGEST_SLIP = 6.0  # s, after which the wheels are believed again
 SLIP_DOUBT = 0.3  # σ of how much of the wheels' jump was real
+CLEAR_MOTION = 2.0  # σ
+JOLT = 0.03  # share of a rate by which a bump may change it at once
+MANOEUVRE = 3.0  # σ
 ROLLING = 0.1  # m/s
 
 
@@ -52,10 +56,12 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
     noise = reading.variance * learned.white
     leads = takes_lead(setup, state, channel, reading)
     if not setup.textbook and stands_still(state, channel, reading, noise):
-        axis.measured_at = reading.time
+        note_measured(axis, reading.time)
         return bare_outcome(HELD)
 
     expected, h = observe_rate(state, channel, reading)
+    if channel.scale != ABSENT and h[channel.scale] ** 2 < CLEAR_MOTION**2 * noise:
+        h[channel.scale] = 0.0  # comparing noise with noise would teach a scale that is too low
     innovation = reading.value - expected
     variance = innovation_variance(state, h, noise)
     learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
@@ -65,7 +71,8 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
     if not setup.textbook:
         since = min(seconds(reading.time - axis.measured_at), 10.0)
         hardest = HARDEST_TURN if channel.kind == TURN_RATE else HARDEST_ACCELERATION
-        if sigmas > GATE and not (leads and abs(innovation) < hardest * since):
+        possible = hardest * since + JOLT * abs(expected) + GATE * math.sqrt(reading.variance)
+        if sigmas > GATE and not (leads and abs(innovation) < possible):
             remember(state, lane, innovation, variance, True)
             return scalar_outcome(OUTLIER, 0.0, innovation, variance)
         if state.memory.parked and abs(innovation) > max(PUSHED, GATE * math.sqrt(variance)):
@@ -77,13 +84,19 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
             else:
                 growth = read_tide(lane, reading.time, innovation, variance, noise, SHORTEST_TIDE)
                 learn_agility(setup, axis, growth)
-                if sigmas > FULL_TRUST + 0.5:
+                if sigmas > MANOEUVRE:
                     allow_manoeuvre(state, channel.kind, innovation**2 - variance, since)
                     widened = innovation_variance(state, h, noise)
 
     weight = fuse(setup, state, lane, h, reading.value - expected, widened, noise)
-    axis.measured_at = reading.time
+    note_measured(axis, reading.time)
     return scalar_outcome(FUSED, weight, innovation, variance)
+
+
+def note_measured(axis: Axis, time: int) -> None:
+    if time > axis.measured_at:
+        axis.interval = min(seconds(time - axis.measured_at), LEADER_TIMEOUT)
+    axis.measured_at = time
 
 
 def takes_lead(setup: Setup, state: State, channel: Channel, reading: Reading) -> bool:
@@ -118,7 +131,7 @@ def allow_manoeuvre(state: State, kind: int, variance: float, since: float) -> N
     """Adds the process noise that the last `since` seconds turn out to have had."""
     dt = max(since, 1e-3)
     if kind == TURN_RATE:
-        add_angular_acceleration(state.P, variance / dt, dt)
+        add_turn(state.P, variance, dt / 2)
         return
     cos, sin = direction(state.x, state.x[YAW])
     along_x, along_y = (cos, sin) if kind == SPEED else (-sin, cos)
@@ -138,7 +151,7 @@ def slips(
         return False
     slip = state.x[channel.drift]
     if learned.slip_since != NEVER:
-        grips = sigmas > FULL_TRUST and abs(innovation + slip) < abs(innovation) / 2
+        grips = sigmas > MANOEUVRE and abs(innovation + slip) < abs(innovation) / 2
         if not grips and seconds(reading.time - learned.slip_since) < LONGEST_SLIP:
             return False
         learned.slip_since = NEVER

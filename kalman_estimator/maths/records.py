@@ -15,7 +15,7 @@ from kalman_estimator.maths.kalman import Array
 # The motion states. Every model has these slots, and leaves those it lacks without variance.
 X, Y = 0, 1  # m, in the map
 YAW = 2  # rad, never wrapped
-VX, VY = 3, 4  # m/s, in the body (in the map for the free model)
+VX, VY = 3, 4  # m/s, in the body (in the map for the free model); see Axis.gain
 YAW_RATE = 5  # rad/s
 COS, SIN = 6, 7  # the unknown rotation from YAW to the true heading; (1, 0) once it is found
 MOTION_STATES = 8  # the sensors' error states follow
@@ -75,6 +75,7 @@ class Channel:
     kind: int
     first_lane: int = 0
     lanes: int = 0
+    gain: int = ABSENT  # the first sensor of a rate has this, and others a scale relative to it
     scale: int = ABSENT
     offset: int = ABSENT
     delay: int = ABSENT
@@ -91,14 +92,20 @@ class Learned:
     """What the filter has found out about a channel."""
 
     white: float = 1.0  # white variance over claimed variance
+    samples: int = 0  # that `white` has learned from
     white_trend: float = 0.0
     surprise: float = 0.0  # recent share of readings that were far from the one before
-    wander: float = 1.0  # how fast the drift moves, over how fast it was assumed to
+    wander: float = 0.0  # variance of a drift that moves as fast as this one, over claimed
+    usual_wander: float = 0.0  # what that would be for a source of its kind,
+    extra_wander: float = 0.0  # what the evidence demands beyond that,
+    most_wander: float = math.inf  # and the most that it allows
+    swell: float = 0.0  # the mean of what `wander` is judged by,
+    evidence: float = 0.0  # and how many independent samples that holds
     drift_variance: float = 0.0
     widest_drift: float = 0.0
     claimed: float = 0.0  # variance of the latest reading
     quality: float = 0.0  # claimed variance, smoothed: a leap from it is a new kind of fix
-    quality_since: int = NEVER
+    believed: float = 0.0  # the least noise under which the present position was found
     heard_at: int = NEVER
     fused_at: int = NEVER
     agreement: float = 0.0  # s for which it has agreed with the estimate
@@ -123,6 +130,10 @@ class Lane:
     residual: float = 0.0  # what the last update left unexplained
     residual_variance: float = 0.0
     tide: float = 0.0  # low-passed innovation, of unit variance when the model is right
+    gap: float = 0.0  # the residual, plus the drift that was taken to explain the rest
+    gap_at: int = NEVER
+    fast: float = 0.0  # see wander.py
+    slow: float = 0.0
     refused: bool = False
     beacon: int = ABSENT
     distance: float = 0.0  # the latest range, projected onto the ground
@@ -135,8 +146,10 @@ class Axis:
     """Forward, sideways or turning motion."""
 
     agility: float = 1.0  # learned factor on the configured process noise
+    gain: int = ABSENT  # the state g for which the true rate is (1 + g) times the one in x
     leader: int = ABSENT  # the channel whose surprises count as manoeuvres
     measured_at: int = NEVER
+    interval: float = 0.0  # s between the last two measurements
     command: float = 0.0
     command_density: float = 0.0
     reference: float = 0.0  # the speed that velocity commands should have produced by now
@@ -205,6 +218,16 @@ class State(NamedTuple):
     axes: list[Axis]
     learned: list[Learned]
     lanes: list[Lane]
+
+
+def gain(state: State, axis: int) -> float:
+    """The true rate over the one in x, which is as the axis's first sensor measures it.
+
+    Were that sensor's scale in its own observation, the filter would take smaller rates with a
+    larger scale for a smoother, and so likelier, motion.
+    """
+    index = state.axes[axis].gain
+    return 1.0 if index == ABSENT else max(float(1.0 + state.x[index]), 0.05)
 
 
 def seconds(nanoseconds: int) -> float:

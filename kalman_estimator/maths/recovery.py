@@ -9,6 +9,7 @@ from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (
     ABSENT,
     MOTION_STATES,
+    NEVER,
     SPEED,
     VX,
     VY,
@@ -59,8 +60,12 @@ def start_over(setup: Setup, state: State, channel: int, motion_was_wrong: bool)
     learned = state.learned[channel]
     learned.recoveries += 1
     learned.doubt = learned.agreement = 0.0
-    if not motion_was_wrong:
-        return
+    if motion_was_wrong:
+        forget_motion(setup, state)
+
+
+def forget_motion(setup: Setup, state: State) -> None:
+    """Forgets what positions have taught about heading, speed and calibration."""
     if setup.model != TRACK:
         forget_heading(state)
     for index in range(MOTION_STATES, len(setup.prior)):
@@ -76,6 +81,8 @@ def mark_located(setup: Setup, state: State) -> None:
     """Call before setting the position: drift learned against the old one means nothing now."""
     memory = state.memory
     memory.located, memory.located_at, memory.mirrored = True, memory.time, False
+    for lane in state.lanes:
+        lane.gap_at = NEVER
     for channel in setup.channels:
         if channel.drift != ABSENT and channel.kind != SPEED:
             for index in range(channel.drift, channel.drift + channel.lanes):

@@ -10,7 +10,7 @@ from kalman_estimator.maths.arrays import product
 from kalman_estimator.maths.kalman import Array, update
 from kalman_estimator.maths.records import Lane, Setup, State
 
-FULL_TRUST = 2.5  # σ; beyond it Huber's weight bounds a reading's pull
+FULL_TRUST = 2.0  # σ; beyond it Huber's weight bounds a reading's pull
 GATE = 5.0  # σ; beyond it a reading is an outlier
 
 

@@ -29,8 +29,8 @@ class BeaconSettings(DriftingSettings):
         "The topic to read, where `frame_id` names the beacon. "
         f"Or one topic for each, with `{PLACEHOLDER}` in place of the beacon's name.",
     )
-    drift_scale: float = drift_scale(1.0)
-    drift_time: float = drift_time(5.0)
+    drift_scale: float = drift_scale(0.5)
+    drift_time: float = drift_time(3.0)
     beacons: dict[str, Triple] = setting(
         REQUIRED,
         "Each beacon's name and its [x, y, z] in the map.",
@@ -59,8 +59,8 @@ class BeaconRange(Sensor[BeaconSettings]):
 
     def quantities(self) -> list[Quantity]:
         lanes = min(len(self.settings.beacons), MOST_IN_VIEW)
-        distance = Quantity("range", DISTANCE, "m", lanes, least_white=0.1)
-        return [self.settings.drifting(distance)._replace(scale=0.02, offset=0.15, delay=0.1)]
+        distance = Quantity("range", DISTANCE, "m", lanes, least_white=0.7)
+        return [self.settings.drifting(distance)._replace(scale=0.04, offset=0.17, delay=0.1)]
 
     def make_noises(self) -> list[Noise]:
         return [Noise("sigma", default=0.1, least=1e-3)]

@@ -49,7 +49,7 @@ class Imu(Sensor[ImuSettings]):
         rate = Quantity("yaw_rate", TURN_RATE, "rad/s", offset=0.01, rank=GYRO_RANK, adapt=adapt)
         yaw = Quantity("yaw", HEADING, "rad", offset=0.05, adapt=adapt)
         tilts = [Quantity("tilt", ORIENTATION, lanes=0), Quantity("tilt", INERTIA, lanes=0)]
-        return [rate._replace(scale=0.01), *[yaw] * self.settings.use_yaw, *tilts]
+        return [rate._replace(scale=0.01, gain=0.005), *[yaw] * self.settings.use_yaw, *tilts]
 
     def make_noises(self) -> list[Noise]:
         yaw = Noise("sigma_yaw", default=0.05, least=1e-4)

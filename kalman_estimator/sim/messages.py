@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]
 NS_PER_S = 1_000_000_000
 MAP_FRAME, ODOM_FRAME, BASE_FRAME = "map", "odom", "base_link"
 UNMEASURED = 1e3  # the σ of an axis that says nothing
