@@ -49,11 +49,12 @@ from kalman_estimator.maths.trilateration import (
     normal_equations,
     trilaterate,
 )
-from kalman_estimator.maths.weighting import GATE, innovation_variance, remember
+from kalman_estimator.maths.weighting import innovation_variance, remember
 
 OUT_OF_VIEW = 3.0  # s of silence after which a beacon's lane may go to another
 ENOUGH_BEACONS = 4  # with fewer, wait for one to come round again
-UNCALIBRATED = 0.3  # m, σ of a range before its scale and offset are known
+UNCALIBRATED, UNSCALED = 0.25, 0.03  # m and m/m: σ of a range before its errors are learned
+RANGE_GATE, READMISSION = 3.5, 2.0  # σ; a blocked beacon stays so, and errs by only a few
 
 
 def fuse_distance(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:
@@ -79,8 +80,7 @@ def fuse_distance(setup: Setup, state: State, channel: Channel, reading: Reading
     dt = interval(learned, reading.time)
 
     if not setup.textbook:
-        slack = 4 * reading.variance if channel.adapt else 0.0
-        if innovation**2 > GATE**2 * variance + slack:
+        if innovation**2 > (READMISSION if lane.refused else RANGE_GATE) ** 2 * variance:
             remember(state, lane, innovation, variance, True)
             # A mirror image fits half the beacons, so a third refused must be enough.
             learned.doubt += 2 * dt
@@ -125,10 +125,14 @@ def curvature_variance(state: State, h: Array, distance: float) -> float:
     return float(min((across / max(distance, 0.1)) ** 2 / 2, across))
 
 
-def off_the_line(state: State, reading: Reading) -> bool:
+def side_of(state: State, x: float, y: float) -> float:
+    """The signed distance from the line that the beacons lie on."""
     memory = state.memory
-    side = memory.mirror_x * reading.vector_x + memory.mirror_y * reading.vector_y
-    return abs(side - memory.mirror_offset) > 2 * ON_LINE
+    return memory.mirror_x * x + memory.mirror_y * y - memory.mirror_offset
+
+
+def off_the_line(state: State, reading: Reading) -> bool:
+    return abs(side_of(state, reading.vector_x, reading.vector_y)) > 2 * ON_LINE
 
 
 def recent_circles(state: State, age: float) -> tuple[Array, int]:
@@ -155,7 +159,8 @@ def locate(
     if len(circles) < (2 if came_round else ENOUGH_BEACONS):
         return False
     moved = min(math.hypot(x[VX], x[VY]), 3.0) * age / 2
-    sigma = math.sqrt(UNCALIBRATED**2 + reading.variance * learned.white + moved**2)
+    uncalibrated = UNCALIBRATED + UNSCALED * circles[:, RADIUS].mean()
+    sigma = math.sqrt(uncalibrated**2 + reading.variance * learned.white + moved**2)
     place_x, place_y = trilaterate(circles, 2 * sigma)
     fits = count_fits(circles, place_x, place_y, 2 * sigma)
     old_x, old_y, _ = sensor_place(setup, state, channel, reading)
@@ -169,6 +174,11 @@ def locate(
     if not convincing:
         return False
 
+    side = side_of(state, place_x, place_y)
+    if lost and memory.mirrored and side * side_of(state, old_x, old_y) > 0:
+        # The mirror image turns the wrong way, so odometry has ruled this side out.
+        place_x -= 2 * side * memory.mirror_x
+        place_y -= 2 * side * memory.mirror_y
     if lost or memory.located:
         start_over(setup, state, reading.channel, True)
         learned.recoveries -= 0 if lost else 1  # choosing a side of the line is no failure

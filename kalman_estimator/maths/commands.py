@@ -45,6 +45,7 @@ def push(setup: Setup, state: State, index: int, dt: float) -> tuple[float, floa
         return 0.0, density
     density += axis.command_density
     if not memory.commands_velocity:
+        axis.unconfirmed += abs(axis.command) * dt
         return axis.command, density
 
     # Only changes of a velocity command push, so a base that runs slow or is blocked
@@ -52,6 +53,7 @@ def push(setup: Setup, state: State, index: int, dt: float) -> tuple[float, floa
     response = setup.response_time + (memory.lag if index == SPEED else 0.0)
     change = (axis.command - axis.reference) * (1 - math.exp(-dt / response))
     axis.reference += change
+    axis.unconfirmed += abs(change)
     acceleration = change / dt
     if index == SPEED and setup.adapt_motion:
         learn_lag(state, acceleration, dt)

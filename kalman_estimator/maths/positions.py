@@ -13,7 +13,6 @@ from kalman_estimator.maths.observations import observe_position
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.rates import HARDEST_ACCELERATION
 from kalman_estimator.maths.records import (
-    ABSENT,
     FUSED,
     OUTLIER,
     RECOVERED,
@@ -90,7 +89,7 @@ def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading
 def misjudged(setup: Setup, state: State, channel: Channel, reading: Reading) -> bool:
     """Whether the start was made from a source that has since proved far noisier."""
     memory, learned = state.memory, state.learned[reading.channel]
-    noise = noise_level(state, channel, learned)
+    noise = noise_level(channel, learned)
     return (
         memory.anchor == reading.channel
         and seconds(reading.time - memory.located_at) < YOUNG
@@ -98,14 +97,9 @@ def misjudged(setup: Setup, state: State, channel: Channel, reading: Reading) ->
     )
 
 
-def noise_level(state: State, channel: Channel, learned: Learned) -> float:
+def noise_level(channel: Channel, learned: Learned) -> float:
     """By how much, in claimed variances, the error changes over a second."""
-    if channel.drift == ABSENT:
-        return learned.white
-    return (
-        learned.white
-        + 2 * state.spread[channel.drift] * state.decay[channel.drift] / learned.claimed
-    )
+    return learned.white + 2 * learned.wander / channel.drift_time
 
 
 def along(reading: Reading, axis: int) -> tuple[float, float]:
@@ -145,7 +139,7 @@ def fuse_axis(setup: Setup, state: State, channel: Channel, reading: Reading, ax
 def locate(setup: Setup, state: State, channel: Channel, reading: Reading) -> None:
     mark_located(setup, state)
     learned = state.learned[reading.channel]
-    learned.believed = noise_level(state, channel, learned)
+    learned.believed = noise_level(channel, learned)
     for axis in range(channel.lanes):
         value, claimed = along(reading, axis)
         if math.isinf(claimed):

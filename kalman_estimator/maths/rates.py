@@ -35,6 +35,7 @@ from kalman_estimator.maths.records import (
     scalar_outcome,
     seconds,
 )
+from kalman_estimator.maths.recovery import interval
 from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
 
 GYRO_RANK = 0
@@ -47,6 +48,7 @@ SLIP_DOUBT = 0.3  # σ of how much of the wheels' jump was real
 CLEAR_MOTION = 2.0  # σ
 JOLT = 0.03  # share of a rate by which a bump may change it at once
 MANOEUVRE = 3.0  # σ
+CALIBRATION_PATIENCE = 2.0  # s
 ROLLING = 0.1  # m/s
 
 
@@ -60,8 +62,11 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
         return bare_outcome(HELD)
 
     expected, h = observe_rate(state, channel, reading)
-    if channel.scale != ABSENT and h[channel.scale] ** 2 < CLEAR_MOTION**2 * noise:
-        h[channel.scale] = 0.0  # comparing noise with noise would teach a scale that is too low
+    # Noise, or a leap that may yet prove wild, would teach a scale that is too low.
+    if channel.scale != ABSENT and abs(expected) < CLEAR_MOTION * (
+        math.sqrt(noise) + axis.unconfirmed
+    ):
+        h[channel.scale] = 0.0
     innovation = reading.value - expected
     variance = innovation_variance(state, h, noise)
     learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
@@ -71,9 +76,12 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
     if not setup.textbook:
         since = min(seconds(reading.time - axis.measured_at), 10.0)
         hardest = HARDEST_TURN if channel.kind == TURN_RATE else HARDEST_ACCELERATION
-        possible = hardest * since + JOLT * abs(expected) + GATE * math.sqrt(reading.variance)
+        possible = hardest * since + axis.unconfirmed + JOLT * abs(expected)
+        possible += GATE * math.sqrt(reading.variance)
         if sigmas > GATE and not (leads and abs(innovation) < possible):
             remember(state, lane, innovation, variance, True)
+            if not leads:
+                doubt_calibration(setup, state, channel, learned)
             return scalar_outcome(OUTLIER, 0.0, innovation, variance)
         if state.memory.parked and abs(innovation) > max(PUSHED, GATE * math.sqrt(variance)):
             depart(state)
@@ -90,7 +98,20 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
 
     weight = fuse(setup, state, lane, h, reading.value - expected, widened, noise)
     note_measured(axis, reading.time)
+    learned.doubt = max(learned.doubt - interval(learned, reading.time), 0.0)
+    if leads:
+        axis.unconfirmed = abs(reading.value - expected)
     return scalar_outcome(FUSED, weight, innovation, variance)
+
+
+def doubt_calibration(setup: Setup, state: State, channel: Channel, learned: Learned) -> None:
+    """A second sensor of a rate that is refused for long may only have been calibrated wrongly."""
+    learned.doubt += interval(learned, state.memory.time)
+    if learned.doubt > CALIBRATION_PATIENCE:
+        learned.doubt = 0.0
+        for index in (channel.scale, channel.offset):
+            if index != ABSENT:
+                restart(state, index, 0.0, setup.prior[index])
 
 
 def note_measured(axis: Axis, time: int) -> None:

@@ -150,6 +150,7 @@ class Axis:
     leader: int = ABSENT  # the channel whose surprises count as manoeuvres
     measured_at: int = NEVER
     interval: float = 0.0  # s between the last two measurements
+    unconfirmed: float = 0.0  # by how much one reading, and commands since, changed the rate
     command: float = 0.0
     command_density: float = 0.0
     reference: float = 0.0  # the speed that velocity commands should have produced by now

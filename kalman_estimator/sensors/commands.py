@@ -11,6 +11,8 @@ from kalman_estimator.maths.records import ACCELERATION_COMMAND, VELOCITY_COMMAN
 from kalman_estimator.sensors.claims import UNMEASURED
 from kalman_estimator.sensors.sensor import FASTEST, Refusal, Source, World, check
 
+HARDEST = 50.0  # m/s²
+QUICKEST_TURN = 100.0  # rad/s or rad/s²
 MESSAGE_TYPES = {
     "accel_stamped": ("geometry_msgs/msg/AccelStamped",),
     "accel": ("geometry_msgs/msg/Accel",),
@@ -44,7 +46,8 @@ class Commands(Source[Control]):
                 angular = claimed_or(command.covariance[-1], angular)
             command = command.accel if hasattr(command, "accel") else command.twist
         u = (command.linear.x, command.linear.y, command.angular.z)
-        check(FASTEST, *u)
+        check(FASTEST if self.settings.type.startswith("twist") else HARDEST, *u[:2])
+        check(QUICKEST_TURN, u[2])
         return [Reading(time, self.channel, 0.0, linear, 0.0, angular, 0.0, 0.0, 0.0, *u)]
 
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, OrderedDict
 from typing import Any
+
+import numpy as np
 
 from kalman_estimator.estimator.clock import StampGuard
 from kalman_estimator.estimator.notices import OK, WARN
@@ -11,6 +13,7 @@ from kalman_estimator.maths.records import NEVER, Reading
 from kalman_estimator.sensors.sensor import REASONS, Refusal, Source
 
 SMOOTHING = 0.05
+REMEMBERED = 128  # messages; the history catches repeats of older ones
 
 
 class Feed:
@@ -27,7 +30,7 @@ class Feed:
     def restart_clock(self) -> None:
         self.guard = StampGuard(round(self.source.world.config.history * 1e9))
         self.heard_at = NEVER
-        self._previous: tuple[int, list[Reading]] = (0, [])
+        self._recent: OrderedDict[tuple[int, str], Any] = OrderedDict()  # by stamp and frame
 
     def read(self, message: Any, arrival: int) -> list[Reading]:
         """The message's readings, or none if it is refused."""
@@ -37,24 +40,21 @@ class Feed:
             self.period += gain * (arrival - self.heard_at - self.period)
         self.heard_at = arrival
 
-        stamp, time = 0, arrival
-        header = getattr(message, "header", None)
+        time, header = arrival, getattr(message, "header", None)
         if header is not None:
             stamp = header.stamp.sec * 1_000_000_000 + header.stamp.nanosec
+            if stamp and self._repeats((stamp, header.frame_id), message):
+                self.refuse("repeated")
+                return []
             time = self.guard.time_of(stamp, arrival)
+            if self.guard.trouble:
+                self.restamped += 1
+                self._tell("clock", f"its stamps {self.guard.trouble}, so arrival times are used.")
         try:
             readings = self.source.read(message, time - self._delay, self.topic)
         except Refusal as refusal:
             self.refuse(*refusal.args)
             return []
-        if self.guard.trouble:
-            # The history cannot see that these repeat, as each gets the time of its arrival.
-            if stamp and stamp == self._previous[0] and same_values(readings, self._previous[1]):
-                self.refuse("repeated")
-                return []
-            self.restamped += 1
-            self._tell("clock", f"its stamps {self.guard.trouble}, so arrival times are used.")
-        self._previous = stamp, readings
         self.last_refusal = ""
         return readings
 
@@ -65,10 +65,26 @@ class Feed:
         level = OK if reason == "repeated" else WARN
         self._tell(reason, f"dropped a message because {REASONS[reason]}{detail}.", level)
 
+    def _repeats(self, key: tuple[int, str], message: Any) -> bool:
+        """Asked before the clock is, to which a run of repeats would look like a jump."""
+        recent = self._recent
+        earlier = recent.get(key)
+        recent[key] = message
+        if len(recent) > REMEMBERED:
+            recent.popitem(last=False)
+        return earlier is not None and same_fields(earlier, message)
+
     def _tell(self, key: str, text: str, level: int = WARN) -> None:
         name = self.source.name
         self.source.world.notices.throttled((name, key), f"{name}: {text}", level)
 
 
-def same_values(first: list[Reading], second: list[Reading]) -> bool:
-    return [reading[1:] for reading in first] == [reading[1:] for reading in second]
+def same_fields(first: Any, second: Any) -> bool:
+    names = getattr(first, "__dataclass_fields__", None)
+    if names is None and hasattr(first, "get_fields_and_field_types"):
+        names = first.get_fields_and_field_types()
+    if names is not None:
+        return all(same_fields(getattr(first, name), getattr(second, name)) for name in names)
+    if isinstance(first, np.ndarray):
+        return bool(first.tobytes() == second.tobytes())
+    return bool(first == second or (first != first and second != second))  # NaN repeats too

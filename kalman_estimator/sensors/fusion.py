@@ -63,6 +63,9 @@ class Fusion:
             if not self.transforms.add(transform):
                 child = transform.child_frame_id[:60]
                 self.notices.throttled("tf_static", f"Ignored an invalid transform to '{child}'.")
+        moved = [source.name for source in self.sources if source.remounted()]
+        if moved and self.heard:
+            self.reset(f"/tf_static has brought a new mounting for {', '.join(moved)}")
 
     def due(self, now: int) -> bool:
         """Whether there is something to estimate from, and `now` is later than the last tick."""

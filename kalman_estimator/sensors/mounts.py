@@ -27,6 +27,12 @@ class Mount(NamedTuple):
         (a, b, c), (d, e, f), (g, h, i) = self.rotation
         return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
+    def is_near(self, other: Mount) -> bool:
+        """Whether the two differ too little to spoil an estimate. Height matters only on slopes."""
+        axes = [(1.0, 0.0, 0.0), (0.0, 0.0, 1.0)]
+        turned = max(math.dist(self.to_base(*axis), other.to_base(*axis)) for axis in axes)
+        return turned < 0.1 and math.dist(self.xyz[:2], other.xyz[:2]) < 0.05
+
     def nearest_axis(self, base_axis: int) -> int:
         """The sensor's axis that lies closest to one of the base's."""
         if self.rotation is None:

@@ -82,6 +82,10 @@ class Source(Generic[S]):
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         raise NotImplementedError
 
+    def remounted(self) -> bool:
+        """Whether new static transforms have moved it since it was last read."""
+        return False
+
     def warn_once(self, key: str, text: str) -> None:
         self.world.notices.once((self.name, key), f"{self.name}: {text}")
 
@@ -142,6 +146,10 @@ class Sensor(Source[T]):
         if key != self._mount_key:
             self._mount_key, self._mount = key, self._look_up(self.settings.frame or frame_id)
         return self._mount
+
+    def remounted(self) -> bool:
+        before = self._mount
+        return self._mount_key is not None and not self.mount(self._mount_key[0]).is_near(before)
 
     def _look_up(self, frame: str) -> Mount:
         xyz, rotation = self.settings.xyz, None

@@ -52,7 +52,7 @@ class WheelOdometry(Sensor[WheelSettings]):
         known = {
             SPEED: Quantity("speed", SPEED, "m/s", scale=0.03, gain=0.02, slips=True),
             SIDE_SPEED: Quantity("side_speed", SIDE_SPEED, "m/s", scale=0.1, gain=0.1),
-            TURN_RATE: Quantity("yaw_rate", TURN_RATE, "rad/s", scale=0.2, gain=0.05, offset=0.005),
+            TURN_RATE: Quantity("yaw_rate", TURN_RATE, "rad/s", scale=0.2, gain=0.1, offset=0.005),
         }
         return [known[kind]._replace(adapt=self.settings.adapt) for kind in self._kinds]
 
