@@ -6,9 +6,10 @@ import time
 from collections.abc import Hashable, Mapping
 from typing import TypeVar
 
-SHARE = 0.7  # of a core; the rest is for taking messages from DDS, and for services
+SHARE = 0.7  # of the time; the rest is for taking messages from DDS, and for services
 LONGEST_BURST = 0.15  # s of work that may be saved up
 LONGEST_SHEDDING_TICK = 0.03  # s
+MOST_SLOWDOWN = 5.0
 LEAST_KEPT = 5  # messages of each topic in a batch
 SMOOTHING = 0.1
 
@@ -16,7 +17,7 @@ K = TypeVar("K", bound=Hashable)
 
 
 class Budget:
-    """Counts CPU time, so that a node that merely had to wait for a core sheds nothing."""
+    """`afford` begins a batch, and `settle` ends it."""
 
     def __init__(self, period: float) -> None:
         self._period = min(period, 1.0)
@@ -24,9 +25,10 @@ class Budget:
         self._earned_at = time.monotonic()
         self._work, self._count = 2e-4, 1.0  # s and messages a batch, smoothed
         self._short = False
+        self._cpu_at = 0.0
 
     def afford(self, wanted: int) -> int:
-        now = time.monotonic()
+        now, self._cpu_at = time.monotonic(), time.thread_time()
         elapsed, self._earned_at = now - self._earned_at, now
         if self._short:  # or each long batch would earn a longer one
             elapsed = min(elapsed, max(self._period, LONGEST_SHEDDING_TICK))
@@ -35,7 +37,10 @@ class Budget:
         self._short = affordable < wanted
         return min(wanted, affordable)
 
-    def spend(self, count: int, seconds: float) -> None:
+    def settle(self, count: int) -> None:
+        # Sharing a core makes messages dearer, but one long stall must not.
+        worked = time.thread_time() - self._cpu_at
+        seconds = min(time.monotonic() - self._earned_at, MOST_SLOWDOWN * worked)
         self._credit = max(self._credit - seconds, -self._most)
         if count:
             self._work += SMOOTHING * (seconds - self._work)

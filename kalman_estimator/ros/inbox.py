@@ -59,7 +59,6 @@ class Inbox:
     @contextmanager
     def delivered(self) -> Iterator[None]:
         """Delivers in order of arrival. The work inside the block counts as the messages' cost."""
-        started = time.thread_time()
         letters, self._letters = self._letters, []
         affordable = self._budget.afford(len(letters))
         if affordable < len(letters):
@@ -72,7 +71,7 @@ class Inbox:
             else:
                 route.deliver(message, arrival)
         yield
-        self._budget.spend(len(letters), time.thread_time() - started)
+        self._budget.settle(len(letters))
 
 
 def shed_oldest(letters: list[Letter], affordable: int) -> list[Letter]:

@@ -15,7 +15,7 @@ from kalman_estimator.ros.planar import Pose, write_stamp
 ROS_AXES = (0, 1, 5)  # x, y and yaw, among x, y, z, roll, pitch and yaw
 # Nominal errors of dead reckoning, for the local pose's covariance.
 SCALE_SIGMA = 0.03
-BIAS_SIGMA = 0.003  # rad/s
+BIAS_SIGMA = 0.01  # rad/s
 LEAST_VARIANCE = 1e-6
 
 

@@ -68,9 +68,7 @@ class Session:
             except InputError as error:
                 self._log.throttled(each.topic, str(error))
         now = self._catch_up()
-        # If the system's clock is set back, rcl's timer waits for it to return.
-        if self._timer.time_until_next_call() > self._timer.timer_period_ns:
-            self._timer.reset()
+        self._mend_timer()
         complaints = self._transforms.complaints(now) if self._transforms else {}
         self._monitor.look(now, self._active, self._inputs, complaints)
 
@@ -91,6 +89,13 @@ class Session:
             row = self.fusion.tick(now)
         if row is not None:
             self._publish(now, row)
+        self._mend_timer()
+
+    def _mend_timer(self) -> None:
+        """A timer runs ahead if the system's clock is set back, or if EventsExecutor, behind a
+        fast /clock, calls it several times at once."""
+        if self._timer.time_until_next_call() > self._timer.timer_period_ns:
+            self._timer.reset()
 
     def _publish(self, now: int, row: Array) -> None:
         values = row.tolist()

@@ -159,7 +159,7 @@ def test_what_dds_drops_because_the_executor_is_busy_is_counted_too(bench):
 
 def test_a_gap_in_the_numbers_without_a_queue_is_not_blamed_on_the_node(bench):
     bench.publisher(Imu, "imu")
-    overflow = inbox.Overflow(bench.listener.create_subscription(Imu, "imu", print, 1))
+    overflow = inbox.Overflow(bench.listener.create_subscription(Imu, "imu", lambda _: None, 1))
 
     def taken(numbers, received_at):
         infos = (

@@ -122,6 +122,18 @@ def test_stamps_increase_through_a_pause_and_start_again_with_a_looped_bag(bench
     assert bench.log().count("the clock jumped back") == 1
 
 
+def test_a_timer_left_an_hour_ahead_by_a_step_of_the_system_clock_ticks_again(bench):
+    *_, timer = bench.estimator(use_sim_time=False).timers
+    filtered = bench.listen(Odometry, "odometry/filtered")
+    period, timer.timer_period_ns = timer.timer_period_ns, 3600 * 10**9
+    timer.reset()
+    timer.timer_period_ns = period
+    bench.send("gnss/fix", fix_at(bench, 0, 0))
+    assert not filtered
+    bench.watch()
+    bench.spin_until(lambda: filtered)
+
+
 def test_what_comes_before_simulated_time_has_begun_never_reaches_the_filter(bench):
     bench.estimator()
     filtered = bench.listen(Odometry, "odometry/filtered")

@@ -7,6 +7,7 @@ from rclpy.parameter import Parameter
 from support.ros_bench import GNSS, overrides, records
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.parameter_file import read_parameters
 from kalman_estimator.ros.parameters import is_ours
 from kalman_estimator.sensors.configuration import load_config
 
@@ -69,6 +70,17 @@ def test_parameters_override_the_file_which_overrides_the_defaults(bench, path):
 def test_a_files_sections_go_by_the_nodes_full_name(bench, path, namespace, frequency):
     node = bench.estimator({"namespace": namespace}, config_file=str(path), sensors=None)
     assert shown(node)["frequency"] == frequency
+
+
+@pytest.mark.parametrize("route", ["-p config_file:={}", "--params-file {}"])
+def test_the_nav2_file_leaves_the_node_to_a_manager_by_either_route(bench, pytestconfig, route):
+    path = pytestconfig.rootpath / "config/nav2.yaml"
+    arguments = ["--ros-args", *(word.format(path) for word in route.split())]
+    node = bench.estimator({"namespace": "rover", "cli_args": arguments}, sensors=None)
+    assert not bench.log()
+    node.trigger_configure()
+    assert "Configured model planar with gnss, wheels, gyro." in bench.log()
+    assert read_parameters(path, "/rover/lifecycle_manager_estimator")["bond_timeout"] == 0
 
 
 def test_an_edited_file_counts_at_the_next_configure_but_what_was_set_still_wins(bench, path):
