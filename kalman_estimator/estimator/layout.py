@@ -34,6 +34,7 @@ from kalman_estimator.maths.step import set_pose
 MOST_STATES = 200
 CALIBRATION_TIME = 1e5  # s over which a scale or a bias may change by its whole σ
 RANGE_OFFSET_TIME = 10.0  # s; without wheels it must also stand in for scale and delay
+EXACT = 1e-3  # m or rad; a σ of zero would break whoever inverts the covariance
 INITIAL_YAW_RATE_SIGMA = 3.0  # rad/s
 
 
@@ -164,7 +165,7 @@ def initial_state(config: Config, quantities: Sequence[Quantity], setup: Setup) 
         set_pose(setup, state, pose_reading(0, 0, config.initial_pose, sigma.position, sigma.yaw))
     elif count_position_sources(quantities) == 0:
         # Nothing will ever say where the map is, so it is where the robot starts.
-        set_pose(setup, state, pose_reading(0, 0, (0.0, 0.0, 0.0), 0.0, 0.0))
+        set_pose(setup, state, pose_reading(0, 0, (0.0, 0.0, 0.0), EXACT, EXACT))
         if any(quantity.kind == records.HEADING for quantity in quantities):
             forget_heading(state)
     return state

@@ -40,17 +40,19 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
 
 
 def find_sections(contents: Mapping[str, Any], namespace: str) -> dict[str, Any]:
-    if PARAMETERS in contents:
-        for stray in contents.keys() - {PARAMETERS}:
-            raise InputError(f"'{stray}' stands beside '{PARAMETERS}'. Indent it to go under it.")
-        return {namespace or "/**": contents[PARAMETERS]}
-    sections = {}
+    sections, strays = {}, []
     for name, inner in contents.items():
-        if isinstance(inner, Mapping):
+        found = {}
+        if name == PARAMETERS:
+            found = {namespace or "/**": inner}
+        elif isinstance(inner, Mapping):
             found = find_sections(inner, f"{namespace}/{name.strip('/')}")
-            if not found and name.startswith("/"):
-                raise InputError(f"'{name}' needs a line '{PARAMETERS}:' above its keys.")
-            sections.update(found)
+        if not found and name.startswith("/"):
+            raise InputError(f"'{name}' needs a line '{PARAMETERS}:' above its keys.")
+        sections.update(found)
+        strays += [name] * (not found)
+    if sections and strays:
+        raise InputError(f"'{strays[0]}' is outside '{PARAMETERS}'. Indent it to go under it.")
     return sections
 
 

@@ -79,18 +79,18 @@ def fuse_distance(setup: Setup, state: State, channel: Channel, reading: Reading
         learn_white(channel, learned, lane, reading.time, innovation, variance, white)
     dt = interval(learned, reading.time)
 
-    if not setup.textbook:
-        if innovation**2 > (READMISSION if lane.refused else RANGE_GATE) ** 2 * variance:
-            remember(state, lane, innovation, variance, True)
-            # A mirror image fits half the beacons, so a third refused must be enough.
-            learned.doubt += 2 * dt
-            if (
-                out_of_patience(learned)
-                and not outvoted(state, reading.channel)
-                and locate(setup, state, channel, reading, period, True)
-            ):
-                return scalar_outcome(RECOVERED, 1.0, innovation, variance)
-            return scalar_outcome(OUTLIER, 0.0, innovation, variance)
+    gate = READMISSION if lane.refused else RANGE_GATE
+    if not setup.textbook and innovation**2 > gate**2 * variance:
+        remember(state, lane, innovation, variance, True)
+        # A mirror image fits half the beacons, so a third refused must be enough.
+        learned.doubt += 2 * dt
+        if (
+            out_of_patience(learned)
+            and not outvoted(state, reading.channel)
+            and locate(setup, state, channel, reading, period, True)
+        ):
+            return scalar_outcome(RECOVERED, 1.0, innovation, variance)
+        return scalar_outcome(OUTLIER, 0.0, innovation, variance)
 
     weight = fuse_and_learn(setup, state, reading, slot, h, innovation, reading.variance, noise)
     learned.doubt = max(learned.doubt - dt / 2, 0.0)

@@ -19,7 +19,7 @@ MEDIAN_CHI2 = 0.455
 MOST_WHITE = 1e8
 LANE_TIMEOUT = 10.0  # s
 
-TIDE_GAIN = 0.3  # for each correlation time of the tide
+TIDE_GAIN = 0.1  # for each correlation time of the tide
 LONGEST_TIDE = 10.0  # s
 STRONGEST_TIDE = 10.0
 LEAST_AGILITY, MOST_AGILITY = 0.01, 400.0

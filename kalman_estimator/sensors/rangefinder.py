@@ -9,12 +9,13 @@ from typing import Any, Literal
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.records import POSITION, Reading
 from kalman_estimator.schema import setting
-from kalman_estimator.sensors.drifting import DriftingSettings
+from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale
 from kalman_estimator.sensors.sensor import FARTHEST, Noise, Refusal, Sensor, check
 
 
 @dataclass(frozen=True, kw_only=True)
 class RangefinderSettings(DriftingSettings):
+    drift_scale: float = drift_scale(0.3)
     wall: float = setting(0.0, "Where the wall crosses the track.", "m")
     facing: Literal["backward", "forward"] = setting("backward", "Which way the sensor looks.")
     scale: float = setting(1.0, "Units of the reading in a metre: 1000 for mm.", at_least=1e-6)

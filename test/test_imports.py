@@ -1,0 +1,41 @@
+"""Imports run one way, and heavy libraries stay in their layers."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "kalman_estimator"
+MAY_IMPORT = {
+    "maths": set(),
+    "linear": {"maths"},
+    "estimator": {"maths"},
+    "sensors": {"estimator", "maths"},
+    "sim": set(),
+    "ros": {"sensors", "estimator", "maths", "sim"},
+    "offline": {"sensors", "estimator", "maths", "sim"},
+    "cli": {"ros", "offline", "linear", "sensors", "estimator", "maths", "sim"},
+}
+ONLY_IN = {"rclpy": "ros", "rosbags": "offline", "numba": "offline", "scipy": "offline"}
+
+
+def imports_of(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from ((path.name, alias.name.split(".")) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{path.name} has a relative import"
+                yield from ((path.name, [*node.module.split("."), a.name]) for a in node.names)
+
+
+def test_every_layer_has_a_rule():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    for file, (library, *inner) in imports_of(layer):
+        assert ONLY_IN.get(library, layer) == layer, f"{file} imports {library}"
+        if library == PACKAGE.name and inner and inner[0] in MAY_IMPORT:
+            assert inner[0] in MAY_IMPORT[layer] | {layer}, f"{file} imports {inner[0]}"
