@@ -13,6 +13,11 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
 TF, TF_STATIC, TF_MESSAGE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
 SIM_TIME = "use_sim_time"
 TF_IS_OFF = "TF is off, because tf2_msgs is not installed."
@@ -34,6 +39,8 @@ def interface(name: str) -> Any:
 
 
 class Endpoints:
+    """They have no QoS event handlers: releasing one can crash a multi-threaded executor."""
+
     def __init__(self, node: Node, lock: AbstractContextManager[Any]) -> None:
         self.node = node
         self._clock = node.get_clock()
@@ -50,15 +57,23 @@ class Endpoints:
         return time.time_ns()  # the same clock, at a fraction of rclpy's price
 
     def publisher(self, kind: Any, topic: str, qos: QoSProfile | int = 10) -> Any:
-        publisher = self.node.create_publisher(kind, topic, qos, callback_group=self._group)
+        events = PublisherEventCallbacks(use_default_callbacks=False)
+        publisher = self.node.create_publisher(kind, topic, qos, event_callbacks=events)
         self._releases.callback(self.node.destroy_publisher, publisher)
         return publisher
 
     def subscription(
         self, kind: Any, topic: str, callback: Any, qos: QoSProfile, raw: bool = False
     ) -> Any:
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
         subscription = self.node.create_subscription(
-            kind, topic, self._guard(callback), qos, callback_group=self._group, raw=raw
+            kind,
+            topic,
+            self._guard(callback),
+            qos,
+            callback_group=self._group,
+            event_callbacks=events,
+            raw=raw,
         )
         self._releases.callback(self.node.destroy_subscription, subscription)
         return subscription

@@ -170,7 +170,7 @@ def test_in_a_multi_threaded_executor_its_owner_may_cycle_and_retune_it_meanwhil
     estimator = EstimatorNode("brain", parameter_overrides=settings, **options)
     executor = MultiThreadedExecutor(4, context=bench.context)
     executor.add_node(simulator), executor.add_node(estimator)
-    failures, stop = [], threading.Event()
+    failures, stop, interval = [], threading.Event(), sys.getswitchinterval()
 
     def spin():
         try:
@@ -183,15 +183,17 @@ def test_in_a_multi_threaded_executor_its_owner_may_cycle_and_retune_it_meanwhil
     thread = threading.Thread(target=spin)
     thread.start()
     try:
-        for round_ in range(1, 6):
+        sys.setswitchinterval(2e-4)  # makes races likely
+        for round_ in range(20):
             estimator.trigger_deactivate(), estimator.trigger_cleanup()
             estimator.trigger_configure(), estimator.trigger_activate()
-            change = Parameter("process_noise.acceleration", value=round_ / 5)
+            change = Parameter("process_noise.acceleration", value=0.5 + round_ / 100)
             assert estimator.set_parameters([change])[0].successful
-            estimates.clear()
-            bench.spin_until(lambda: failures or len(estimates) > 3)
+        restarted = bench.listener.get_clock().now().nanoseconds
+        bench.spin_until(lambda: failures or (estimates and stamp_ns(estimates[-1]) > restarted))
         bench.spin_until(lambda: failures or distance_from_truth(bench, "rover") < 1.5)
     finally:
+        sys.setswitchinterval(interval)
         stop.set()
         thread.join()
         executor.shutdown()

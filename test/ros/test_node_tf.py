@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
-from std_srvs.srv import Trigger
 from support.ros_bench import DATUM, STEP, planar, records, stamp_ns, stamped
 
 from kalman_estimator.sim import START_NS
@@ -180,7 +179,6 @@ def test_a_mounting_that_comes_late_and_through_a_chain_moves_the_base(bench, he
     assert heard["odometry/filtered"][-1].pose.pose.position.x == pytest.approx(1.5, abs=0.1)
     bench.send("/tf_static", tf("base_link", "mast", matrix((1.5, 1.0, math.pi / 2))))
     bench.send("/tf_static", tf("mast", "gnss_link", matrix((-1.0, 0, 0))))
-    bench.call(Trigger, "kalman_estimator/reset")
     bench.play(drive[20:])
     assert planar(heard["odometry/filtered"][-1].pose.pose) == pytest.approx((0, 0, 0), abs=0.1)
 
