@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--config", type=Path, metavar="FILE", help="the node's parameter file")
     add("--out", required=True, type=Path, metavar="DIR", help="earlier results there are replaced")
     add_span_arguments(parser)
+    add("--smooth", action="store_true", help="also write smoothed.csv, which uses the whole bag")
     add(
         "--export",
         action="append",
@@ -126,7 +127,7 @@ def job_for(arguments: argparse.Namespace) -> Job:
         span=Span(arguments.start, arguments.end),
         rules=Rules(arguments.skip, arguments.align),
         limits=Limits(arguments.max_rmse, arguments.min_coverage),
-        extras=arguments.export,
+        extras=[*arguments.export, *(["smooth"] if arguments.smooth else [])],
     )
 
 

@@ -22,6 +22,7 @@ from kalman_estimator.offline.result import Result
 from kalman_estimator.offline.result_files import check_out, write_results
 from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.offline.scoring import Rules
+from kalman_estimator.offline.smoothing import smooth
 from kalman_estimator.offline.tum import read_tum
 from kalman_estimator.sensors.fusion import Fusion
 
@@ -70,18 +71,20 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
     with open_bag(job.bag, warn) as bag:
         config = job.config or config_for(bag)
         truth = job.truth or topics.find_truth(bag.topics)
-        result = run(job, bag, config, truth, keeps_log)
+        result = run(job, bag, config, truth, keeps_log or "smooth" in job.extras)
     if not len(result.estimate):
         raise InputError(f"{job.bag} gives no estimate. {result.end.filter.summary}.")
+    smoothed = smooth(result, warn, job.quiet) if "smooth" in job.extras else None
     if truth is None:
-        return Study(str(job.bag), result, warnings=warnings)
+        return Study(str(job.bag), result, warnings=warnings, smoothed=smoothed)
 
     source = str(truth) if isinstance(truth, Path) else absolute(truth)
     poses = result.references[source] if truth_poses is None else truth_poses
-    evaluation = evaluate(result, source, poses, job.rules, [*map(absolute, job.compare)])
+    evaluation = evaluate(result, source, poses, job.rules, [*map(absolute, job.compare)], smoothed)
     for text in doubts(result, evaluation):
         warn(text)
-    return Study(str(job.bag), result, evaluation, check(evaluation, job.limits), warnings)
+    checks = check(evaluation, job.limits)
+    return Study(str(job.bag), result, evaluation, checks, warnings, smoothed)
 
 
 def config_for(bag: Bag) -> Config:

@@ -18,6 +18,7 @@ class Evaluation(NamedTuple):
     estimate: Score | None  # None, here and below, if it shares no time with the truth
     sensors: dict[str, Score | None]
     compared: dict[str, Score | None]
+    smoothed: Score | None = None  # also None without --smooth
 
 
 class Limits(NamedTuple):
@@ -40,10 +41,16 @@ class Study(NamedTuple):
     evaluation: Evaluation | None = None
     checks: Sequence[Check] = ()
     warnings: Sequence[str] = ()  # about the recording or the score as a whole
+    smoothed: Table | None = None  # trajectory.POSE at the estimate's times, with --smooth
 
 
 def evaluate(
-    result: Result, source: str, truth: Table, rules: Rules, compare: Collection[str] = ()
+    result: Result,
+    source: str,
+    truth: Table,
+    rules: Rules,
+    compare: Collection[str] = (),
+    smoothed: Table | None = None,
 ) -> Evaluation:
     """`compare` names topics in `result.references`."""
     axes = 1 if result.config.model == "track" else 2
@@ -56,6 +63,7 @@ def evaluate(
         estimate=score(result.estimate, *how),
         sensors={name: score_sensor(raw, *how) for name, raw in result.positions.items()},
         compared={topic: score(result.references[topic], *how) for topic in compare},
+        smoothed=None if smoothed is None else score(smoothed, *how),
     )
 
 

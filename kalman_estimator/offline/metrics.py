@@ -115,6 +115,7 @@ def error_metrics(evaluation: Evaluation) -> Json:
         "skip": evaluation.rules.skip,
         "aligned": evaluation.rules.align,
         "estimate": score_metrics(evaluation.estimate),
+        "smoothed": score_metrics(evaluation.smoothed),
         "sensors": {name: score_metrics(each) for name, each in evaluation.sensors.items()},
         "compared": {name: score_metrics(each) for name, each in evaluation.compared.items()},
     }

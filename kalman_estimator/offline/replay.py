@@ -178,7 +178,11 @@ class Replay:
 
     def _receive_static(self, message: Any, now: int) -> None:
         self.fusion.follow_clock(now)
+        resets = self.fusion.resets
         self.fusion.receive_static(message)
+        if self.fusion.resets > resets:
+            self._journal.add(self.engine.flush())
+            self._journal.end_stretch()
 
     def _feeds_of(self, topic: str) -> list[Feed]:
         return [feed for feed in self.fusion.feeds if absolute(feed.topic) == topic]
@@ -187,9 +191,10 @@ class Replay:
         self.fusion.follow_clock(now)
         for feed in self._feeds_of(topic):
             feed.received += 1
-            feed.refused["undecodable"] += 1
-        text = f"{topic}: dropped a message that cannot be decoded."
-        self.fusion.notices.throttled(("undecodable", topic), text)
+            feed.refuse("undecodable")
+        if not self._feeds_of(topic):
+            text = f"{topic}: dropped a message because it cannot be decoded."
+            self.fusion.notices.throttled(("undecodable", topic), text)
 
     def _post_notices(self) -> None:
         for notice in self.fusion.notices.take():

@@ -32,6 +32,11 @@ def write_estimate(study: Study, path: Path) -> None:
     write_csv(study.result.estimate, path)
 
 
+def write_smoothed(study: Study, path: Path) -> None:
+    assert study.smoothed is not None
+    write_csv(study.smoothed, path)
+
+
 def write_config(study: Study, path: Path) -> None:
     path.write_text(config_text(study.result.config), encoding="utf-8")
 
@@ -54,6 +59,8 @@ def write_estimate_bag(study: Study, path: Path) -> None:
 def planned_files(extras: Collection[str]) -> dict[str, Writer]:
     """Every file but metrics.json, with its writer. A new kind of result needs only a line here."""
     files: dict[str, Writer] = {"estimate.csv": write_estimate, CONFIG: write_config}
+    if "smooth" in extras:
+        files |= {"smoothed.csv": write_smoothed}
     if "tum" in extras:
         files |= {"estimate.tum": write_estimate_tum, "truth.tum": write_truth_tum}
     if "bag" in extras:

@@ -54,7 +54,8 @@ def learned_text(found: Json) -> str:
 
 
 def errors_text(errors: Json) -> str:
-    scores = [("estimate", errors["estimate"]), *errors["compared"].items()]
+    scores = [(name, errors[name]) for name in ("estimate", "smoothed") if errors[name]]
+    scores += errors["compared"].items()
     scores += [(f"{name} alone", score) for name, score in errors["sensors"].items()]
     rows = [["", *ERROR_TITLES], *([name, *error_cells(score)] for name, score in scores)]
     lines = [
