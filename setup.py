@@ -49,7 +49,15 @@ setup(
     ],
     install_requires=["numpy>=1.21", "PyYAML", "pymap3d", "transforms3d"],
     extras_require={
-        "tools": ["matplotlib", "numba", "plotly", "rosbags", "scipy", "threadpoolctl", "tqdm"],
+        "tools": [
+            "matplotlib",
+            "numba",
+            "plotly",
+            "rosbags>=0.11",
+            "scipy",
+            "threadpoolctl",
+            "tqdm",
+        ],
         "cluster": ["dask", "distributed"],
         "jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
         "kilted": [f"ros-kilted-{wheel}" for wheel in ROS_WHEELS],

@@ -67,7 +67,7 @@ class Inbox:
             try:
                 message = deserialize_message(data, route.kind)
             except (RuntimeError, ValueError):
-                route.drop("impossible", "it cannot be decoded. Is it from another ROS release?", 1)
+                route.drop("undecodable", "perhaps it is from another ROS release", 1)
             else:
                 route.deliver(message, arrival)
         yield

@@ -41,6 +41,8 @@ class BeaconSettings(DriftingSettings):
 
 
 class BeaconRange(Sensor[BeaconSettings]):
+    """The 3-D distance to a beacon at a known place. The fallback σ is 0.1 m."""
+
     settings_type = BeaconSettings
     message_types = ("sensor_msgs/msg/Range",)
     models = ("planar",)

@@ -22,6 +22,8 @@ class GnssSettings(DriftingSettings):
 
 
 class Gnss(Sensor[GnssSettings]):
+    """A position on the globe. The fallback σ is 0.9 m."""
+
     settings_type = GnssSettings
     message_types = ("sensor_msgs/msg/NavSatFix",)
 

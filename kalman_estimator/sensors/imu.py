@@ -34,6 +34,8 @@ class ImuSettings(SensorSettings):
 
 
 class Imu(Sensor[ImuSettings]):
+    """Yaw rate and tilt, and a heading on request. The fallback σ are 0.005 rad/s and 0.05 rad."""
+
     settings_type = ImuSettings
     message_types = ("sensor_msgs/msg/Imu",)
     models = ("planar",)

@@ -33,6 +33,8 @@ class PoseSettings(DriftingSettings):
 
 
 class PoseSensor(Sensor[PoseSettings]):
+    """A position or a heading in the map. The fallback σ are 0.1 m and 0.05 rad."""
+
     settings_type = PoseSettings
     message_types = (
         "geometry_msgs/msg/PoseWithCovarianceStamped",

@@ -22,6 +22,8 @@ class RangefinderSettings(DriftingSettings):
 
 
 class Rangefinder(Sensor[RangefinderSettings]):
+    """The distance to a wall across the track. The fallback σ is 0.03 m."""
+
     settings_type = RangefinderSettings
     message_types = ("sensor_msgs/msg/Range",)
     models = ("track",)

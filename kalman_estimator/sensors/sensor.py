@@ -27,6 +27,7 @@ REASONS = {
     "unknown_beacon": "frame_id names a beacon that is not under 'beacons'",
     "repeated": "it repeats an earlier message",
     "too_old": "it is older than 'history'",
+    "undecodable": "it cannot be decoded",
     "shed": "the node cannot keep up",
     "outlier": "it disagrees with the estimate",
 }

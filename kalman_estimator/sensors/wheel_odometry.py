@@ -36,6 +36,8 @@ class Pose(NamedTuple):
 
 
 class WheelOdometry(Sensor[WheelSettings]):
+    """Speed and yaw rate, from the twist or else the poses. The fallback σ of each is 0.03."""
+
     settings_type = WheelSettings
     message_types = ("nav_msgs/msg/Odometry",)
 

@@ -193,7 +193,7 @@ def test_an_undecodable_message_is_dropped_and_counted(clean):
     result, lost = replayed(broken), sum(record[3] is None for record in broken)
     gyro = result.end.sensors[1]
     assert (gyro.received, gyro.refused) == (20 * DURATION, {"undecodable": lost})
-    assert said(result, "/imu: dropped a message that cannot be decoded")
+    assert said(result, "gyro: dropped a message because it cannot be decoded")
 
 
 def test_no_records_give_an_empty_result():
