@@ -89,7 +89,10 @@ def merge(values: dict[str, Any], changes: Mapping[str, Any]) -> None:
 
 def parameter_text(values: Mapping[str, Any]) -> str:
     """A parameter file that both ROS's parser and ours read as these values."""
-    contents = {"/**": {PARAMETERS: dict(values)}}
+    return file_text({"/**": {PARAMETERS: dict(values)}})
+
+
+def file_text(contents: Mapping[str, Any]) -> str:
     return yaml.dump(contents, Dumper=_Writer, sort_keys=False, allow_unicode=True, width=100)
 
 

@@ -227,4 +227,10 @@ class Replay:
             clock_offset=clock_offset / 1e9,
             automatic_datum=fusion.config.datum != fusion.map_frame.datum,
             log=journal.log(),
+            stated=frozenset(
+                channel
+                for source in fusion.sources
+                for channel, noise in enumerate(getattr(source, "noises", ()), source.channel)
+                if noise.last_good
+            ),
         )

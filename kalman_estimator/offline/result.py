@@ -73,6 +73,7 @@ class Result:
     clock_offset: float  # s: receive time less stamp time, at the end
     automatic_datum: bool
     log: list[Stretch] | None  # if asked for
+    stated: frozenset[int] = frozenset()  # channels whose noise came from their messages
 
     @property
     def end(self) -> Look:
