@@ -15,6 +15,7 @@ from kalman_estimator.offline.bag_writer import write_bag
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.evaluation import Study
 from kalman_estimator.offline.metrics import Json, metrics_of
+from kalman_estimator.offline.report import write_report
 from kalman_estimator.offline.result_folder import METRICS, check_folder, publish
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.timeline import Record
@@ -59,6 +60,7 @@ def write_estimate_bag(study: Study, path: Path) -> None:
 def planned_files(extras: Collection[str]) -> dict[str, Writer]:
     """Every file but metrics.json, with its writer. A new kind of result needs only a line here."""
     files: dict[str, Writer] = {"estimate.csv": write_estimate, CONFIG: write_config}
+    files[REPORT] = write_report
     if "smooth" in extras:
         files |= {"smoothed.csv": write_smoothed}
     if "tum" in extras:

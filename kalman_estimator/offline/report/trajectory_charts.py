@@ -1,0 +1,180 @@
+"""Where the robot went, and how far the estimate was from the truth."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.records import POSITION
+from kalman_estimator.offline.evaluation import Study
+from kalman_estimator.offline.report import chart as colours
+from kalman_estimator.offline.report.chart import Chart, label
+from kalman_estimator.offline.report.series import TimeAxis, evenly, usual_range
+from kalman_estimator.offline.scoring import CHI_SQUARE_95, Score
+from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.trajectory import moved, wrapped
+from kalman_estimator.sensors.beacon_range import BeaconSettings
+
+ELLIPSES = 60
+MOST_NAMED_BEACONS = 40
+USUAL = 0.98  # the share of fixes, or of a band, that the first view holds; the rest may be wild
+
+
+class Track(NamedTuple):
+    name: str
+    colour: str
+    poses: Table  # in the estimate's map
+    score: Score | None
+
+
+def tracks(study: Study) -> list[Track]:
+    """The estimate comes last, to be drawn on top."""
+    evaluation = study.evaluation
+    own = evaluation.estimate if evaluation else None
+    compared = evaluation.compared if evaluation else {}
+    found = [
+        Track(topic, colour, unaligned(score.poses, own), score)
+        for (topic, score), colour in zip(compared.items(), cycle(colours.OTHERS))
+        if score
+    ]
+    return [*found, Track("estimate", colours.ESTIMATE, study.result.estimate, own)]
+
+
+def true_poses(study: Study) -> Table:
+    score = study.evaluation.estimate if study.evaluation else None
+    return unaligned(score.truth, score) if score else study.result.estimate[:0]
+
+
+def unaligned(poses: Table, estimate: Score | None) -> Table:
+    """From the truth's frame into the estimate's, where the fixes and beacons are."""
+    if not (estimate and estimate.alignment):
+        return poses
+    x, y, yaw = estimate.alignment
+    shift = -complex(x, y) * cmath.exp(-1j * yaw)
+    return moved(poses, shift.real, shift.imag, -yaw)
+
+
+def refused_positions(study: Study) -> Iterator[tuple[str, Table]]:
+    for channel in study.result.channels:
+        if channel.quantity.kind == POSITION:
+            yield f"{channel.sensor}, refused", channel.outliers
+
+
+def map_chart(study: Study, time: TimeAxis) -> Chart:
+    result, truth = study.result, true_poses(study)
+    chart = Chart("Trajectory", "m", None, "map")
+    places = []
+    for (name, raw), colour in zip(result.positions.items(), cycle(colours.SENSORS)):
+        raw = raw[evenly(len(raw), 50_000)]
+        raw = raw[np.isfinite(raw["variance"]) & np.isfinite(raw["variance_y"])]
+        chart.dots(name, raw["value"], raw["value_y"], colour)
+        places.append((raw["value"], raw["value_y"]))
+    for name, rows in refused_positions(study):
+        chart.crosses(name, rows["value"], rows["value_y"])
+    chart.area("95% ellipses", *ellipses(result.estimate), colours.ESTIMATE, edge=0.5)
+    chart.path("truth", time.of(truth), truth["x"], truth["y"], colours.TRUTH, width=3)
+    for name, colour, poses, _ in tracks(study):
+        chart.path(name, time.of(poses), poses["x"], poses["y"], colour)
+    first = result.estimate[:1]
+    ring = {"symbol": "circle-open", "size": 13, "opacity": 1, "line": {"width": 2.5}}
+    chart.dots("start", first["x"], first["y"], colours.ESTIMATE, **ring)
+    beacons = add_beacons(chart, study)
+
+    for index, (name, axis) in enumerate((("x", chart.x_axis), ("y", chart.y_axis))):
+        fixes = np.array(usual_range([each[index] for each in places], USUAL) or [])
+        axis["range"] = usual_range([result.estimate[name], truth[name], beacons[index], fixes])
+    return chart
+
+
+def add_beacons(chart: Chart, study: Study) -> Array:
+    """Returns their x and y."""
+    places: list[Sequence[float]] = []
+    for name, settings in study.result.config.sensors.items():
+        if isinstance(settings, BeaconSettings):
+            places += settings.beacons.values()
+            x, y, _ = np.array([*settings.beacons.values()]).T
+            chart.add(
+                f"{name} beacons",
+                x,
+                y,
+                mode="markers+text" if len(x) <= MOST_NAMED_BEACONS else "markers",
+                text=[*map(label, settings.beacons)],
+                textposition="top center",
+                marker={"color": colours.BEACON, "symbol": "triangle-up", "size": 11},
+            )
+    return np.array(places).reshape(-1, 3).T
+
+
+def ellipses(poses: Table) -> tuple[Array, Array]:
+    """The outlines of a few, evenly spaced in time, with NaN between them."""
+    poses = poses[evenly(len(poses), ELLIPSES)][:, None]
+    angles = np.r_[np.linspace(0, math.tau, 41), np.nan]
+    radius = math.sqrt(CHI_SQUARE_95[2])
+    cos, sin = radius * np.cos(angles), radius * np.sin(angles)
+    sigma_x = np.sqrt(np.maximum(poses["var_x"], 1e-30))  # the covariance's Cholesky factor
+    shear = poses["cov_xy"] / sigma_x
+    rest = np.sqrt(np.maximum(poses["var_y"] - shear**2, 0))
+    return (poses["x"] + sigma_x * cos).ravel(), (poses["y"] + shear * cos + rest * sin).ravel()
+
+
+def line_chart(study: Study, time: TimeAxis) -> Chart:
+    """The trajectory of `track`."""
+    result, truth = study.result, true_poses(study)
+    chart = Chart("Position along the track", "m", time, "tall")
+    for (name, raw), colour in zip(result.positions.items(), cycle(colours.SENSORS)):
+        chart.dots(name, time.of(raw), raw["value"], colour)
+    for name, rows in refused_positions(study):
+        chart.crosses(name, time.of(rows), rows["value"])
+    estimate = result.estimate
+    chart.band("±2σ", time.of(estimate), estimate["x"], two_sigma(estimate, "x"), colours.ESTIMATE)
+    chart.line("truth", time.of(truth), truth["x"], colours.TRUTH, width=3)
+    for name, colour, poses, _ in tracks(study):
+        chart.line(name, time.of(poses), poses["x"], colour)
+    fixes = np.array(usual_range([raw["value"] for raw in result.positions.values()], USUAL) or [])
+    chart.y_axis["range"] = usual_range([estimate["x"], truth["x"], fixes])
+    return chart
+
+
+def error_charts(study: Study, time: TimeAxis) -> list[Chart]:
+    """Without truth, there is only the error that the estimate claims."""
+    evaluation = study.evaluation
+    if not (evaluation and evaluation.estimate):
+        return [claim_chart(study, time)]
+    own, charts = evaluation.estimate, []
+    for axis in ("x", "y")[: evaluation.axes] + ("yaw",) * bool(own.yaw):
+        unit, factor = ("°", math.degrees(1)) if axis == "yaw" else ("m", 1.0)
+        chart = Chart(f"Error in {axis}", unit, time)
+        half = factor * two_sigma(own.poses, axis)
+        chart.band("±2σ", time.of(own.poses), 0.0, half, colours.ESTIMATE)
+        bound = np.quantile(half[own.scored], USUAL)
+        scored = [np.array([-bound, bound])]
+        for name, colour, _, score in tracks(study):
+            if score:
+                errors = score.poses[axis] - score.truth[axis]
+                errors = factor * wrapped(errors) if axis == "yaw" else errors
+                chart.line(name, time.of(score.poses), errors, colour, width=1.2)
+                scored.append(errors[score.scored])
+        chart.y_axis["range"] = usual_range(scored)
+        chart.shade(0, evaluation.rules.skip)
+        charts.append(chart)
+    return charts
+
+
+def claim_chart(study: Study, time: TimeAxis) -> Chart:
+    estimate = study.result.estimate
+    chart = Chart("The 2σ that the estimate claims", "m", time)
+    axes = "x" if study.result.config.model == "track" else "xy"
+    for axis, colour in zip(axes, (colours.ESTIMATE, colours.SENSORS[1]), strict=False):
+        chart.line(axis, time.of(estimate), two_sigma(estimate, axis), colour)
+    chart.y_axis["rangemode"] = "tozero"
+    return chart
+
+
+def two_sigma(poses: Table, axis: str) -> Array:
+    return np.asarray(2 * np.sqrt(np.maximum(poses[f"var_{axis}"], 0)))
