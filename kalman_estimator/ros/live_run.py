@@ -1,0 +1,199 @@
+"""Runs the simulator and the estimator as two processes, and records what they publish."""
+
+from __future__ import annotations
+
+import inspect
+import os
+import random
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.parameter_file import parameter_text
+from kalman_estimator.ros.endpoints import interface, latched
+from kalman_estimator.ros.main import PATIENCE, STOP_SIGNALS, cheapest_executor, start_ros
+from kalman_estimator.sim import Record, Scenario, estimator_parameters
+from kalman_estimator.sim.stream import sources
+from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC
+
+# Each can send discovery to other hosts, whatever the range says.
+PEER_SETTINGS = (
+    "ROS_STATIC_PEERS",
+    "ROS_DISCOVERY_SERVER",
+    "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "FASTDDS_DEFAULT_PROFILES_FILE",
+    "CYCLONEDDS_URI",
+)
+DOMAINS = range(1, 102)  # 0 is every robot's default; higher ones use Linux's ephemeral ports
+FIRST_PORT, PORTS_PER_DOMAIN = 7410, 250  # where a domain's first participant listens
+DEPTH = 1000  # messages that wait for the recorder, on each topic
+LONGEST_START, LONGEST_STOP = 40.0, 5.0  # s
+# A node stops when its stdin closes, so that none outlives its parent, however that ends.
+NODE = """
+import os, signal, sys, threading
+from kalman_estimator.ros.main import run
+stop = lambda: (os.read(0, 1), os.kill(os.getpid(), signal.SIGTERM))
+threading.Thread(target=stop, daemon=True).start()
+sys.exit(run(sys.argv[1]))
+"""
+
+
+class Recording:
+    """Keeps messages serialised, and gives them as records in order of arrival."""
+
+    def __init__(self) -> None:
+        self._types: dict[str, str] = {}
+        self._messages: dict[str, list[tuple[int, str, bytes]]] = {}
+
+    def listen(self, node: Any, topic: str, message_type: str, qos: QoSProfile | int) -> None:
+        def take(*given: Any) -> None:
+            # Humble passes no info, and EventsExecutor passes message and info as one tuple.
+            data, *info = given[0] if isinstance(given[0], tuple) else given
+            arrival = (info and info[0]["received_timestamp"]) or time.time_ns()
+            self._messages[topic].append((arrival, topic, data))
+
+        take.__signature__ = inspect.signature(lambda data, info: None)  # type: ignore[attr-defined]
+        node.create_subscription(interface(message_type), topic, take, qos, raw=True)
+        self._types[topic], self._messages[topic] = message_type, []
+
+    def latest(self, topic: str) -> Any:
+        """The topic's last message so far, or None."""
+        return self._record(*self._messages[topic][-1])[-1] if self._messages[topic] else None
+
+    def __iter__(self) -> Iterator[Record]:
+        messages = sorted(each for topic in self._messages.values() for each in topic)
+        return (self._record(*each) for each in messages)
+
+    def _record(self, arrival: int, topic: str, data: bytes) -> Record:
+        message_type = self._types[topic]
+        return arrival, topic, message_type, deserialize_message(data, interface(message_type))
+
+
+def record_live_run(
+    scenario: Scenario, output: str, duration: float, watch: Callable[[float, Recording], None]
+) -> Recording:
+    """Records a default scenario's topics, and `duration` seconds of the estimator's `output`.
+
+    `watch` is called all along, with the seconds that have passed.
+    """
+    keep_dds_to_ourselves()
+    recording = Recording()
+    with noted_signals() as signals, ExitStack() as running:
+        stage = Stage(running, signals)
+        config = stage.folder / "estimator.yaml"
+        config.write_text(parameter_text(estimator_parameters(scenario)), encoding="utf-8")
+        stage.start("EstimatorNode", "warn", config_file=config.name)
+        # Only its errors, or both nodes would say that TF is off.
+        stage.start("SimulatorNode", "error", model=scenario.model, seed=scenario.seed)
+        recording.listen(stage.node, output, "nav_msgs/msg/Odometry", DEPTH)
+        for source in sources(scenario):
+            recording.listen(stage.node, f"/{source.topic}", source.message_type, DEPTH)
+        with suppress(ImportError):
+            recording.listen(stage.node, TF_STATIC, TF_MESSAGE, latched())
+        stage.wait_for(lambda: recording.latest(output))
+        start = time.monotonic()
+        while (elapsed := time.monotonic() - start) < duration:
+            stage.spin()
+            watch(elapsed, recording)
+    return recording
+
+
+class Stage:
+    """The nodes' processes, and a node of our own to hear them. All stop as `running` closes."""
+
+    def __init__(self, running: ExitStack, signals: list[int]) -> None:
+        self._running, self._signals = running, signals
+        self._processes: dict[str, subprocess.Popen[bytes]] = {}
+        self.folder = Path(running.enter_context(tempfile.TemporaryDirectory()))
+        os.environ["ROS_LOG_DIR"] = str(self.folder)
+        os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "{name}: {message}")
+        rclpy = start_ros()
+        running.callback(rclpy.try_shutdown)
+        self.node = rclpy.create_node("recorder")
+        running.callback(self.node.destroy_node)
+        self._executor = cheapest_executor()
+        running.callback(self._executor.shutdown)
+        self._executor.add_node(self.node)
+
+    def start(self, node_class: str, log_level: str, **parameters: object) -> None:
+        command = [sys.executable, "-c", NODE, node_class, "--ros-args", "--log-level", log_level]
+        for name, value in parameters.items():
+            command += ["-p", f"{name}:={value}"]
+        self._processes[node_class] = process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, cwd=self.folder, start_new_session=True
+        )
+        self._running.callback(stop, process)
+
+    def spin(self) -> None:
+        self._executor.spin_once(timeout_sec=PATIENCE)
+        if self._signals:
+            raise KeyboardInterrupt
+        for name, process in self._processes.items():
+            if process.poll() is not None:
+                raise InputError(
+                    f"{name} ended early, with status {process.returncode}. See its output above."
+                )
+
+    def wait_for(self, estimate: Callable[[], object]) -> None:
+        deadline = time.monotonic() + LONGEST_START
+        while not estimate():
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"No estimate came within {LONGEST_START:g} s. "
+                    "Check that no firewall blocks UDP on the loopback interface."
+                )
+            self.spin()
+
+
+def stop(process: subprocess.Popen[bytes]) -> None:
+    try:
+        process.communicate(timeout=LONGEST_STOP)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
+def keep_dds_to_ourselves() -> None:
+    """A simulated robot must never be heard by a real one."""
+    for name in PEER_SETTINGS:
+        os.environ.pop(name, None)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    if os.environ.get("ROS_DISTRO") == "humble":
+        os.environ["ROS_LOCALHOST_ONLY"] = "1"
+    os.environ["ROS_DOMAIN_ID"] = str(unused_domain())
+
+
+def unused_domain() -> int:
+    """One that is not the caller's, and has no participant on this machine."""
+    callers = os.environ.get("ROS_DOMAIN_ID", "").lstrip("0")
+    for domain in random.sample(DOMAINS, len(DOMAINS)):
+        if str(domain) != callers:
+            with socket.socket(type=socket.SOCK_DGRAM) as probe, suppress(OSError):
+                probe.bind(("127.0.0.1", FIRST_PORT + PORTS_PER_DOMAIN * domain))
+                return domain
+    raise InputError("No ROS domain is free on localhost. Check that the loopback interface is up.")
+
+
+@contextmanager
+def noted_signals() -> Iterator[list[int]]:
+    """Puts Ctrl-C off until the block has ended, so that it never lands inside rclpy."""
+    signals: list[int] = []
+    usual = [signal.signal(each, lambda caught, _: signals.append(caught)) for each in STOP_SIGNALS]
+    try:
+        yield signals
+    finally:
+        for number, handler in zip(STOP_SIGNALS, usual, strict=True):
+            signal.signal(number, handler)
+    if signals:
+        raise KeyboardInterrupt
