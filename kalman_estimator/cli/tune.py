@@ -1,0 +1,92 @@
+"""`kalman-estimator tune`: fits noise settings and delays to recorded bags."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kalman_estimator.cli.main import BAD_INPUT
+from kalman_estimator.cli.replay import add_fleet_arguments, add_span_arguments
+from kalman_estimator.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bags", nargs="+", type=Path, metavar="BAG", help="one configuration is fitted to all")
+    add("--config", required=True, type=Path, metavar="FILE", help="the node's parameter file")
+    add("--out", required=True, type=Path, metavar="FILE", help="the same, with the new settings")
+    add_span_arguments(parser)
+    add("--truth", metavar="TOPIC|FILE", help="fit against a topic or a TUM file (default: none)")
+    add(
+        "--reference",
+        metavar="SENSOR",
+        help="whose stamps are right (default: the truth, else an IMU, else the wheels)",
+    )
+    add_fleet_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        from kalman_estimator.offline.bag_reader import Span
+        from kalman_estimator.offline.bag_replay import Job
+        from kalman_estimator.offline.summary import printable
+        from kalman_estimator.offline.tuning.account import account
+        from kalman_estimator.offline.tuning.settings import changed_file
+        from kalman_estimator.offline.tuning.tuner import tune
+        from kalman_estimator.offline.workers import Failure, start_workers
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Tuning needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
+        ) from None
+    from kalman_estimator.sensors.configuration import read_config
+
+    if arguments.end <= arguments.start:
+        raise InputError("--end must be after --start. Both count from the bag's first message.")
+    bags, out, truth = arguments.bags, arguments.out, arguments.truth
+    truth = Path(truth) if truth and os.path.isfile(truth) else truth
+    config = read_config(arguments.config)
+    check_paths(bags, [arguments.config, *([truth] if isinstance(truth, Path) else [])], out)
+
+    jobs = min(arguments.jobs, len(bags))
+    with workshop(out) as folder, start_workers(jobs, arguments.scheduler) as workers:
+        old = folder / "old.yaml"  # the user may go on editing theirs meanwhile
+        old.write_bytes(arguments.config.read_bytes())
+        job = Job(bags[0], folder, config, truth=truth, span=Span(arguments.start, arguments.end))
+        tuning = tune(job, bags, workers, arguments.reference)
+        print(account(tuning))
+        changes, new = tuning.chosen.changes, folder / "new.yaml"
+        new.write_bytes(changed_file(old, changes).encode() if changes else old.read_bytes())
+        new.replace(out.resolve())
+    print(f"Wrote {printable(str(out))}.")
+    return BAD_INPUT if any(isinstance(each, Failure) for _, each in tuning.bags) else 0
+
+
+def check_paths(bags: list[Path], files: list[Path], out: Path) -> None:
+    from kalman_estimator.offline.bag_files import bag_root
+
+    roots = [bag_root(bag).resolve() for bag in bags]
+    for index, root in enumerate(roots):
+        if root in roots[:index]:
+            raise InputError(f"{bags[index]} is given twice. Name each bag once.")
+    if any(out.resolve().is_relative_to(each.resolve()) for each in [*roots, *files]):
+        raise InputError(f"{out} would change an input. Choose another file for --out.")
+    if out.exists() and not out.is_file():
+        raise InputError(f"{out} is not a file. Name one for --out, such as tuned.yaml.")
+
+
+@contextmanager
+def workshop(out: Path) -> Iterator[Path]:
+    """A folder beside the output: a cluster sees it too, and a file can move from it whole."""
+    try:
+        parent = out.resolve().parent
+        parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=parent) as folder:
+            yield Path(folder)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None

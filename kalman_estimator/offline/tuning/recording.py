@@ -1,0 +1,223 @@
+"""Decodes a bag once, into readings that can be run again under any noise settings."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.config import Config
+from kalman_estimator.maths.records import HEADING, HELD
+from kalman_estimator.offline.bag_replay import Job, study_bag
+from kalman_estimator.offline.evaluation import Study, doubts
+from kalman_estimator.offline.result import Result, Stretch
+from kalman_estimator.offline.result_folder import writing_to
+from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.trajectory import ANY_LAP, POSE, wrapped
+from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
+from kalman_estimator.sensors.fusion import Fusion
+
+FIT_SHARE = 2 / 3  # the rest of each bag is kept for the check
+FEWEST = 150  # readings worth tuning on
+TRUTH_PERIOD = 200_000_000  # ns: closer poses of the truth say nothing new
+SETTLING = 10_000_000_000  # ns after a start that are not held against the truth
+MEDIAN_DEVIATION = 0.6745  # σ
+
+
+class Measured(NamedTuple):
+    """A channel that has noise."""
+
+    channel: int
+    sensor: str
+    setting: Key  # that overrides its messages' covariance
+    unit: float  # the readings' unit in that of the setting
+
+
+class Survey(NamedTuple):
+    """What one bag shows of one channel before any fit, in the readings' unit."""
+
+    stated: bool  # whether its messages carry a covariance
+    claimed: float  # the usual σ of its readings
+    steady: bool  # whether all claim the same
+    scatter: float  # σ from one reading to the next, in claimed σ; 0 if there are too few
+    drift: float  # σ of the slow error that online learning allows for
+
+
+class Run(NamedTuple):
+    """The readings from one reset to the next."""
+
+    readings: Table  # READING
+    scored: Table  # whether each counts: commands, tilts and parked wheels do not
+    truth: Table  # POSE
+    split: int  # readings before this one are fitted, and the rest check the fit
+
+
+class Recording(NamedTuple):
+    """Small enough to send to a worker for every trial: the readings are in files."""
+
+    bag: Path
+    folder: Path
+    config: Config  # under which the readings were made
+    splits: list[int]
+    size: int
+    duration: float
+    surveys: dict[int, Survey]
+    warnings: list[str]
+
+    def runs(self) -> Iterator[Run]:
+        for index, split in enumerate(self.splits):
+            readings, scored, truth = (
+                np.asarray(np.load(self.folder / f"{name}_{index}.npy", mmap_mode="r"))
+                for name in Run._fields[:3]
+            )
+            yield Run(readings, scored, truth, split)
+
+
+def measured_channels(fusion: Fusion) -> list[Measured]:
+    return [
+        Measured(
+            channel,
+            source.name,
+            ("sensors", source.name, noise.key),
+            getattr(source.settings, "scale", 1.0),
+        )
+        for source in fusion.sources
+        for channel, noise in enumerate(getattr(source, "noises", ()), source.channel)
+    ]
+
+
+def record(job: Job) -> Recording:
+    """Keeps the readings in the new folder `job.out`."""
+    assert job.config is not None
+    channels = measured_channels(Fusion(job.config))
+    config, study = study_untuned(job, job.config, channels)
+    result, log = study.result, study.result.log or []
+    noisy = [each.channel for each in channels]
+    scored = [np.isin(s.readings["channel"], noisy) & (s.outcomes["verdict"] != HELD) for s in log]
+    places = np.flatnonzero(np.concatenate(scored))
+    if len(places) < FEWEST:
+        raise InputError(
+            f"{job.bag} has {len(places)} usable readings, and tuning needs {FEWEST}. "
+            "Record a few minutes of driving."
+        )
+    about_truth = doubts(result, study.evaluation) if study.evaluation else []
+    if job.truth is not None:
+        check_truth(job, study, about_truth)
+
+    splits, left = [], int(places[int(FIT_SHARE * len(places))])
+    with writing_to(job.out):
+        job.out.mkdir()
+        for index, stretch in enumerate(log):
+            truth = truth_during(stretch, study) if job.truth else np.empty(0, POSE)
+            splits.append(min(max(left, 0), len(stretch.readings)))
+            left -= len(stretch.readings)
+            tables = stretch.readings, scored[index], truth
+            for name, table in zip(Run._fields, tables, strict=False):
+                np.save(job.out / f"{name}_{index}.npy", table)
+    surveys = {each.channel: survey(result, each, splits) for each in channels}
+    warnings = [text for text in study.warnings if job.truth or text not in about_truth]
+    size = sum(map(len, scored))
+    return Recording(job.bag, job.out, config, splits, size, result.duration, surveys, warnings)
+
+
+def study_untuned(job: Job, config: Config, channels: list[Measured]) -> tuple[Config, Study]:
+    """A replay that believes the messages, so that no earlier guess or fit colours the next."""
+    untuned: Changes = {each.setting: None for each in channels}
+    for name, settings in config.sensors.items():
+        defaults = {field.name: field.default for field in dataclasses.fields(settings)}
+        fitted = ("adapt", "drift_scale", "drift_time") * (not settings.adapt)
+        for key in {"sigma_scale", *fitted} & defaults.keys():
+            untuned["sensors", name, key] = defaults[key]
+    untuned["process_noise", "adapt"] = True
+
+    def attempt() -> tuple[Config, Study]:
+        made = changed(config, untuned)
+        return made, study_bag(dataclasses.replace(job, config=made), keeps_log=True)
+
+    given = [each for each in channels if value_of(config, each.setting) is not None]
+    try:
+        made, study = attempt()
+    except InputError:
+        if not given:
+            raise
+        needed = given  # the messages' covariances may be NaN
+    else:
+        heard = {c for s in study.result.log or [] for c in np.unique(s.readings["channel"])}
+        # Where the messages claim nothing, the user's word on a position is the only claim.
+        needed = [
+            each
+            for each in given
+            if each.channel not in heard
+            or (each.channel not in study.result.stated and learns_drift(config, each))
+        ]
+        if not needed:
+            return made, study
+    for each in needed:
+        untuned.pop(each.setting, None)
+    return attempt()
+
+
+def has_drift(config: Config, measured: Measured) -> bool:
+    settings = config.sensors[measured.sensor]
+    drifts = getattr(settings, "drift_scale", 0.0) > 0 and not config.textbook
+    return drifts and measured.setting[-1] == "sigma"
+
+
+def learns_drift(config: Config, measured: Measured) -> bool:
+    return has_drift(config, measured) and config.sensors[measured.sensor].adapt
+
+
+def check_truth(job: Job, study: Study, about_truth: list[str]) -> None:
+    evaluation = study.evaluation
+    if evaluation is None or evaluation.estimate is None:
+        raise InputError(f"{job.bag} cannot be held against the truth. {' '.join(about_truth)}")
+    if study.result.automatic_datum and evaluation.source not in study.result.geodetic:
+        raise InputError(f"Set 'datum' to the origin of {evaluation.source}, to tune against it.")
+
+
+def truth_during(stretch: Stretch, study: Study) -> Table:
+    assert study.evaluation is not None
+    truth, times = study.evaluation.truth, stretch.readings["time"]
+    during = (truth["time"] >= times[0] + SETTLING) & (truth["time"] <= times[-1])
+    truth = truth[during & np.isin(truth["lap"], (stretch.lap, ANY_LAP))]
+    return np.asarray(truth[np.unique(truth["time"] // TRUTH_PERIOD, return_index=True)[1]])
+
+
+def survey(result: Result, measured: Measured, splits: list[int]) -> Survey:
+    channel, quantity = measured.channel, result.quantities[measured.channel]
+    claims, bends = [np.empty(0)], [np.empty(0)]
+    for (_, readings, _), split in zip(result.log or [], splits, strict=True):
+        mine = readings["channel"] == channel
+        claims.append(np.minimum(readings["variance"], readings["variance_y"])[mine])
+        fitted = readings[:split][mine[:split]]
+        for beacon in np.unique(fitted["beacon"]):
+            bends.append(bends_of(fitted[fitted["beacon"] == beacon], quantity.kind == HEADING))
+    claimed, bent = np.sqrt(np.concatenate(claims)), np.concatenate(bends)
+    findings = [
+        sensor.quantities[quantity.name]
+        for look in result.looks
+        for sensor in look.sensors
+        if sensor.name == measured.sensor and quantity.name in sensor.quantities
+    ]
+    drifts = [each.drift_sigma for each in findings if each.drift_sigma > 0]
+    return Survey(
+        stated=channel in result.stated,
+        claimed=float(np.median(claimed)) if len(claimed) else 0.0,
+        steady=not len(claimed) or bool(claimed.max() < 1.05 * claimed.min()),
+        scatter=float(np.median(bent)) / MEDIAN_DEVIATION if len(bent) >= 10 else 0.0,
+        drift=float(np.median(drifts)) if drifts else 0.0,
+    )
+
+
+def bends_of(readings: Table, is_angle: bool) -> Table:
+    """How far each reading is from the line through its neighbours, in claimed σ."""
+    gaps, steps = np.diff(readings["time"]), np.diff(readings["value"])
+    steps = wrapped(steps) if is_angle else steps
+    share = gaps[:-1] / np.maximum(gaps[:-1] + gaps[1:], 1)
+    variance = readings["variance"][1:-1] * (1 + share**2 + (1 - share) ** 2)
+    bends = np.abs(steps[:-1] * (1 - share) - steps[1:] * share) / np.sqrt(variance)
+    return np.asarray(bends[bends > 0])  # parked wheels and frozen fixes repeat themselves

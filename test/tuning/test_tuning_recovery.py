@@ -1,0 +1,88 @@
+"""Tuning finds the noise and the delays that the simulator was given."""
+
+import json
+
+import pytest
+from support.replays import read_metrics, replay_command
+from support.tunings import CART, drive, tuned
+
+from kalman_estimator.estimator.parameter_file import merge
+
+ROVER = {
+    "sensors": {
+        "uwb": None,
+        "gyro": None,
+        "gnss": {"rate": 10, "sigma": 0.1, "drift": 0, "claimed_sigma": 0.1, "delay": 0.2},
+        "wheels": {"rate": 10, "sigma": 0.02, "sigma_yaw_rate": 0.05, "claimed_sigma": 0},
+    }
+}
+
+
+@pytest.mark.parametrize("off", [20, 1 / 20])
+def test_noise_that_is_twenty_times_off_is_recovered(off, tmp_path):
+    values = drive(tmp_path / "bag", CART, 60)
+    guesses = {"wheels": {"sigma": 0.02 * off}, "sonar": {"sigma": 0.05 * off}}
+    merge(values, {"sensors": guesses, "process_noise": {"acceleration": 0.3 * off}})
+    new = tuned(tmp_path / "bag", values)
+    assert new.sensors["wheels"].sigma == pytest.approx(0.02, rel=0.15)
+    assert new.sensors["sonar"].sigma == pytest.approx(0.05, rel=0.15)
+    assert new.sensors["sonar"].delay == pytest.approx(0, abs=0.03)
+
+
+def test_a_late_receiver_and_wheels_that_state_no_noise(tmp_path, capsys):
+    values = drive(tmp_path / "bag", ROVER, 60)
+    merge(values, {"sensors": {"gnss": {"sigma_scale": 20}, "wheels": {"sigma_yaw_rate": 1}}})
+    gnss, wheels = map(tuned(tmp_path / "bag", values).sensors.get, ("gnss", "wheels"))
+    assert (gnss.delay, wheels.delay) == (pytest.approx(0.2, abs=0.03), 0)
+    assert (gnss.sigma, gnss.sigma_scale) == (None, pytest.approx(1, rel=0.15))
+    assert (wheels.sigma, wheels.sigma_yaw_rate) == pytest.approx((0.02, 0.05), rel=0.15)
+    assert "Delays are relative to wheels." in capsys.readouterr().out
+
+
+def test_a_parked_robot_leaves_delay_and_process_noise_as_they_were(tmp_path, capsys):
+    values = drive(tmp_path / "bag", CART | {"motion": {"parked": [[0, 99]]}}, 40)
+    merge(values, {"sensors": {"sonar": {"sigma": 1.0, "delay": 0.07}}})
+    new = tuned(tmp_path / "bag", values)
+    assert new.sensors["sonar"].sigma == pytest.approx(0.05, rel=0.15)
+    assert (new.sensors["sonar"].delay, new.process_noise.acceleration) == (0.07, 0.5)
+    lines = capsys.readouterr().out.splitlines()
+    for name in ("sonar.delay", "process_noise.acceleration"):
+        assert "not determined" in next(line for line in lines if line.startswith(name))
+
+
+def score(folder, config):
+    assert replay_command(folder / "bag", "--config", folder / config, "--out", folder / "out") == 0
+    return read_metrics(folder / "out")["errors"]["estimate"]["position"]
+
+
+def biased_receiver(offset):
+    gnss = {"sigma": 0.05, "claimed_sigma": 1.0, "drift": 0.1, "offset": [offset, 0, 0]}
+    return CART | {"sensors": {"sonar": None, "wheels": {"rate": 5}, "gnss": gnss}}
+
+
+def test_a_smooth_receiver_keeps_its_allowance_for_a_bias_that_no_innovation_shows(tmp_path):
+    new = tuned(tmp_path / "bag", drive(tmp_path / "bag", biased_receiver(2.0), 60))
+    assert new.sensors["gnss"].sigma_scale < 0.1
+    assert score(tmp_path, "new.yaml")["coverage"] > 0.95
+
+
+def test_the_truth_shows_a_bias_that_the_covariance_had_missed(tmp_path):
+    values = drive(tmp_path / "bag", biased_receiver(12.0), 60)
+    tuned(tmp_path / "bag", values, "--truth", "/ground_truth")
+    assert score(tmp_path, "old.yaml")["coverage"] < 0.5
+    after = score(tmp_path, "new.yaml")
+    assert after["coverage"] > 0.95
+    assert after["claimed"] < 2 * after["rmse"]
+
+
+def test_a_real_receiver_in_a_city_stays_honest(recordings, tmp_path):
+    folder = recordings / "gendarmenmarkt_1"
+    (tmp_path / "bag").symlink_to(folder / "bag")
+    datum = json.loads((folder / "facts.json").read_text())["datum"]
+    values = {
+        "datum": datum,
+        "frequency": 5,
+        "sensors": {"gnss": {"type": "gnss", "topic": "gnss/fix"}},
+    }
+    assert tuned(tmp_path / "bag", values, "--end", 120).sensors["gnss"].sigma_scale < 0.1
+    assert score(tmp_path, "new.yaml")["coverage"] > 0.9
