@@ -53,17 +53,20 @@ def learned_text(found: Json) -> str:
     return ", ".join(words)
 
 
-def errors_text(errors: Json) -> str:
+def error_rows(errors: Json) -> list[list[str]]:
     scores = [(name, errors[name]) for name in ("estimate", "smoothed") if errors[name]]
     scores += errors["compared"].items()
     scores += [(f"{name} alone", score) for name, score in errors["sensors"].items()]
-    rows = [["", *ERROR_TITLES], *([name, *error_cells(score)] for name, score in scores)]
+    return [["", *ERROR_TITLES], *([name, *error_cells(score)] for name, score in scores)]
+
+
+def errors_text(errors: Json) -> str:
     lines = [
         printable(
             f"Error in m against {errors['truth']}, after the first {errors['skip']:g} s, "
             f"{'aligned' if errors['aligned'] else 'unaligned'}:"
         ),
-        table(rows, "<>>>>>>>"),
+        table(error_rows(errors), "<>>>>>>>"),
     ]
     if relative := errors["estimate"]["relative"]:
         shares = (f"{number(each['percent'])}% over {each['distance']:g} m" for each in relative)

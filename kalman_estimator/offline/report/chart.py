@@ -13,7 +13,7 @@ from kalman_estimator.offline.report.series import TimeAxis, evenly, numbers, th
 from kalman_estimator.offline.summary import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-ESTIMATE, SMOOTHED, TRUTH, REFUSED, BEACON = "#0072b2", "#009e73", "#222222", "#d55e00", "#7b3294"
+ESTIMATE, SMOOTHED, TRUTH, REFUSED, BEACON = "#0072b2", "#009e73", "#a3abb5", "#d55e00", "#7b3294"
 SENSORS = ("#e69f00", "#56b4e9", "#999933", "#882255")
 OTHERS = ("#cc79a7", "#8c6d31", "#777777", "#44aa99")
 MARKERS_PER_POINT = 0.5  # a marker costs the browser far more than a point of a line

@@ -15,7 +15,7 @@ const CONFIG = {
   modeBarButtons: [["zoom2d", "pan2d", "autoScale2d", "toImage"]],
 };
 
-const timed = [];
+const inView = new Set(); // of the charts over time
 let timeRange = null;
 
 async function unpack(id) {
@@ -24,12 +24,17 @@ async function unpack(id) {
   return new Response(stream).text();
 }
 
-function followZoom(leader) {
-  const range = [...leader.layout.xaxis.range];
-  if (String(range) === String(timeRange)) return;
-  timeRange = range;
-  for (const place of timed) {
-    if (place !== leader) Plotly.relayout(place, { "xaxis.range": [...range] });
+// Redrawing every chart would make a zoom slow, so each catches up when it comes into view.
+const viewer = new IntersectionObserver((changes) => {
+  for (const { target, isIntersecting } of changes) inView[isIntersecting ? "add" : "delete"](target);
+  followZoom();
+});
+
+function followZoom() {
+  for (const place of inView) {
+    if (String(place.layout.xaxis.range) !== String(timeRange)) {
+      Plotly.relayout(place, { "xaxis.range": [...timeRange] });
+    }
   }
 }
 
@@ -42,8 +47,13 @@ async function draw(place, figure) {
   await Plotly.newPlot(place, figure.data, layout, CONFIG);
   if (figure.timed) {
     timeRange ??= [...layout.xaxis.range];
-    timed.push(place);
-    place.on("plotly_relayout", () => followZoom(place));
+    viewer.observe(place);
+    place.on("plotly_relayout", (change) => {
+      const followed = "xaxis.range" in change && String(change["xaxis.range"]) === String(timeRange);
+      if (followed || !Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
+      timeRange = [...place.layout.xaxis.range];
+      followZoom();
+    });
   }
 }
 

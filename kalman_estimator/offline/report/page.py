@@ -19,7 +19,7 @@ from kalman_estimator.offline.report.sensor_charts import sensor_charts
 from kalman_estimator.offline.report.series import TimeAxis
 from kalman_estimator.offline.report.trajectory_charts import error_charts, line_chart, map_chart
 from kalman_estimator.offline.report.verdict import verdict
-from kalman_estimator.offline.summary import ERROR_TITLES, error_cells, printable, sensor_rows
+from kalman_estimator.offline.summary import error_rows, printable, sensor_rows
 
 HERE = Path(__file__).parent
 QUICK = 2  # gzip's level: half the time of its default, for a tenth more bytes
@@ -73,16 +73,13 @@ class Page:
         errors = self._metrics["errors"]
         if not (errors and errors["estimate"]):
             return tag("p", "There is no truth to measure them against. See --truth.")
-        scores = [("estimate", errors["estimate"]), *errors["compared"].items()]
-        scores += [(f"{name} alone", score) for name, score in errors["sensors"].items()]
-        rows = [["", *ERROR_TITLES], *([name, *error_cells(score)] for name, score in scores)]
         method = (
             f"In metres against {errors['truth']}, {'' if errors['aligned'] else 'un'}aligned, "
             f"after the first {errors['skip']:g} s (shaded). “Claimed” is the RMSE that the "
             "covariance predicts. If that is right, NEES is 1 and the truth is in the 95% bound "
             "95% of the time."
         )
-        return tag("p", method) + table(rows, "scores")
+        return tag("p", method) + table(error_rows(errors), "scores")
 
     def _sensors(self) -> Iterator[str]:
         for index, (name, sensor) in enumerate(self._metrics["sensors"].items()):

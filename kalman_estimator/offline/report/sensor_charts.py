@@ -85,7 +85,7 @@ def learning_charts(
         heard
         * np.array([(each.claimed_sigma, each.white_sigma, each.drift_sigma) for each in found]).T
     )
-    noise.line("claimed", t, claimed, colours.TRUTH, dash="dot")
+    noise.line("claimed", t, claimed, colours.OTHERS[2], dash="dot")
     noise.line("learned", t, white, colours.ESTIMATE)
     if unit == "m" and (drift > 0).any():
         noise.line("drift", t, drift, colours.SENSORS[0])

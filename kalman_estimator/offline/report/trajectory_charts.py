@@ -43,6 +43,9 @@ def tracks(study: Study) -> list[Track]:
         for (topic, score), colour in zip(compared.items(), cycle(colours.OTHERS))
         if score
     ]
+    if study.smoothed is not None:
+        score = evaluation.smoothed if evaluation else None
+        found.append(Track("smoothed", colours.SMOOTHED, study.smoothed, score))
     return [*found, Track("estimate", colours.ESTIMATE, study.result.estimate, own)]
 
 
@@ -78,7 +81,7 @@ def map_chart(study: Study, time: TimeAxis) -> Chart:
     for name, rows in refused_positions(study):
         chart.crosses(name, rows["value"], rows["value_y"])
     chart.area("95% ellipses", *ellipses(result.estimate), colours.ESTIMATE, edge=0.5)
-    chart.path("truth", time.of(truth), truth["x"], truth["y"], colours.TRUTH, width=3)
+    chart.path("truth", time.of(truth), truth["x"], truth["y"], colours.TRUTH, width=5)
     for name, colour, poses, _ in tracks(study):
         chart.path(name, time.of(poses), poses["x"], poses["y"], colour)
     first = result.estimate[:1]
@@ -113,7 +116,7 @@ def add_beacons(chart: Chart, study: Study) -> Array:
 
 def ellipses(poses: Table) -> tuple[Array, Array]:
     """The outlines of a few, evenly spaced in time, with NaN between them."""
-    poses = poses[evenly(len(poses), ELLIPSES)][:, None]
+    poses = poses[len(poses) // (2 * ELLIPSES) :][evenly(len(poses), ELLIPSES)][:, None]
     angles = np.r_[np.linspace(0, math.tau, 41), np.nan]
     radius = math.sqrt(CHI_SQUARE_95[2])
     cos, sin = radius * np.cos(angles), radius * np.sin(angles)
@@ -133,7 +136,7 @@ def line_chart(study: Study, time: TimeAxis) -> Chart:
         chart.crosses(name, time.of(rows), rows["value"])
     estimate = result.estimate
     chart.band("±2σ", time.of(estimate), estimate["x"], two_sigma(estimate, "x"), colours.ESTIMATE)
-    chart.line("truth", time.of(truth), truth["x"], colours.TRUTH, width=3)
+    chart.line("truth", time.of(truth), truth["x"], colours.TRUTH, width=5)
     for name, colour, poses, _ in tracks(study):
         chart.line(name, time.of(poses), poses["x"], colour)
     fixes = np.array(usual_range([raw["value"] for raw in result.positions.values()], USUAL) or [])

@@ -20,6 +20,7 @@ from kalman_estimator.sensors.sensor import REASONS
 SIGNIFICANT = 3.0  # σ; a robot has about ten calibrations, so 2 would often name one by chance
 WORTH_A_WORD = {"scale": 0.002, "delay": 0.005, "offset": 0.0}
 FAR_OFF = 2.0  # the factor by which a claim must miss
+CAUTIOUS = 1.5  # claimed over true error
 LEAST_COVERAGE = 0.85  # of the 95% bound; errors are correlated, so a short run scatters widely
 LEAST_READINGS = 50
 MANY = 0.02  # of a sensor's messages
@@ -41,10 +42,7 @@ def verdict(study: Study) -> list[Finding]:
         findings.append(Finding(WARN, f"The filter started again {times(end.filter.resets)}."))
     if end.filter.level != OK:
         findings.append(Finding(end.filter.level, f"At the end: {end.filter.summary}."))
-    for index, health in enumerate(end.sensors):
-        findings += about_the_messages(health)
-        findings += about_the_noise(study, index)
-        findings += about_the_calibration(study, health)
+    findings += about_the_sensors(study)
     return [findings[0], *sorted(findings[1:], key=lambda each: -each.level)]
 
 
@@ -76,24 +74,41 @@ def about_the_estimate(study: Study) -> Iterator[Finding]:
     level = WARN if alone and errors.rmse > 1.1 * min(alone)[0] else OK
     yield Finding(level, f"The estimate errs by {metres(errors.rmse)} RMS{aligned}{against}.")
     yield from about_the_covariance(errors, "ellipse" if evaluation.axes == 2 else "interval")
+    if evaluation.smoothed:
+        rmse = metres(evaluation.smoothed.position.rmse)
+        yield Finding(OK, f"Smoothed with hindsight, it errs by {rmse} RMS.")
     for topic, other in evaluation.compared.items():
         if other:
             yield Finding(OK, f"{topic} errs by {metres(other.position.rmse)} RMS.")
 
 
 def about_the_covariance(errors: Errors, bound: str) -> Iterator[Finding]:
-    if errors.claimed is None or errors.coverage is None or errors.nees is None:
+    if errors.claimed is None or errors.coverage is None:
         return
     facts = (
         f"it claims {metres(errors.claimed)}, "
         f"and its 95% {bound} holds the truth {errors.coverage:.0%} of the time."
     )
-    if errors.coverage < LEAST_COVERAGE:
+    if errors.coverage < LEAST_COVERAGE or errors.rmse > FAR_OFF * errors.claimed:
         yield Finding(WARN, f"Its covariance is too bold: {facts}")
-    elif errors.nees < FAR_OFF**-2:
+    elif errors.claimed > CAUTIOUS * errors.rmse:
         yield Finding(OK, f"Its covariance is cautious: {facts}")
     else:
         yield Finding(OK, f"Its covariance fits its errors: {facts}")
+
+
+def about_the_sensors(study: Study) -> list[Finding]:
+    sensors = study.result.end.sensors
+    findings: list[Finding] = []
+    for index, health in enumerate(sensors):
+        findings += about_the_messages(health)
+        findings += about_the_noise(study, index)
+        findings += about_the_calibration(study, health)
+    if all(each.level == OK for each in findings):
+        refused = sum(sum(each.refused.values()) for each in sensors)
+        share = f"{refused or 'none'} of {sum(each.received for each in sensors)} messages"
+        findings.append(Finding(OK, f"No sensor shows a fault, and the filter refused {share}."))
+    return findings
 
 
 def about_the_messages(health: SensorHealth) -> Iterator[Finding]:

@@ -1,0 +1,89 @@
+"""The verdict names the faults that the simulator put in, and no others."""
+
+import re
+
+import pytest
+from support.replays import parameters, replayed
+
+from kalman_estimator.estimator.notices import OK, WARN
+from kalman_estimator.offline.evaluation import Study, doubts, evaluate
+from kalman_estimator.offline.report.verdict import verdict
+from kalman_estimator.offline.scoring import Rules
+from kalman_estimator.sim import load_scenario, simulate
+
+TRUTH = "/ground_truth"
+SOUND = {
+    "gnss": {"drift": 0.0, "outlier_share": 0.0},
+    "wheels": {"rate": 10, "scale_error": 0.0},
+    "sonar": {"outlier_share": 0.0},
+}
+
+
+def study(truth=True, told=None, datum=True, **flaws):
+    """`flaws` change the simulated sensors, and `told` what the estimator is told about them."""
+    robot = {"sensors": {name: SOUND[name] | flaws.get(name, {}) for name in SOUND}}
+    values = parameters(robot, "track", **({} if datum else {"datum": None}))
+    for name, settings in (told or {}).items():
+        values["sensors"][name] |= settings
+    result = replayed(simulate(load_scenario(robot, "track"), 60), values)
+    if not truth:
+        return Study("drive", result)
+    evaluation = evaluate(result, TRUTH, result.references[TRUTH], Rules())
+    return Study("drive", result, evaluation, warnings=doubts(result, evaluation))
+
+
+def figures(findings, pattern):
+    """The numbers at each # of the one finding that matches."""
+    pattern = pattern.replace("#", r"([\d.]+)")
+    (match,) = filter(None, (re.search(pattern, each.text) for each in findings))
+    return [float(each) for each in match.groups()]
+
+
+def test_a_sound_robot_is_accused_of_nothing():
+    sound = study()
+    findings = verdict(sound)
+    assert [each.level for each in findings] == [OK] * 3
+    rmse, sonar = figures(findings[:1], "errs by # m RMS, against # m for sonar alone")
+    assert rmse == pytest.approx(sound.evaluation.estimate.position.rmse, rel=0.05)
+    assert sonar == pytest.approx(0.1, rel=0.15)
+    assert findings[-1].text.startswith("No sensor shows a fault")
+
+
+@pytest.mark.parametrize(("error", "word"), [(0.03, "high"), (-0.03, "low")])
+def test_a_wheel_scale_error_is_found_without_truth(error, word):
+    findings = verdict(study(truth=False, wheels={"scale_error": error}))
+    assert "No truth" in findings[0].text
+    assert figures(findings, f"wheels read #% {word}") == pytest.approx([3], abs=0.7)
+
+
+def test_a_boastful_receiver_is_caught_with_and_without_truth():
+    boastful = study(gnss={"sigma": 3.0}, told={"gnss": {"sigma": 0.8}})
+    found = figures(verdict(boastful), "gnss claims # m but errs by about # m")
+    assert found == pytest.approx([0.8, 3], rel=0.15)
+    blind = verdict(boastful._replace(evaluation=None))
+    found = figures(blind, "gnss claims a σ of # m in position, but .* scatter by about # m")
+    assert found == pytest.approx([0.8, 3], rel=0.3)
+    assert not any("errs by" in each.text or "No sensor" in each.text for each in blind)
+
+
+def test_outliers_are_counted_and_not_taken_for_a_false_claim():
+    findings = verdict(study(sonar={"outlier_share": 0.04}))
+    refused, received = figures(findings, "sonar: # of # messages were refused")
+    assert refused / received == pytest.approx(0.04, abs=0.015)
+    assert not any("sonar claims" in each.text for each in findings)
+
+
+def test_a_covariance_that_misses_the_truth_is_called_too_bold():
+    findings = verdict(study(told={"sonar": {"wall": 0.5}}))
+    assert figures(findings, "too bold: .* holds the truth #%")[0] < 50
+
+
+def test_a_truth_with_another_origin_convicts_nobody():
+    findings = verdict(study(datum=False))
+    assert findings[0].level == WARN and "origin may differ" in findings[0].text
+    assert not any("errs by" in each.text or "too bold" in each.text for each in findings)
+
+
+def test_a_sensor_that_fell_silent_comes_first():
+    findings = verdict(study(gnss={"outages": [[40, 60]]}))
+    assert figures(findings[1:2], "gnss, at the end: silent for # s") == pytest.approx([20], abs=1)
