@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     scenario, duration = load_scenario(model=arguments.model), arguments.duration
     print(
         f"A simulated robot drives for {duration:g} s with noisy {', '.join(scenario.sensors)}.\n"
-        "The estimator follows it live over DDS, and is told nothing of their flaws.\n",
+        "The estimator follows it live over DDS, with no tuning.\n",
         flush=True,
     )
     records = record_live_run(scenario, OUTPUT, duration, Progress(OUTPUT, duration).show)

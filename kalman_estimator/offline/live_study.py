@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from kalman_estimator.estimator.notices import OK, Notice
 from kalman_estimator.offline.evaluation import Study, doubts, evaluate
 from kalman_estimator.offline.replay import Replay
 from kalman_estimator.offline.scanning.streams import absolute
@@ -20,21 +21,22 @@ from kalman_estimator.sim import Scenario, estimator_parameters
 from kalman_estimator.sim.sensor_settings import BeaconRange, WheelOdometry
 
 OUTPUT = "/odometry/filtered"
+PROVENANCE = (
+    "The estimate is what the live node published. As it publishes no innovations, "
+    "the sensors' figures and these notices come from a replay of the same messages."
+)
 
 
 def study_live_run(records: Iterable[Record], scenario: Scenario) -> Study:
-    """`records` is read several times. The estimate is the one on OUTPUT.
-
-    The node does not publish its innovations, so all that is said about the sensors comes from a
-    replay of the same messages.
-    """
+    """`records` is read several times. The estimate is the one on OUTPUT."""
     published = poses_on(OUTPUT, records)
     source = absolute(scenario.truth.topic)
     replay = Replay(load_config(estimator_parameters(scenario)), references=[source])
     first, last = published["time"][[0, -1]].tolist()
     result = replay.run(records)
     starts = [first, *result.lap_starts[1:]]
-    result = dataclasses.replace(result, estimate=published, lap_starts=starts)
+    notices = [Notice(result.lap_starts[0], OK, PROVENANCE), *result.notices]
+    result = dataclasses.replace(result, estimate=published, lap_starts=starts, notices=notices)
     rules = Rules(skip=min(Rules().skip, round((last - first) / 1e9) / 4))
     evaluation = evaluate(result, source, result.references[source], rules)
     for name, sensor in scenario.sensors.items():
@@ -42,8 +44,7 @@ def study_live_run(records: Iterable[Record], scenario: Scenario) -> Study:
             poses = moved(poses_on(sensor.topic, records), *scenario.motion.start)
             how = evaluation.truth, result.lap_starts, evaluation.axes, rules
             evaluation.sensors[name] = score(poses, *how)
-    name = f"Live demo of model {scenario.model}"
-    return Study(name, result, evaluation, warnings=doubts(result, evaluation))
+    return Study("Live demo", result, evaluation, warnings=doubts(result, evaluation))
 
 
 def poses_on(topic: str, records: Iterable[Record]) -> Table:

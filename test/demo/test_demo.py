@@ -127,7 +127,8 @@ def test_an_impossible_duration_is_refused(duration, capsys):
 
 
 def test_what_is_scored_is_what_was_published():
-    scenario = load_scenario({"sensors": {"gyro": None, "wheels": {"rate": 10}}})
+    sensors = {"gyro": None, "wheels": {"rate": 10}, "uwb": {"outlier_share": 0.0}}
+    scenario = load_scenario({"sensors": sensors})
     records = list(simulate(scenario, 8))
     for arrival, topic, kind, message in simulate(scenario, 8):
         if topic.endswith("ground_truth"):
