@@ -213,8 +213,8 @@ def end_of_false_start(stretch: Stretch, placing: list[int]) -> int:
 def doubled(setup: Setup, state: State) -> tuple[Setup, State]:
     """With as many states again, which nothing moves, measures or restarts."""
     size = len(state.x)
-    padded = {
-        name: np.pad(getattr(state, name), (0, size)) for name in ("x", "P", "decay", "spread")
-    }
-    wide = setup._replace(identity=np.eye(2 * size), prior=np.pad(setup.prior, (0, size)))
-    return wide, state._replace(**padded)
+    x, P, decay, spread = (
+        np.pad(each, (0, size)) for each in (state.x, state.P, state.decay, state.spread)
+    )
+    wide = state._replace(x=x, P=P, decay=decay, spread=spread)
+    return setup._replace(identity=np.eye(2 * size)), wide

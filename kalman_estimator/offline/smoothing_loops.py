@@ -15,12 +15,27 @@ import numpy as np
 
 from kalman_estimator.estimator.snapshots import restore, save
 from kalman_estimator.maths.arrays import assign, product
+from kalman_estimator.maths.drift import claimed_variance, size_drift
 from kalman_estimator.maths.heading import direction, settle_heading
 from kalman_estimator.maths.kalman import Array, symmetric
 from kalman_estimator.maths.models import FREE, PLANAR
 from kalman_estimator.maths.output import read_out
 from kalman_estimator.maths.prediction import predict
-from kalman_estimator.maths.records import NEVER, VX, VY, YAW, Setup, State, X, Y, seconds
+from kalman_estimator.maths.records import (
+    ABSENT,
+    DISTANCE,
+    NEVER,
+    POSITION,
+    VX,
+    VY,
+    YAW,
+    Reading,
+    Setup,
+    State,
+    X,
+    Y,
+    seconds,
+)
 from kalman_estimator.maths.step import step
 from kalman_estimator.offline.loops import as_reading
 
@@ -43,7 +58,10 @@ def run_nodes(
         if len(rows):
             freeze_copy(state, len(x))
         for index in range(done, count):
-            step(setup, state, as_reading(readings[index]))
+            reading = as_reading(readings[index])
+            if len(rows):
+                shield_copy(setup, state, reading, len(x))
+            step(setup, state, reading)
         done = count
         if state.memory.time != NEVER:
             predict(setup, state, time)
@@ -63,6 +81,26 @@ def freeze_copy(state: State, size: int) -> None:
         for column in range(size):
             P[row, size + column] = P[size + row, column] = P[row, column]
             P[size + row, size + column] = P[row, column]
+
+
+def shield_copy(setup: Setup, state: State, reading: Reading, size: int) -> None:
+    """Offsets what the step will do to the copy if it narrows the prior of this sensor's drift.
+
+    The filter does that with a made-up measurement. It changes the model from now on, and is no
+    evidence about the past, which would grow surer each time that a claimed σ rose and fell.
+    """
+    channel = setup.channels[reading.channel]
+    if channel.drift == ABSENT or channel.kind not in (POSITION, DISTANCE):
+        return
+    predict(setup, state, reading.time)
+    before = save(state)
+    state.learned[reading.channel].claimed = claimed_variance(reading)
+    size_drift(setup, state, channel, reading)
+    narrowed_x, narrowed_P = state.x[size:].copy(), state.P[size:, size:].copy()
+    restore(state, before)
+    x, P = state.x[size:], state.P[size:, size:]
+    assign(x, x + (x - narrowed_x))
+    assign(P, P + (P - narrowed_P))
 
 
 def smooth_node(
