@@ -101,7 +101,8 @@ def record_live_run(
             recording.listen(stage.node, f"/{source.topic}", source.message_type, DEPTH)
         with suppress(ImportError):
             recording.listen(stage.node, TF_STATIC, TF_MESSAGE, latched())
-        stage.wait_for(lambda: recording.latest(output))
+        # Discovery takes up to a few seconds, and ends for each node in its own time.
+        stage.wait_for(recording, [f"/{scenario.truth.topic}", output])
         start = time.monotonic()
         while (elapsed := time.monotonic() - start) < duration:
             stage.spin()
@@ -145,12 +146,12 @@ class Stage:
                     f"{name} ended early, with status {process.returncode}. See its output above."
                 )
 
-    def wait_for(self, estimate: Callable[[], object]) -> None:
+    def wait_for(self, recording: Recording, topics: list[str]) -> None:
         deadline = time.monotonic() + LONGEST_START
-        while not estimate():
+        while silent := [topic for topic in topics if not recording.latest(topic)]:
             if time.monotonic() > deadline:
                 raise InputError(
-                    f"No estimate came within {LONGEST_START:g} s. "
+                    f"Nothing came on {silent[0]} within {LONGEST_START:g} s. "
                     "Check that no firewall blocks UDP on the loopback interface."
                 )
             self.spin()

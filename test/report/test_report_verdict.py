@@ -46,7 +46,7 @@ def test_a_sound_robot_is_accused_of_nothing():
     rmse, sonar = figures(findings[:1], "errs by # m RMS, against # m for sonar alone")
     assert rmse == pytest.approx(sound.evaluation.estimate.position.rmse, rel=0.05)
     assert sonar == pytest.approx(0.1, rel=0.15)
-    assert findings[-1].text.startswith("No sensor shows a fault")
+    assert findings[-1].text.startswith("Nothing else stands out")
 
 
 @pytest.mark.parametrize(("error", "word"), [(0.03, "high"), (-0.03, "low")])
@@ -63,7 +63,7 @@ def test_a_boastful_receiver_is_caught_with_and_without_truth():
     blind = verdict(boastful._replace(evaluation=None))
     found = figures(blind, "gnss claims a σ of # m in position, but .* scatter by about # m")
     assert found == pytest.approx([0.8, 3], rel=0.3)
-    assert not any("errs by" in each.text or "No sensor" in each.text for each in blind)
+    assert not any("errs by" in each.text or "Nothing else" in each.text for each in blind)
 
 
 def test_outliers_are_counted_and_not_taken_for_a_false_claim():

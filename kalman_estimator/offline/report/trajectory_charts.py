@@ -115,8 +115,8 @@ def add_beacons(chart: Chart, study: Study) -> Array:
 
 
 def ellipses(poses: Table) -> tuple[Array, Array]:
-    """The outlines of a few, evenly spaced in time, with NaN between them."""
-    poses = poses[len(poses) // (2 * ELLIPSES) :][evenly(len(poses), ELLIPSES)][:, None]
+    """The outlines of a few, evenly spaced in time after the start, with NaN between them."""
+    poses = poses[len(poses) // ELLIPSES :][evenly(len(poses), ELLIPSES)][:, None]
     angles = np.r_[np.linspace(0, math.tau, 41), np.nan]
     radius = math.sqrt(CHI_SQUARE_95[2])
     cos, sin = radius * np.cos(angles), radius * np.sin(angles)

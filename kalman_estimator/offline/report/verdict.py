@@ -107,7 +107,7 @@ def about_the_sensors(study: Study) -> list[Finding]:
     if all(each.level == OK for each in findings):
         refused = sum(sum(each.refused.values()) for each in sensors)
         share = f"{refused or 'none'} of {sum(each.received for each in sensors)} messages"
-        findings.append(Finding(OK, f"No sensor shows a fault, and the filter refused {share}."))
+        findings.append(Finding(OK, f"Nothing else stands out. The filter refused {share}."))
     return findings
 
 
