@@ -19,7 +19,7 @@ from kalman_estimator.sensors.fusion import Fusion
 VERDICTS = {
     "old": "The new settings are not clearly better on that span, so the old ones are kept.",
     "delays only": "The new delays do best with the old noise settings, so only they are written.",
-    "pinned": "The fitted values do best as they are, so online learning is turned off.",
+    "pinned": "The fitted values do best as they are, so they are pinned with adapt: false.",
     "adaptive": "Online learning does best, so the fitted values are written as where it starts.",
 }
 
@@ -45,7 +45,7 @@ def timing(tuning: Tuning) -> Iterator[str]:
 
 def setting_rows(tuning: Tuning) -> Iterator[list[str]]:
     yield ["setting", "before", "fitted", "after", ""]
-    for key in sorted(tuning.values, key=lambda key: key[:-1]):
+    for key in sorted({*tuning.values, *tuning.hidden}):
         before = value_of(tuning.config, key)
         fitted, remark = finding(tuning, key)
         after = tuning.chosen.changes.get(key, before)
@@ -54,6 +54,8 @@ def setting_rows(tuning: Tuning) -> Iterator[list[str]]:
 
 
 def finding(tuning: Tuning, key: Key) -> tuple[float | None, str]:
+    if key in tuning.hidden:
+        return None, "not determined: motion or drift hides the white noise"
     value, error = tuning.values[key], tuning.errors.get(key)
     knob = next((each for each in tuning.knobs if each.key == key), None)
     if knob and knob.per and (error is None or value < 1.05 * knob.low):
@@ -64,7 +66,7 @@ def finding(tuning: Tuning, key: Key) -> tuple[float | None, str]:
         return None, "not determined"
     if knob is None:
         return round(value, 3), f"± {max(error, 0.001):.3f} s"
-    at_limit = not 1.05 * knob.low < value < knob.high / 1.05
+    at_limit = not knob.scatter_error and not 1.05 * knob.low < value < knob.high / 1.05
     value /= tuning.values[knob.per] if knob.per else 1.0
     if at_limit or error > VAGUE:
         return value, "only roughly determined"

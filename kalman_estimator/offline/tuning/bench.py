@@ -9,6 +9,7 @@ import numpy as np
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.history import look_ahead
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.loops import run_in_order
@@ -30,7 +31,7 @@ class Bench:
     ) -> None:
         self.recordings, self.against_truth = recordings, against_truth
         self._workers, self._bar = workers, bar
-        cached = compiler.is_cached(run_in_order)
+        cached = all(map(compiler.is_cached, [run_in_order, *[look_ahead] * against_truth]))
         large = sum(each.size for each in recordings) >= COMPILE_FROM
         self._compiled = cached or (large and compiler.available())
         if self._compiled and not cached:

@@ -11,21 +11,21 @@ import numpy as np
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
-from kalman_estimator.maths.records import HEADING, HELD
+from kalman_estimator.maths.records import HELD
 from kalman_estimator.offline.bag_replay import Job, study_bag
 from kalman_estimator.offline.evaluation import Study, doubts
-from kalman_estimator.offline.result import Result, Stretch
+from kalman_estimator.offline.result import Stretch
 from kalman_estimator.offline.result_folder import writing_to
 from kalman_estimator.offline.tables import Table
-from kalman_estimator.offline.trajectory import ANY_LAP, POSE, wrapped
+from kalman_estimator.offline.trajectory import ANY_LAP, POSE
 from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
+from kalman_estimator.offline.tuning.survey import Survey, survey
 from kalman_estimator.sensors.fusion import Fusion
 
 FIT_SHARE = 2 / 3  # the rest of each bag is kept for the check
 FEWEST = 150  # readings worth tuning on
 TRUTH_PERIOD = 200_000_000  # ns: closer poses of the truth say nothing new
 SETTLING = 10_000_000_000  # ns after a start that are not held against the truth
-MEDIAN_DEVIATION = 0.6745  # σ
 
 
 class Measured(NamedTuple):
@@ -35,16 +35,6 @@ class Measured(NamedTuple):
     sensor: str
     setting: Key  # that overrides its messages' covariance
     unit: float  # the readings' unit in that of the setting
-
-
-class Survey(NamedTuple):
-    """What one bag shows of one channel before any fit, in the readings' unit."""
-
-    stated: bool  # whether its messages carry a covariance
-    claimed: float  # the usual σ of its readings
-    steady: bool  # whether all claim the same
-    scatter: float  # σ from one reading to the next, in claimed σ; 0 if there are too few
-    drift: float  # σ of the slow error that online learning allows for
 
 
 class Run(NamedTuple):
@@ -118,7 +108,7 @@ def record(job: Job) -> Recording:
             tables = stretch.readings, scored[index], truth
             for name, table in zip(Run._fields, tables, strict=False):
                 np.save(job.out / f"{name}_{index}.npy", table)
-    surveys = {each.channel: survey(result, each, splits) for each in channels}
+    surveys = {each.channel: survey(result, each.sensor, each.channel, splits) for each in channels}
     warnings = [text for text in study.warnings if job.truth or text not in about_truth]
     size = sum(map(len, scored))
     return Recording(job.bag, job.out, config, splits, size, result.duration, surveys, warnings)
@@ -185,39 +175,3 @@ def truth_during(stretch: Stretch, study: Study) -> Table:
     during = (truth["time"] >= times[0] + SETTLING) & (truth["time"] <= times[-1])
     truth = truth[during & np.isin(truth["lap"], (stretch.lap, ANY_LAP))]
     return np.asarray(truth[np.unique(truth["time"] // TRUTH_PERIOD, return_index=True)[1]])
-
-
-def survey(result: Result, measured: Measured, splits: list[int]) -> Survey:
-    channel, quantity = measured.channel, result.quantities[measured.channel]
-    claims, bends = [np.empty(0)], [np.empty(0)]
-    for (_, readings, _), split in zip(result.log or [], splits, strict=True):
-        mine = readings["channel"] == channel
-        claims.append(np.minimum(readings["variance"], readings["variance_y"])[mine])
-        fitted = readings[:split][mine[:split]]
-        for beacon in np.unique(fitted["beacon"]):
-            bends.append(bends_of(fitted[fitted["beacon"] == beacon], quantity.kind == HEADING))
-    claimed, bent = np.sqrt(np.concatenate(claims)), np.concatenate(bends)
-    findings = [
-        sensor.quantities[quantity.name]
-        for look in result.looks
-        for sensor in look.sensors
-        if sensor.name == measured.sensor and quantity.name in sensor.quantities
-    ]
-    drifts = [each.drift_sigma for each in findings if each.drift_sigma > 0]
-    return Survey(
-        stated=channel in result.stated,
-        claimed=float(np.median(claimed)) if len(claimed) else 0.0,
-        steady=not len(claimed) or bool(claimed.max() < 1.05 * claimed.min()),
-        scatter=float(np.median(bent)) / MEDIAN_DEVIATION if len(bent) >= 10 else 0.0,
-        drift=float(np.median(drifts)) if drifts else 0.0,
-    )
-
-
-def bends_of(readings: Table, is_angle: bool) -> Table:
-    """How far each reading is from the line through its neighbours, in claimed σ."""
-    gaps, steps = np.diff(readings["time"]), np.diff(readings["value"])
-    steps = wrapped(steps) if is_angle else steps
-    share = gaps[:-1] / np.maximum(gaps[:-1] + gaps[1:], 1)
-    variance = readings["variance"][1:-1] * (1 + share**2 + (1 - share) ** 2)
-    bends = np.abs(steps[:-1] * (1 - share) - steps[1:] * share) / np.sqrt(variance)
-    return np.asarray(bends[bends > 0])  # parked wheels and frozen fixes repeat themselves

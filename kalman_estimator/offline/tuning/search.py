@@ -15,7 +15,7 @@ from scipy.optimize import lsq_linear, minimize_scalar
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.offline.tuning.bench import Bench
-from kalman_estimator.offline.tuning.knobs import Knob, pinned
+from kalman_estimator.offline.tuning.knobs import Knob, hidden_sensors, pinned
 from kalman_estimator.offline.tuning.likelihood import NUDGE, Slopes
 from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
 
@@ -40,6 +40,7 @@ class Search:
         self, bench: Bench, config: Config, knobs: Sequence[Knob], delays: Sequence[Key]
     ) -> None:
         self._bench, self._config, self._knobs = bench, config, {each.key: each for each in knobs}
+        self.hidden: list[Key] = []  # left to online learning
         self._free, self._delays = [*self._knobs], delays
         self.values: Changes = {each.key: each.start for each in knobs}
         self.errors: dict[Key, float] = {}  # of a logarithm or in seconds; none if left alone
@@ -50,17 +51,24 @@ class Search:
                 self._bring_near(self._knobs[key])
         for key in self._delays:
             self._fit_delay(key, DELAY_REACH)
-        slopes = self._leave_vague(self._descend(MOST_STEPS))
+        slopes = self._descend(MOST_STEPS)
+        if self._leave_hidden():
+            slopes = self._descend(MOST_STEPS // 2)
+        slopes = self._leave_vague(slopes)
         for key in self._delays:
             self._fit_delay(key, DELAY_REACH / 2)
             self._judge_delay(key)
         if self._free:
             slopes = self._descend(MOST_STEPS // 2)
         self.errors |= dict(zip(self._free, standard_errors(slopes).tolist(), strict=True))
+        self.errors |= {knob.key: knob.scatter_error for knob in self.knobs if knob.scatter_error}
+
+    @property
+    def knobs(self) -> list[Knob]:
+        return [*self._knobs.values()]
 
     def _configured(self, changes: Changes) -> Config:
-        knobs = [*self._knobs.values()]
-        return changed(self._config, pinned(self._config, knobs, self.values | changes))
+        return changed(self._config, pinned(self._config, self.knobs, self.values | changes))
 
     def _costs(self, changes: Changes) -> Array:
         return self._bench.costs(self._configured(changes))
@@ -108,9 +116,27 @@ class Search:
                 break
         return slopes
 
+    def _leave_hidden(self) -> bool:
+        """Leaves a sensor that smooths its output to online learning. Says whether there was one.
+
+        Its next reading is easy to foresee, so the likeliest settings trust it far too much.
+        """
+        sensors = hidden_sensors(self.knobs, self.values)
+        if self._bench.against_truth:  # which shows how far to trust a position
+            sensors -= {knob.key[:-1] for knob in self.knobs if knob.per}
+        for knob in self.knobs:
+            learns = value_of(self._config, knob.beside("adapt")) and not self._config.textbook
+            if knob.key[:-1] in sensors and learns:
+                del self._knobs[knob.key], self.values[knob.key]
+                self._free.remove(knob.key)
+                self.hidden.append(knob.key)
+                if knob.claim > 1.001 * knob.home:
+                    self.values[knob.key] = knob.claim
+        return bool(self.hidden)
+
     def _leave_vague(self, slopes: Slopes) -> Slopes:
         """Puts back each value that is vague, if the others can make up for that."""
-        tried: set[Key] = set()
+        tried = {knob.key for knob in self.knobs if knob.scatter_error}
         while True:
             errors = dict(zip(self._free, standard_errors(slopes), strict=True))
             vague = [key for key in errors if errors[key] > VAGUE and key not in tried]

@@ -40,6 +40,7 @@ class Tuning(NamedTuple):
     against_truth: bool
     reference: str | None  # the sensor whose delay the others' are relative to
     knobs: list[Knob]
+    hidden: list[Key]  # of sensors that are left to online learning
     values: Changes
     errors: dict[Key, float]  # of those values that the data determines
     candidates: list[Candidate]  # the old settings first
@@ -71,14 +72,15 @@ def tune(job: Job, bags: Sequence[Path], workers: Workers, reference: str | None
         search.run()
         candidates = [
             Candidate(name, changes, bench.check(changed(config, changes)))
-            for name, changes in proposals(config, knobs, search).items()
+            for name, changes in proposals(config, search).items()
         ]
     return Tuning(
         config,
         list(zip(bags, outcomes, strict=True)),
         against_truth,
         reference,
-        knobs,
+        search.knobs,
+        search.hidden,
         search.values,
         search.errors,
         candidates,
@@ -121,8 +123,9 @@ def clock_rank(sensor_type: str) -> int:
     return BEST_CLOCKS.index(sensor_type) if sensor_type in BEST_CLOCKS else len(BEST_CLOCKS)
 
 
-def proposals(config: Config, knobs: Sequence[Knob], search: Search) -> dict[str, Changes]:
+def proposals(config: Config, search: Search) -> dict[str, Changes]:
     """Each as it would be written: rounded, and without what stays as it is."""
+    knobs = search.knobs
     delays = {key: value for key, value in search.values.items() if key[-1] == "delay"}
     drafts = {
         "old": {},
@@ -131,7 +134,7 @@ def proposals(config: Config, knobs: Sequence[Knob], search: Search) -> dict[str
         "adaptive": adaptive(config, knobs, search.values),
     }
     # A drift's key holds a ratio, which must follow the noise for the drift to stay as it is.
-    untouched = search.values.keys() - search.errors.keys() - {k.key for k in knobs if k.per}
+    untouched = {knob.key for knob in knobs if not knob.per} - search.errors.keys()
     found: dict[str, Changes] = {}
     for name, draft in drafts.items():
         changes = {

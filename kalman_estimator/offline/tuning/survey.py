@@ -1,0 +1,96 @@
+"""What a channel's readings show by themselves, before any fit."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.records import HEADING, TURN_RATE
+from kalman_estimator.offline.result import Result
+from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.trajectory import wrapped
+
+MEDIAN_DEVIATION = 0.6745  # σ
+TRIM, TRIMMED_RMS = 3.0, 0.9866  # σ, and what that leaves of a Gaussian
+FEWEST = 20
+MOSTLY_WHITE = 1.6  # growth of the scatter's variance, when every other reading is skipped
+
+
+class Survey(NamedTuple):
+    """In the readings' unit, unless it says otherwise."""
+
+    stated: bool  # whether its messages carry a covariance
+    claimed: float  # the usual σ of its readings; 0 if there are none
+    steady: bool  # whether all claim the same
+    is_rate: bool
+    period: float  # s between readings, of one beacon
+    scatter: float  # σ from one reading to the next; 0 if there are too few
+    white: float  # how much of that is surely white noise; 0 if motion may explain it
+    samples: int  # behind those two
+    drift: float  # σ of the slow error that online learning allows for
+
+
+def survey(result: Result, sensor: str, channel: int, splits: list[int]) -> Survey:
+    quantity = result.quantities[channel]
+    claims, series = [], []
+    for (_, readings, _), split in zip(result.log or [], splits, strict=True):
+        mine = readings["channel"] == channel
+        claims.append(np.minimum(readings["variance"], readings["variance_y"])[mine])
+        fitted = readings[:split][mine[:split]]
+        series += [fitted[fitted["beacon"] == beacon] for beacon in np.unique(fitted["beacon"])]
+    sigmas = np.sqrt(np.concatenate(claims))
+    claimed = float(np.median(sigmas)) if len(sigmas) else 0.0
+    gaps = np.concatenate([[], *(np.diff(each["time"]) / 1e9 for each in series)])
+
+    is_angle = quantity.kind == HEADING
+    halves = [each[first::2] for each in series for first in (0, 1)]
+    near, far = (
+        np.concatenate([[], *(bends(each, is_angle) for each in part)]) for part in (series, halves)
+    )
+    scatter = claimed * trimmed_rms(near)
+    drifts = [
+        found.drift_sigma
+        for look in result.looks
+        for health in look.sensors
+        if health.name == sensor and (found := health.quantities.get(quantity.name))
+        if found.drift_sigma > 0
+    ]
+    return Survey(
+        stated=channel in result.stated,
+        claimed=claimed,
+        steady=bool((np.abs(sigmas - claimed) <= 0.03 * claimed).all()),
+        is_rate=quantity.kind <= TURN_RATE,
+        period=float(np.median(gaps)) if len(gaps) else 0.0,
+        scatter=scatter,
+        white=white_part(scatter, claimed * trimmed_rms(far), len(near)),
+        samples=len(near),
+        drift=float(np.median(drifts)) if drifts else 0.0,
+    )
+
+
+def bends(readings: Table, is_angle: bool) -> Array:
+    """How far each reading is from the line through its neighbours, in claimed σ."""
+    gaps, steps = np.diff(readings["time"]), np.diff(readings["value"])
+    steps = wrapped(steps) if is_angle else steps
+    share = gaps[:-1] / np.maximum(gaps[:-1] + gaps[1:], 1)
+    variance = readings["variance"][1:-1] * (1 + share**2 + (1 - share) ** 2)
+    sizes = np.abs(steps[:-1] * (1 - share) - steps[1:] * share) / np.sqrt(variance)
+    return np.asarray(sizes[sizes > 0])  # parked wheels and frozen fixes repeat themselves
+
+
+def trimmed_rms(sizes: Array) -> float:
+    if len(sizes) < FEWEST:
+        return 0.0
+    ordinary = sizes[sizes < TRIM * np.median(sizes) / MEDIAN_DEVIATION]
+    return math.sqrt(np.mean(ordinary**2)) / TRIMMED_RMS
+
+
+def white_part(near: float, far: float, samples: int) -> float:
+    """White noise scatters alike over any gap. Motion at least doubles its variance with it."""
+    if not 0 < far**2 < MOSTLY_WHITE * near**2:
+        return 0.0
+    chance = 3 * near**2 / math.sqrt(samples)
+    return math.sqrt(near**2 - max(far**2 - near**2 - chance, 0.0))
