@@ -24,6 +24,7 @@ from kalman_estimator.maths.positions import YOUNG
 from kalman_estimator.maths.records import (
     DISTANCE,
     FUSED,
+    NEVER,
     POSITION,
     RECOVERED,
     Reading,
@@ -31,6 +32,7 @@ from kalman_estimator.maths.records import (
     State,
     X,
     Y,
+    seconds,
 )
 from kalman_estimator.offline import compiler, loops
 from kalman_estimator.offline.packing import Packed
@@ -45,6 +47,7 @@ PIECE_BYTES, PIECE_READINGS = 64_000_000, 100_000  # the most that one piece hol
 COMPILE_FROM, LOAD_FROM = 150_000, 20_000  # steps that repay compiling, and loading from the cache
 STEPS_PER_ROW = 3  # a row costs as much as this many readings
 WARM_UP = 30_000_000_000  # ns from which the noise at the start is learned
+PROBATION = 120_000_000_000  # ns until which a start that was made again has to hold
 VAGUE = 1e9  # m², of the position before the first is heard
 # What the warm-up hands on, of records.Learned.
 NOISE = ("white", "samples", "swell", "evidence", "extra_wander", "most_wander", "quality")
@@ -116,8 +119,10 @@ class Smoother:
             if quantity.kind in (POSITION, DISTANCE)
         ]
         self.config = result.config
-        self.true_start = end_of_false_start(stretch, self.placing)
-        if self.true_start:
+        places = np.isin(self.readings["channel"], self.placing)
+        self.first_place = int(self.readings["time"][places.argmax()])
+        self.true_start = end_of_false_start(stretch, places, self.first_place)
+        if self.true_start != NEVER:
             self.config = dataclasses.replace(self.config, initial_pose=None)
         self.setup = lay_out(self.config, self.quantities)
 
@@ -163,12 +168,12 @@ class Smoother:
         if not state.memory.located:
             state.P[X, X] = VAGUE
             state.P[Y, Y] = 0.0 if self.setup.model == TRACK else VAGUE
-        times = self.readings["time"]
-        end = times[0] + WARM_UP
+        times, end = self.readings["time"], self.first_place + WARM_UP
         warm_up = Piece(0, np.array([end]), self.readings[: np.searchsorted(times, end)])
         warm = self._filtered(state, warm_up)
-        for fresh, learned in zip(state.learned, warm.learned, strict=True):
-            vars(fresh).update({name: getattr(learned, name) for name in NOISE})
+        if np.isfinite(warm.P).all():
+            for fresh, learned in zip(state.learned, warm.learned, strict=True):
+                vars(fresh).update({name: getattr(learned, name) for name in NOISE})
         return state
 
     def _filtered(self, start: State, piece: Piece) -> State:
@@ -196,18 +201,19 @@ class Smoother:
             run_nodes(setup, state, listed, nodes.tolist(), rows, x, P)
 
 
-def end_of_false_start(stretch: Stretch, placing: list[int]) -> int:
-    """The time before which positions led to a start that the filter soon gave up; else 0."""
+def end_of_false_start(stretch: Stretch, places: Table, first: int) -> int:
+    """The time before which positions led to a start that the filter soon gave up, or NEVER."""
     times = stretch.readings["time"]
-    early = slice(np.searchsorted(times, times[0] + int(YOUNG * 1e9)))
+    early = slice(np.searchsorted(times, first + PROBATION))
     channels, verdicts = stretch.readings["channel"][early], stretch.outcomes["verdict"][early]
-    recoveries = np.flatnonzero((verdicts == RECOVERED) & np.isin(channels, placing))
-    if not len(recoveries):
-        return 0
+    recoveries = np.flatnonzero((verdicts == RECOVERED) & places[early])
+    # If it gives up the new start too, the first may have been the right one.
+    if not len(recoveries) or seconds(times[recoveries[-1]] - first) > YOUNG:
+        return NEVER
     last = recoveries[-1]
     # What that sensor had said since it was last believed was right all along.
     believed = (channels[:last] == channels[last]) & np.isin(verdicts[:last], (FUSED, RECOVERED))
-    return int(times[:last][believed].max(initial=times[0] - 1)) + 1
+    return int(times[:last][believed].max(initial=first - 1)) + 1
 
 
 def doubled(setup: Setup, state: State) -> tuple[Setup, State]:

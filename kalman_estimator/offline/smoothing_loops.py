@@ -24,7 +24,6 @@ from kalman_estimator.maths.prediction import predict
 from kalman_estimator.maths.records import (
     ABSENT,
     DISTANCE,
-    NEVER,
     POSITION,
     VX,
     VY,
@@ -63,8 +62,7 @@ def run_nodes(
                 shield_copy(setup, state, reading, len(x))
             step(setup, state, reading)
         done = count
-        if state.memory.time != NEVER:
-            predict(setup, state, time)
+        predict(setup, state, time)
         if len(rows):
             snapshots.append(save(state))
     for node in range(len(rows) - 1, -1, -1):
