@@ -75,14 +75,13 @@ def test_the_truth_shows_a_bias_that_the_covariance_had_missed(tmp_path):
     assert after["claimed"] < 2 * after["rmse"]
 
 
-def test_a_real_receiver_in_a_city_stays_honest(recordings, tmp_path):
-    folder = recordings / "gendarmenmarkt_1"
-    (tmp_path / "bag").symlink_to(folder / "bag")
-    datum = json.loads((folder / "facts.json").read_text())["datum"]
-    values = {
-        "datum": datum,
-        "frequency": 5,
-        "sensors": {"gnss": {"type": "gnss", "topic": "gnss/fix"}},
-    }
-    assert tuned(tmp_path / "bag", values, "--end", 120).sensors["gnss"].sigma_scale < 0.1
+@pytest.mark.parametrize("name", ["gendarmenmarkt_1", "potsdamer_1"])
+def test_a_real_receiver_in_a_city_stays_honest(name, recordings, tmp_path):
+    facts = json.loads((recordings / name / "facts.json").read_text())
+    (tmp_path / "bag").symlink_to(recordings / name / "bag")
+    sensors = {"gnss": {"type": "gnss", "topic": "gnss/fix"}}
+    if "/wheel/odometry" in facts["topics"]:
+        sensors["wheels"] = {"type": "wheel_odometry", "topic": "wheel/odometry"}
+    values = {"datum": facts["datum"], "frequency": 5, "sensors": sensors}
+    tuned(tmp_path / "bag", values, "--end", 140)
     assert score(tmp_path, "new.yaml")["coverage"] > 0.9

@@ -61,10 +61,8 @@ def test_refusing_a_sensor_does_not_pay(cart):
 
 def test_predicting_nothing_does_not_pay():
     def cost(errors, lost=False):
-        zeros = np.zeros(3, int)
-        return costs_of(
-            Surprises(np.array(errors), np.full(3, 100.0), np.array([0, 0, lost]), zeros, zeros)
-        ).sum()
+        labels = np.array([False, False, lost]), np.zeros(3, int), np.zeros(3, int)
+        return costs_of(Surprises(np.array(errors), np.full(3, 100.0), *labels, [])).sum()
 
     assert cost([9, 9, np.nan]) == pytest.approx(cost([9, 9, 9]))
     assert cost([9, 9, np.nan], lost=True) > cost([9, 9, 20])
@@ -75,6 +73,13 @@ def test_a_gain_that_may_be_chance_keeps_the_old_settings():
         return Candidate(name, {}, [Marks(np.array(costs, float), 100, {})])
 
     old, lucky = candidate("old", [0, 0, 0, 0]), candidate("pinned", [-40, 30, -25, 20])
-    assert choose([old, lucky]) is old
+    assert choose([old, lucky], []) is old
     steady = candidate("adaptive", [-2, -3, -2, -2])
-    assert choose([old, lucky, steady]) is steady
+    assert choose([old, lucky, steady], []) is steady
+
+
+def test_a_gain_on_the_wheels_cannot_buy_overconfidence_in_a_position():
+    old = Candidate("old", {}, [Marks(np.zeros(4), 100, {0: 0.1, 1: 0.1})])
+    new = Candidate("pinned", {}, [Marks(np.full(4, -50.0), 100, {0: 5.0, 1: 1.0})])
+    assert choose([old, new], positions=[0]) is old
+    assert choose([old, new], positions=[1]) is new

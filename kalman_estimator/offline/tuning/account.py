@@ -30,7 +30,7 @@ def account(tuning: Tuning) -> str:
         table(list(setting_rows(tuning)), "<>>><"),
         *timing(tuning),
         f"Check on the last third, which was not fitted. Gain is in log-likelihood of {basis},\n"
-        "per value. NIS is near 1 where the noise is right.",
+        "per value. NIS is near 1 where the noise is right; a position's may not rise above 2.",
         table(list(check_rows(tuning)), "<" + ">" * len(tuning.candidates)),
     ]
     if len(tuning.bags) > 1:
@@ -77,16 +77,19 @@ def check_rows(tuning: Tuning) -> Iterator[list[str]]:
     candidates, fusion = tuning.candidates, Fusion(tuning.config)
     yield ["", *(each.name for each in candidates)]
     yield ["gain", "", *(gain(candidates[0], each, slice(None)) for each in candidates[1:])]
-    titles = {TRUTH: "NEES against the truth"} if tuning.against_truth else {}
+    titles = {}
+    if tuning.against_truth:
+        yield ["RMSE against the truth", *map(mean_rmse, candidates)]
+        titles[TRUTH] = "NEES against the truth"
     for each in measured_channels(fusion):
         titles[each.channel] = f"NIS of {each.sensor} {fusion.engine.quantities[each.channel].name}"
     for channel, title in titles.items():
-        yield [title, *(mean_nis(each, channel) for each in candidates)]
+        yield [title, *(number(each.nis(channel), "{:.2f}") for each in candidates)]
 
 
-def mean_nis(candidate: Candidate, channel: int) -> str:
-    values = [marks.nis[channel] for marks in candidate.marks if channel in marks.nis]
-    return f"{np.mean(values):.2f}" if values else "-"
+def mean_rmse(candidate: Candidate) -> str:
+    values = [marks.rmse for marks in candidate.marks if marks.rmse is not None]
+    return f"{np.mean(values):.3g} m" if values else "-"
 
 
 def gain(old: Candidate, new: Candidate, bags: slice) -> str:

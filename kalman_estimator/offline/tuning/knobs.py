@@ -109,8 +109,11 @@ def knobs_of(
     period = median(each.period for each in surveys)
     yield drift._replace(period=period, metres=claimed / claim)
     time = value_of(config, time_key)
-    slow_enough = 8 * period * (home / start) ** 2  # for its steps to be half the scatter
-    yield Knob(time_key, time, min(max(time, slow_enough), LONGEST_DRIFT), min(time, 1.0), LONGEST_DRIFT)
+    # Where the scatter is white, the drift's steps can be no more than half of it.
+    slow_enough = 8 * period * (home / start) ** 2 if white else 0.0
+    yield Knob(
+        time_key, time, min(max(time, slow_enough), LONGEST_DRIFT), min(time, 1.0), LONGEST_DRIFT
+    )
 
 
 def hidden_sensors(knobs: Sequence[Knob], values: Changes) -> set[Key]:

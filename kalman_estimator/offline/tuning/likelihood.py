@@ -10,6 +10,7 @@ import numpy as np
 
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.maths.kalman import Array
+from kalman_estimator.offline.scoring import rms
 from kalman_estimator.offline.tuning.trial import BLOCKS, TRUTH, Surprises, Trial, run_trial
 
 # A Gaussian with a Cauchy tail. An outlier costs little, yet the more the narrower the
@@ -31,7 +32,8 @@ class Marks(NamedTuple):
 
     costs: Array  # of each block
     size: int
-    nis: dict[int, float]  # by channel, outliers aside; for TRUTH, the NEES
+    nis: dict[int, float]  # by channel, each capped at 5σ; for TRUTH, the NEES
+    rmse: float | None = None  # against the truth
 
 
 def standardised(found: Surprises) -> tuple[Array, Array]:
@@ -68,7 +70,10 @@ def mark(trial: Trial) -> Marks:
         squares = standardised(found)[0] ** 2
         for channel in np.unique(found.channel[np.isfinite(squares)]).tolist():
             nis[channel] = float(np.nanmean(np.minimum(squares[found.channel == channel], 25)))
-    return Marks(np.bincount(found.block[counts], costs, BLOCKS).astype(float), len(costs), nis)
+    rmse = rms(found.distances) if len(found.distances) else None
+    return Marks(
+        np.bincount(found.block[counts], costs, BLOCKS).astype(float), len(costs), nis, rmse
+    )
 
 
 def slopes(work: tuple[Trial, Sequence[Config]]) -> Slopes:

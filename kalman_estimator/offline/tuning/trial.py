@@ -25,6 +25,7 @@ from kalman_estimator.offline.tuning.settings import value_of
 from kalman_estimator.sensors.fusion import Fusion
 
 TRUTH = -1  # in place of a channel
+NONE = np.empty(0)
 BLOCKS = 12  # parts of a span, whose disagreement shows how far its evidence can be trusted
 
 
@@ -44,6 +45,7 @@ class Surprises(NamedTuple):
     lost: Table  # whether that is because it had no position
     channel: Table
     block: Table
+    distances: Array  # from the truth, one for each of its poses
 
 
 def run_trial(trial: Trial) -> Surprises:
@@ -77,17 +79,14 @@ def surprises_in(trial: Trial, run: Run) -> Iterator[Surprises]:
     channel, block = run.readings["channel"][scored], (scored - first) * BLOCKS // (last - first)
     found = in_order.take(place[scored - start])
     lost = found["verdict"] == WAITING
-    yield Surprises(found["innovation"], found["variance"], lost, channel, block)
+    yield Surprises(found["innovation"], found["variance"], lost, channel, block, NONE)
     two = np.array([each.kind == POSITION and each.lanes > 1 for each in quantities])[channel]
     found = found[two]
-    yield Surprises(found["innovation_y"], found["variance_y"], lost[two], channel[two], block[two])
+    labels = lost[two], channel[two], block[two]
+    yield Surprises(found["innovation_y"], found["variance_y"], *labels, NONE)
 
     block = (np.searchsorted(times, truth["time"]) - first) * BLOCKS // (last - first)
-    lost = rows[:, LOCATED] == 0
-    for error, variance in errors_against(truth, rows, config.model == "planar"):
-        yield Surprises(
-            np.where(lost, np.nan, error), variance, lost, np.full(len(truth), TRUTH), block
-        )
+    yield from errors_against(truth, rows, block, config.model == "planar")
 
 
 def as_if_read(readings: Table, made_with: Config, fusion: Fusion) -> tuple[Table, Table]:
@@ -138,13 +137,12 @@ def run_filter(
     return outcomes, rows
 
 
-def errors_against(truth: Table, rows: Array, planar: bool) -> Iterator[tuple[Array, Array]]:
-    """The error in x, then that in y given x, which are independent. Each with its variance."""
-    poses = poses_of_rows(truth["time"], 0, rows)
-    x, y = truth["x"] - poses["x"], truth["y"] - poses["y"]
-    if not planar:
-        yield x, poses["var_x"]
-        return
-    slope = poses["cov_xy"] / np.maximum(poses["var_x"], 1e-300)
-    yield x, poses["var_x"]
-    yield y - slope * x, poses["var_y"] - slope * poses["cov_xy"]
+def errors_against(truth: Table, rows: Array, block: Table, planar: bool) -> Iterator[Surprises]:
+    """The error in x, then that in y given x, which are independent."""
+    poses, lost = poses_of_rows(truth["time"], 0, rows), rows[:, LOCATED] == 0
+    x, y = (np.where(lost, np.nan, truth[axis] - poses[axis]) for axis in "xy")
+    labels = lost, np.full(len(truth), TRUTH), block
+    yield Surprises(x, poses["var_x"], *labels, np.hypot(x, y if planar else 0.0)[~lost])
+    if planar:
+        slope = poses["cov_xy"] / np.maximum(poses["var_x"], 1e-300)
+        yield Surprises(y - slope * x, poses["var_y"] - slope * poses["cov_xy"], *labels, NONE)

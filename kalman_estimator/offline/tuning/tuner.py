@@ -13,6 +13,7 @@ from kalman_estimator import schema
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.records import DISTANCE, POSITION
 from kalman_estimator.offline.bag_replay import Job
 from kalman_estimator.offline.progress import progress_bar, say
 from kalman_estimator.offline.tuning.bench import Bench
@@ -26,12 +27,17 @@ from kalman_estimator.sensors.fusion import Fusion
 
 BEST_CLOCKS = ("imu", "wheel_odometry")
 LEAST_GAIN = 2.0  # in log-likelihood
+MOST_NIS = 2.0
 
 
 class Candidate(NamedTuple):
     name: str
     changes: Changes
     marks: list[Marks]  # of each recording, on the span that was not fitted
+
+    def nis(self, channel: int) -> float | None:
+        values = [marks.nis[channel] for marks in self.marks if channel in marks.nis]
+        return float(np.mean(values)) if values else None
 
 
 class Tuning(NamedTuple):
@@ -84,7 +90,7 @@ def tune(job: Job, bags: Sequence[Path], workers: Workers, reference: str | None
         search.values,
         search.errors,
         candidates,
-        choose(candidates),
+        choose(candidates, position_channels(config)),
     )
 
 
@@ -153,15 +159,26 @@ def rounded(key: Key, value: float | bool) -> float | bool:
     return round(value, 3) if key[-1] == "delay" else float(f"{value:.3g}")
 
 
-def choose(candidates: Sequence[Candidate]) -> Candidate:
+def position_channels(config: Config) -> list[int]:
+    quantities = enumerate(Fusion(config).engine.quantities)
+    return [channel for channel, each in quantities if each.kind in (POSITION, DISTANCE)]
+
+
+def choose(candidates: Sequence[Candidate], positions: Sequence[int]) -> Candidate:
     """The best of those that beat the old settings by more than chance would."""
     old = candidates[0]
     better = []
     for candidate in candidates[1:]:
         gains = costs_of(old) - costs_of(candidate)
-        if gains.sum() > max(LEAST_GAIN, spread_of_sum(gains)):
+        clear = gains.sum() > max(LEAST_GAIN, spread_of_sum(gains))
+        if clear and not any(overconfident(candidate, old, channel) for channel in positions):
             better.append(candidate)
     return min(better, key=lambda each: costs_of(each).sum(), default=old)
+
+
+def overconfident(new: Candidate, old: Candidate, channel: int) -> bool:
+    """Rates are many and positions few, so a gain in the former can hide a loss in the latter."""
+    return (new.nis(channel) or 0.0) > max(MOST_NIS, old.nis(channel) or 0.0)
 
 
 def costs_of(candidate: Candidate) -> Array:
