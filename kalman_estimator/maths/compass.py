@@ -30,6 +30,7 @@ STEADY = 0.2  # rad between two readings that agree with each other
 def fuse_heading(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:
     learned, lane = state.learned[reading.channel], state.lanes[channel.first_lane]
     noise = reading.variance * learned.white
+    state.memory.holds_yaw = False
     if not state.memory.heading_known:
         adopt(state, channel, reading, noise)
         return bare_outcome(FUSED)

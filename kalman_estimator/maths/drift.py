@@ -164,7 +164,8 @@ def fuse_and_learn(
     elif not (state.memory.parked and state.learned[reading.channel].white < SMOOTH):
         # Receivers freeze their fix when parked, which says nothing of its error.
         gap = innovation + drift_of(state, channel, slot)
-        learn_wander(setup, state, channel, reading.channel, lane, gap, claimed)
+        learn_wander(setup, state, reading.channel, slot, gap, claimed)
+        variance = innovation_variance(state, h, noise)  # an upset widens it
     weight = fuse(setup, state, lane, h, innovation, variance, noise)
     lane.gap = innovation * (1 - weight * (1 - noise / variance)) + drift_of(state, channel, slot)
     lane.gap_at = reading.time

@@ -35,7 +35,7 @@ def set_heading(state: State, yaw: float, variance: float) -> None:
     restart(state, YAW, yaw, variance)
     restart(state, COS, 1.0, 0.0)
     restart(state, SIN, 0.0, 0.0)
-    state.memory.heading_known = True
+    state.memory.heading_known, state.memory.holds_yaw = True, False
 
 
 def forget_heading(state: State) -> None:
@@ -75,4 +75,4 @@ def settle_heading(setup: Setup, state: State) -> None:
     assign(state.P, predict_covariance(state.P, F, np.zeros_like(F)))
     x[YAW] += math.atan2(x[SIN], x[COS])
     x[COS], x[SIN] = 1.0, 0.0
-    state.memory.heading_known = True
+    state.memory.heading_known, state.memory.holds_yaw = True, False

@@ -41,6 +41,10 @@ def read_out(setup: Setup, state: State, row: Array) -> None:
     memory = state.memory
     covariance = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)
     calibrate(state, row, covariance)
+    if memory.holds_yaw:
+        # Learning the gyro's bias corrects the yaw, but a parked robot must not be seen to turn.
+        covariance[YAW, YAW] += (row[YAW] - memory.held_yaw) ** 2
+        row[YAW] = memory.held_yaw
 
     if setup.model == FREE:
         turn_into_body(state, row, covariance)

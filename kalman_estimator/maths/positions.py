@@ -14,6 +14,7 @@ from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.rates import HARDEST_ACCELERATION
 from kalman_estimator.maths.records import (
     FUSED,
+    NEVER,
     OUTLIER,
     RECOVERED,
     SPEED,
@@ -40,8 +41,10 @@ from kalman_estimator.maths.recovery import (
     outvoted,
     start_over,
 )
+from kalman_estimator.maths.upsets import in_upset, note_upset, widen_position
 from kalman_estimator.maths.weighting import GATE, innovation_variance, remember
 
+FASTEST_SLIP = 2.0  # m/s beyond the speed itself
 MISJUDGED = 4.0  # times the variance that a start was made with...
 YOUNG = 20.0  # ...within this many seconds of it
 UNSEEN_AXIS_SIGMA = 1000.0  # m
@@ -69,7 +72,11 @@ def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading
     if wild and not setup.textbook:
         offset_x, offset_y = or_zero(innovation_x), or_zero(innovation_y)
         change = math.hypot(change_x, change_y)
-        if not explain_as_manoeuvre(setup, state, reading, offset_x, offset_y, change):
+        if is_blind(state, reading.channel):
+            explained = explain_as_manoeuvre(setup, state, reading, offset_x, offset_y, change)
+        else:
+            explained = explain_as_slip(setup, state, channel, reading, offset_x, offset_y)
+        if not explained:
             remember(state, state.lanes[channel.first_lane], offset_x, or_zero(variance_x), True)
             if channel.lanes > 1:
                 lane_y = state.lanes[channel.first_lane + Y]
@@ -90,10 +97,12 @@ def misjudged(setup: Setup, state: State, channel: Channel, reading: Reading) ->
     """Whether the start was made from a source that has since proved far noisier."""
     memory, learned = state.memory, state.learned[reading.channel]
     noise = noise_level(channel, learned)
+    if learned.believed == 0.0:  # the start was another source's, or a given pose
+        learned.believed = noise
     return (
         memory.anchor == reading.channel
         and seconds(reading.time - memory.located_at) < YOUNG
-        and 0.0 < MISJUDGED * learned.believed < noise
+        and MISJUDGED * learned.believed < noise
     )
 
 
@@ -122,7 +131,8 @@ def appraise(
     expected, h = observe_position(setup, state, channel, reading, axis)
     innovation, noise = value - expected, claimed * learned.white
     variance = innovation_variance(state, h, noise)
-    learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
+    if not in_upset(learned, reading.time):
+        learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
     change = abs(innovation - lane.residual) - GATE * math.sqrt(2 * max(noise, claimed))
     return innovation, variance, max(change, 0.0)
 
@@ -156,8 +166,6 @@ def explain_as_manoeuvre(
     setup: Setup, state: State, reading: Reading, offset_x: float, offset_y: float, change: float
 ) -> bool:
     """With no wheels to ask, widens for a swerve that a robot this fast could have made."""
-    if not is_blind(state, reading.channel):
-        return False
     learned = state.learned[reading.channel]
     since = min(max(seconds(reading.time - learned.fused_at), 1e-3), 10.0)
     hardest = min(1.0 + math.hypot(state.x[VX], state.x[VY]), HARDEST_ACCELERATION)
@@ -175,6 +183,29 @@ def explain_as_manoeuvre(
         state.P[X, X] += offset**2
         state.P[Y, Y] += offset**2
     return True
+
+
+def explain_as_slip(
+    setup: Setup, state: State, channel: Channel, reading: Reading, offset_x: float, offset_y: float
+) -> bool:
+    """A sensor goes wrong with a leap. An offset that grows from nothing is the wheels' fault."""
+    learned, lane = state.learned[reading.channel], state.lanes[channel.first_lane]
+    before_y = state.lanes[channel.first_lane + Y].residual if channel.lanes > 1 else 0.0
+    offset, before = math.hypot(offset_x, offset_y), math.hypot(lane.residual, before_y)
+    since = seconds(reading.time - learned.fused_at)
+    slipping = (
+        lane.refused
+        and offset > before + 3 * math.sqrt(learned.claimed * learned.white)
+        and offset < (FASTEST_SLIP + abs(state.x[VX])) * since
+        and learned.agreement > since
+        and not outvoted(state, reading.channel)
+        and note_upset(setup, state, learned, offset_x, offset_y)
+    )
+    if slipping:
+        widen_position(state, offset**2)
+        for axis in range(channel.lanes):
+            state.lanes[channel.first_lane + axis].gap_at = NEVER
+    return slipping
 
 
 def doubt(

@@ -46,7 +46,7 @@ VEER_PER_RADIAN = 0.005  # rad/√rad
 def predict(setup: Setup, state: State, time: int) -> None:
     memory = state.memory
     if memory.time == NEVER:
-        memory.time = memory.measured_at = memory.moved_at = time
+        memory.time = memory.measured_at = memory.moved_at = memory.located_at = time
     start = memory.time
     while memory.time < time:
         # Strides lengthen through a long silence, which so costs only its logarithm.
@@ -132,7 +132,7 @@ def bound_coasting(setup: Setup, state: State, until: int) -> int:
     silence = memory.time - memory.measured_at
     if silence < TURN_COAST:
         return min(until, memory.measured_at + TURN_COAST)
-    memory.parked = False
+    memory.parked = memory.holds_yaw = False
     if not measured(state, TURN_RATE):
         halt(state, YAW_RATE)
     if silence < COAST:

@@ -12,7 +12,7 @@ from kalman_estimator.maths.covariance import add_acceleration, add_turn, restar
 from kalman_estimator.maths.heading import direction
 from kalman_estimator.maths.learning import learn_agility, learn_white, read_tide
 from kalman_estimator.maths.observations import observe_rate
-from kalman_estimator.maths.parking import PUSHED, depart, park_if_still, wheels_move
+from kalman_estimator.maths.parking import PUSHED, STANDING, depart, park_if_still, wheels_move
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (
     ABSENT,
@@ -141,7 +141,9 @@ def stands_still(state: State, channel: Channel, reading: Reading, noise: float)
         if abs(reading.value - bias) > PUSHED + GATE * math.sqrt(noise):
             depart(state)
         return False
-    if wheels_move(state.axes[channel.kind], reading, noise):
+    if abs(reading.value) > STANDING:
+        state.memory.stirred_at = reading.time
+    if wheels_move(state.axes[channel.kind], reading, noise, state.memory.parked):
         depart(state)
     elif channel.kind == SPEED:
         park_if_still(state)

@@ -101,6 +101,7 @@ class Learned:
     most_wander: float = math.inf  # and the most that it allows
     swell: float = 0.0  # the mean of what `wander` is judged by,
     evidence: float = 0.0  # and how many independent samples that holds
+    settled_swell: float = 0.0  # what to expect, were the last seconds not counted
     drift_variance: float = 0.0
     widest_drift: float = 0.0
     claimed: float = 0.0  # variance of the latest reading
@@ -113,6 +114,11 @@ class Learned:
     doubt_x: float = 0.0  # the innovation when the doubt began
     doubt_y: float = 0.0
     doubt_travel: float = 0.0
+    upsets: float = 0.0  # s, fading
+    upset_ahead: float = 0.0
+    upset_aside: float = 0.0
+    astray: float = 0.0  # s for which it has traced the path of dead reckoning, but turned
+    upset_at: int = NEVER
     slip_since: int = NEVER
     fused: int = 0
     outliers: int = 0
@@ -132,8 +138,10 @@ class Lane:
     tide: float = 0.0  # low-passed innovation, of unit variance when the model is right
     gap: float = 0.0  # the residual, plus the drift that was taken to explain the rest
     gap_at: int = NEVER
-    fast: float = 0.0  # see wander.py
-    slow: float = 0.0
+    gap_fast: float = 0.0  # the filters of swell.py
+    gap_slow: float = 0.0
+    driven_fast: float = 0.0
+    driven_slow: float = 0.0
     refused: bool = False
     beacon: int = ABSENT
     distance: float = 0.0  # the latest range, projected onto the ground
@@ -172,7 +180,10 @@ class Memory:
     anchor_variance: float = 0.0
     roughness: float = 1.0  # learned factor on the noise of dead reckoning
     parked: bool = False
+    holds_yaw: bool = False  # whether to publish the yaw that it stopped with
+    held_yaw: float = 0.0
     moved_at: int = NEVER
+    stirred_at: int = NEVER  # when the wheels last read anything but zero
     commanded_until: int = NEVER
     commands_velocity: bool = False
     lag: float = 0.0  # s by which the measured speed trails velocity commands

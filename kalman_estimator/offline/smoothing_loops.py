@@ -121,6 +121,7 @@ def smooth_node(
     assign(state.P[:size, :size], P)
     if setup.model == PLANAR and not state.memory.heading_known:
         settle_heading(setup, state)  # hindsight knows COS and SIN from the start of their search
+    state.memory.holds_yaw = False  # in hindsight it was right all along
     read_out(setup, state, row)
     assign(x, earlier_x)
     assign(P, earlier_P)

@@ -10,6 +10,7 @@ from support.faults import (
     IMU,
     SENSOR_OF,
     WHEELS,
+    age,
     assert_unharmed,
     both,
     drop,
@@ -106,6 +107,41 @@ def test_the_fixes_win_over_slipping_wheels(excess):
     assert run.distances[run.during(30)].max() < 0.35 * abs(excess) * 3
     assert run.coverage() > 0.9
     assert run.said("the wheels seem to slip")
+
+
+def spin_up(records):
+    for record in records:
+        if record[1] == WHEELS and 30 <= age(record) < 33:
+            record[3].twist.twist.linear.x += 2 * math.sin((age(record) - 30) / 3 * math.pi)
+    return records
+
+
+@pytest.mark.parametrize("sigma", [1.0, 0.02])
+@pytest.mark.parametrize("slip", [spin_up, edit(WHEELS, put("twist.twist.linear.x", 0.0), 30, 33)])
+def test_the_fixes_win_over_slip_that_looks_like_driving(slip, sigma):
+    legs = [{"duration": 30, "speed": 1.5, "yaw_rate": turn} for turn in (0.05, -0.05)]
+    run = spoiled(slip, gnss={"sigma": sigma}, motion={"legs": legs})
+    assert run.rmse(38) < 0.6 * sigma + 0.03  # the slip itself is worth 4 m
+    assert run.coverage(38) > 0.85
+
+
+@pytest.mark.parametrize("sigma", [1.0, 0.02])
+def test_a_turn_that_never_happened_is_undone(sigma):
+    phantom = both(
+        edit(IMU, put("angular_velocity.z", lambda rate: rate + 1.5), 30, 31),
+        edit(WHEELS, put("twist.twist.angular.z", lambda rate: rate + 1.5), 30, 31),
+    )
+    run = spoiled(phantom, duration=70, gnss={"sigma": sigma})
+    assert np.abs(run.errors[run.during(55), YAW]).max() < 0.1
+    assert run.rmse(55) < 0.6 * sigma + 0.03
+    assert run.said("the estimate now follows it")
+
+
+@pytest.mark.parametrize("pose", [[0, 0, 1.2], [0, 0, 3.1], [20, 0, 0]])
+def test_a_wrong_initial_pose_is_given_up(pose):
+    run = spoiled(None, config={"initial_pose": pose})
+    assert run.rmse(30) < 0.6  # the fixes alone err by 1.4 m
+    assert abs(run.errors[-1, YAW]) < 0.05
 
 
 def test_blocked_wheels_win_over_the_command():
