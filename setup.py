@@ -14,7 +14,6 @@ ROS_WHEELS = [
     "nav-msgs",
     "sensor-msgs",
     "std-srvs",
-    "visualization-msgs",
 ]
 
 
@@ -53,7 +52,7 @@ setup(
             "matplotlib",
             "numba",
             "plotly",
-            "rosbags>=0.11",
+            "rosbags>=0.11.9",
             "scipy",
             "threadpoolctl",
             "tqdm",

@@ -25,7 +25,7 @@ ASTRAY = 8.0  # s
 def is_upset(
     setup: Setup, state: State, index: int, settled: float, steering: float, white: float
 ) -> bool:
-    """Whether the swell is sudden and may be the motion's fault. Takes the parts of its variance."""
+    """Whether the swell is sudden, for these parts of its variance, and may be the motion's."""
     channel = setup.channels[index]
     first = state.lanes[channel.first_lane]
     last = state.lanes[channel.first_lane + channel.lanes - 1]

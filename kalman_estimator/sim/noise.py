@@ -51,4 +51,4 @@ class Encoder:
         travelled = self._remainder + np.cumsum(rates) / self._quantum
         ticks = np.floor(travelled)
         self._remainder = travelled[-1] - ticks[-1]
-        return np.diff(ticks, prepend=0.0) * self._quantum
+        return np.asarray(np.diff(ticks, prepend=0.0) * self._quantum, dtype=float)
