@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
@@ -23,7 +23,9 @@ from kalman_estimator.offline.result_files import check_out, write_results
 from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.offline.scoring import Rules
 from kalman_estimator.offline.smoothing import smooth
+from kalman_estimator.offline.survey.survey import findings, survey
 from kalman_estimator.offline.tum import read_tum
+from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.sensors.fusion import Fusion
 
 
@@ -69,7 +71,7 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
 
     truth_poses = read_tum(job.truth) if isinstance(job.truth, Path) else None
     with open_bag(job.bag, warn) as bag:
-        config = job.config or config_for(bag)
+        config = job.config or config_for(job, bag, warn)
         truth = job.truth or topics.find_truth(bag.topics)
         result = run(job, bag, config, truth, keeps_log or "smooth" in job.extras)
     if not len(result.estimate):
@@ -87,9 +89,23 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
     return Study(str(job.bag), result, evaluation, checks, warnings, smoothed)
 
 
-def config_for(bag: Bag) -> Config:
-    """The configuration of a replay that was given none."""
-    raise InputError(f"--config is needed, to name the sensors in {bag.path}.")
+def config_for(job: Job, bag: Bag, warn: Callable[[str], None]) -> Config:
+    """The configuration of a replay that was given none: what `init` would write."""
+    named = [job.truth] if isinstance(job.truth, str) else []
+    draft = survey(bag, [*map(absolute, [*named, *job.compare])], job.quiet)
+    for text, is_warning in findings(draft):
+        if is_warning:
+            warn(text)
+        elif not job.quiet:
+            say(f"note: {text}")
+    if not draft.has_position:
+        beacons = len(draft.enabled) < len(draft.sensors)
+        raise InputError(
+            f"Nothing in {bag.path} gives a position{' but beacons' * beacons}. Write a file with "
+            f"'kalman-estimator init', give {'their places' if beacons else 'an initial_pose'} "
+            "in it, and pass it as --config."
+        )
+    return load_config(draft.values())
 
 
 def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log: bool) -> Result:

@@ -1,0 +1,76 @@
+"""`kalman-estimator init`: a configuration for a bag."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from kalman_estimator.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bag", type=Path, metavar="BAG", help="a folder, .mcap, .db3 or ROS 1 .bag")
+    add("--out", required=True, type=Path, metavar="FILE", help="the parameter file to write")
+    add("--force", action="store_true", help="replace FILE if it exists")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    try:
+        from kalman_estimator.offline.bag_reader import open_bag
+        from kalman_estimator.offline.progress import say
+        from kalman_estimator.offline.summary import printable
+        from kalman_estimator.offline.survey.survey import findings, survey
+        from kalman_estimator.offline.survey.text import draft_text
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"Reading a bag needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
+        ) from None
+
+    out = arguments.out
+    with writing(out):
+        check_out(out, arguments.bag, arguments.force)
+    with open_bag(arguments.bag, lambda text: say(f"warning: {text}")) as bag:
+        draft = survey(bag)
+    with writing(out):
+        write_whole(out, draft_text(draft))
+    for text, is_warning in findings(draft):
+        say(f"{'warning' if is_warning else 'note'}: {text}")
+    ending = "" if draft.has_position else " It gives no position until you edit it as it asks."
+    print(printable(f"Wrote {out}, for model {draft.top.values['model']}.{ending}"))
+    return 0
+
+
+def check_out(out: Path, bag: Path, force: bool) -> None:
+    from kalman_estimator.offline.bag_files import METADATA, STORAGE_NAME, bag_root
+
+    place, root = out.resolve(), bag_root(bag).resolve()
+    if place == root or place.name == METADATA or STORAGE_NAME.fullmatch(place.name):
+        raise InputError(
+            f"--out is {out}, which names a bag or a part of one. Choose another file."
+        )
+    if out.exists() and not out.is_file():
+        raise InputError(f"--out is {out}, which is not a file. Name one, such as robot.yaml.")
+    if os.path.lexists(out) and not force:
+        raise InputError(f"{out} exists. Pass --force to replace it, or choose another --out.")
+
+
+def write_whole(out: Path, text: str) -> None:
+    """An interrupted run leaves the old file, or none."""
+    place = out.resolve()
+    place.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=place.parent) as scratch:
+        Path(scratch, place.name).write_text(text, encoding="utf-8")
+        Path(scratch, place.name).replace(place)
+
+
+@contextmanager
+def writing(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None

@@ -1,0 +1,218 @@
+"""How each IMU is mounted, whether it is the odometry's own gyro, and which way each one turns."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+from transforms3d.axangles import axangle2mat
+from transforms3d.euler import euler2mat, mat2euler
+
+from kalman_estimator.offline.survey.draft import Draft
+from kalman_estimator.offline.survey.motion import Motion, is_turning
+from kalman_estimator.offline.survey.series import COMMAND, COMMAND_TYPES, IMU, Series
+from kalman_estimator.offline.survey.signals import (
+    Signal,
+    correlation,
+    rms,
+    same_samples,
+    shared,
+)
+from kalman_estimator.offline.tables import Table
+
+SLIGHT, TIPPED = math.radians(3), math.radians(30)  # leans; no road is as steep as the second
+SQUARE = math.radians(8)  # this close to a right angle, a tipped IMU is mounted at one
+ALIKE = 0.6  # correlation
+UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
+Z = np.array([0.0, 0.0, 1.0])
+
+
+class Gyro:
+    """An IMU, and its rotation in the base frame as far as it is known."""
+
+    def __init__(self, series: Series, motion: Motion) -> None:
+        self.series, self.name = series, series.name
+        self.in_tf = series.frame != motion.base and (
+            motion.transforms.find(series.frame, motion.base) is not None
+        )
+        self.rotation: Table = motion.mount(series.frame)[:3, :3]
+        forces = series.vectors("a")
+        felt = np.isfinite(forces[:, 0])
+        self.feels_gravity = bool(felt.mean() > 0.5)
+        self._t, self._forces = series.t[felt], forces[felt]
+        self.up = self.rotation @ self._forces.mean(axis=0) if self.feels_gravity else Z
+        self.lean = angle_between(self.up, Z)
+        if self.lean > TIPPED:
+            self.rotation = levelling(squared(self.up)) @ self.rotation
+
+    @property
+    def yaw_rates(self) -> Table:
+        return np.asarray(self.series.vectors("w") @ self.rotation[2])
+
+    def sideways_force(self, times: Table) -> Table:
+        """Forward + i × left."""
+        return Signal(self._t, self._forces @ (self.rotation.T @ [1, 1j, 0])).mean(times)
+
+
+def check_gyros(motion: Motion, draft: Draft) -> None:
+    gyros = [Gyro(series, motion) for series in motion.found if series.kind is IMU]
+    motion.turns |= {gyro.name: gyro.yaw_rates for gyro in gyros}
+    for gyro in gyros:
+        if why := why_not_fused(gyro, motion):
+            draft.leave_out(gyro.name, why)
+            del motion.turns[gyro.name]
+    gyros = [gyro for gyro in gyros if gyro.name in motion.turns]
+    wrong = wrong_signs(gyros, motion)
+    for name in wrong:
+        motion.turns[name] = -motion.turns[name]
+    if motion.wheels is not None and motion.wheels.name in wrong:
+        mirrored = UPSIDE_DOWN @ motion.mount(motion.wheels.child)[:3, :3]
+        mirror(motion.wheels.name, mirrored, wrong[motion.wheels.name], draft)
+    for gyro in gyros:
+        if gyro.name in wrong:
+            mirror(gyro.name, UPSIDE_DOWN @ gyro.rotation, wrong[gyro.name], draft)
+            # Its accelerometer would now say that the robot is upside down.
+            set_keys(draft, gyro.name, use_tilt=False)
+        elif gyro.feels_gravity:
+            mount_by_gravity(gyro, motion, draft)
+
+
+def why_not_fused(gyro: Gyro, motion: Motion) -> str:
+    own, wheels = Signal(gyro.series.t, gyro.yaw_rates), motion.turn(motion.wheels)
+    if motion.wheels is None or wheels is None:
+        return ""
+    if same_samples(own, wheels):
+        return f"{motion.wheels.name} carries the same gyro, which must not count twice"
+    if not is_turning(wheels):
+        return ""
+    mine, theirs = shared(own.mean(own.ticks()), wheels.mean(own.ticks()))
+    if abs(correlation(mine, theirs)) > ALIKE and 30 < mine.std() / theirs.std() < 100:
+        return "its rates are in degrees a second; have its driver send rad/s"
+    if len(mine) and mine.std() < 0.1 * theirs.std():
+        return "it shows no turn when the wheels do; if it is on its side, add it with its 'rpy'"
+    return ""
+
+
+def wrong_signs(gyros: list[Gyro], motion: Motion) -> dict[str, str]:
+    """The topics whose yaw rate is mirrored, each with the evidence."""
+    turns = {each.name: turn for each, turn in motion.turning_sensors()}
+    witnesses = [("the course of the fixes", motion.sign_by_course)]
+    witnesses += [("the commands", lambda turn: sign_by_commands(turn, motion))] * (len(turns) > 1)
+    known: dict[str, tuple[int, str]] = {}
+    for evidence, sign_of in witnesses:
+        signs = {name: sign_of(turn) for name, turn in turns.items()}
+        # Commands may be mirrored themselves, so they only settle a dispute.
+        if evidence == witnesses[0][0] or {1, -1} <= set(signs.values()):
+            known = known or {name: (sign, evidence) for name, sign in signs.items() if sign}
+    if not known and len(turns) > 1:
+        sure = [gyro.name for gyro in gyros if gyro.feels_gravity or gyro.in_tf]
+        if sure:
+            known = {sure[0]: (1, f"{sure[0]}, which knows which way is up")}
+        else:
+            name = list(turns)[-1]
+            known = {name: (1, f"{name} (a guess: nothing else tells which of them is right)")}
+    for name in turns.keys() - known.keys() if known else ():
+        other, (sign, evidence) = next(iter(known.items()))
+        known[name] = sign * agreement(turns[name], turns[other]), evidence
+    return {name: evidence for name, (sign, evidence) in known.items() if sign < 0}
+
+
+def agreement(first: Signal, second: Signal) -> int:
+    alike = correlation(first.mean(first.ticks()), second.mean(first.ticks())).real
+    return int(np.sign(alike)) if abs(alike) > ALIKE and is_turning(first) else 0
+
+
+def sign_by_commands(turn: Signal, motion: Motion) -> int:
+    commands = (each for each in motion.found if each.kind is COMMAND)
+    twists = [each for each in commands if COMMAND_TYPES[each.topic.type].startswith("twist")]
+    return int(np.sign(sum(agreement(turn, Signal(each.t, each["angular"])) for each in twists)))
+
+
+def mirror(topic: str, rotation: Table, evidence: str, draft: Draft) -> None:
+    set_keys(draft, topic, rpy=rpy_of(rotation))
+    draft.remark(
+        topic,
+        f"Its yaw rate has the wrong sign, going by {evidence}. "
+        "'rpy' turns it over; remove that once the driver or the mounting is put right.",
+    )
+
+
+def mount_by_gravity(gyro: Gyro, motion: Motion, draft: Draft) -> None:
+    section, lean = draft.section_of(gyro.name), f"{math.degrees(gyro.lean):.0f}°"
+    facing = facing_of(gyro, motion)
+    turned = axangle2mat(Z, facing or 0.0)
+    if gyro.lean > TIPPED:
+        against = "what /tf_static says" if gyro.in_tf else "level"
+        text = f"Gravity shows it to be {lean} from {against}, so 'rpy' gives its mounting."
+        set_keys(draft, gyro.name, rpy=rpy_of(turned @ gyro.rotation))
+        if facing is None:
+            set_keys(draft, gyro.name, use_tilt=False)
+            text += " The drive does not show which way it faces, so slopes are not corrected for."
+        draft.remark(gyro.name, text)
+    elif gyro.lean > SLIGHT and section:
+        rpy = rpy_of(turned @ levelling(gyro.up) @ gyro.rotation)
+        if leans_with_the_robot(gyro):
+            section.values["rpy"] = rpy
+            draft.remark(gyro.name, f"Gravity shows it to be {lean} from level, as 'rpy' says.")
+        else:
+            section.offers["rpy"] = rpy
+            text = f"Gravity shows it to be {lean} from level. Set 'rpy' unless the ground sloped."
+            draft.remark(gyro.name, text, False)
+    elif facing and not gyro.in_tf:
+        set_keys(draft, gyro.name, rpy=rpy_of(turned @ gyro.rotation))
+        text = (
+            f"Its accelerations show it to be turned by {math.degrees(facing):.0f}°, as in 'rpy'."
+        )
+        draft.remark(gyro.name, text)
+
+
+def facing_of(gyro: Gyro, motion: Motion) -> float | None:
+    """The quarter turns about the vertical that make it feel what the wheels do."""
+    if motion.speed is None:
+        return None
+    turn = Signal(gyro.series.t, gyro.yaw_rates)
+    times = turn.ticks()
+    expected = motion.speed.slope(times) + 1j * motion.speed.mean(times) * turn.mean(times)
+    # Changes from one second to the next, in which slopes count for little.
+    felt = gyro.sideways_force(times)
+    alike = correlation(felt[2:] - felt[:-2], expected[2:] - expected[:-2])
+    if abs(alike) < ALIKE:
+        return None
+    angle = cmath.phase(alike)
+    square = round(angle / (math.pi / 2)) * math.pi / 2
+    return square if abs(angle - square) < 2 * SQUARE else angle
+
+
+def leans_with_the_robot(gyro: Gyro) -> bool:
+    """A slope's lean changes as the robot turns round, and a mounting's does not."""
+    turn = Signal(gyro.series.t, gyro.yaw_rates)
+    times = turn.ticks()
+    heading, felt = shared(turn.integral().at(times), gyro.sideways_force(times))
+    if not len(felt) or abs(np.exp(1j * heading).mean()) > 0.8:
+        return False
+    return bool(rms(felt - felt.mean()) < abs(felt.mean()))
+
+
+def angle_between(first: Table, second: Table) -> float:
+    return math.atan2(float(np.linalg.norm(np.cross(first, second))), float(first @ second))
+
+
+def squared(up: Table) -> Table:
+    axis = np.sign(up) * (np.abs(up) == np.abs(up).max())
+    return np.asarray(axis) if angle_between(up, axis) < SQUARE else up
+
+
+def levelling(up: Table) -> Table:
+    """The roll and pitch that bring `up` onto z."""
+    x, y, z = up.tolist()
+    return np.asarray(euler2mat(math.atan2(y + 0.0, z + 0.0), math.atan2(-x, math.hypot(y, z)), 0))
+
+
+def rpy_of(rotation: Table) -> list[float]:
+    return [round(angle, 4) + 0.0 for angle in mat2euler(np.round(rotation, 9) + 0.0)]
+
+
+def set_keys(draft: Draft, topic: str, **values: object) -> None:
+    if section := draft.section_of(topic):
+        section.values |= values

@@ -1,0 +1,126 @@
+"""From a bag to a draft of its configuration."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.config import Config
+from kalman_estimator.offline.bag_reader import Bag
+from kalman_estimator.offline.summary import printable
+from kalman_estimator.offline.survey import excerpt, roles
+from kalman_estimator.offline.survey.clocks import Clocks
+from kalman_estimator.offline.survey.commands import add_commands
+from kalman_estimator.offline.survey.draft import Draft, Remark
+from kalman_estimator.offline.survey.gyros import check_gyros
+from kalman_estimator.offline.survey.motion import Motion, base_frame
+from kalman_estimator.offline.survey.noise import describe
+from kalman_estimator.offline.survey.ranges import add_ranges
+from kalman_estimator.offline.survey.series import FIX, IMU, ODOMETRY, POSE
+from kalman_estimator.offline.survey.signals import Signal, rms
+from kalman_estimator.offline.survey.text import Blank
+
+SENSORS = {
+    FIX: ("gnss", "gnss"),
+    POSE: ("pose", "pose"),
+    ODOMETRY: ("wheels", "wheel_odometry"),
+    IMU: ("gyro", "imu"),
+}
+SIDEWAYS = 0.15  # of the forward speed, as RMS; a skid or a slip angle is less
+
+
+def survey(bag: Bag, references: Collection[str] = (), quiet: bool = False) -> Draft:
+    """`references` are topics that are known to be no sensors."""
+    draft = Draft()
+    draft.top.values["model"] = "planar"
+    span, found = excerpt.read_excerpt(bag, roles.candidates(bag.topics, references, draft))
+    draft.source = f"{bag.path}, seconds {span.start:.0f} to {span.end:.0f}"
+    clocks = Clocks([series for series in found if len(series)])
+    found = roles.raw_sensors(found, draft)
+    for kind, (name, sensor_type) in SENSORS.items():
+        for series in found:
+            if series.kind is kind:
+                draft.add(name, sensor_type, series.name)
+
+    transforms, frames = excerpt.read_transforms(bag, [series.name for series in found])
+    motion = Motion(found, transforms, base_frame(found, transforms, frames))
+    name_frames(motion, draft)
+    check_gyros(motion, draft)
+    add_ranges(motion, draft, lambda topics: excerpt.all_frames(bag, topics, quiet))
+    add_commands(motion, draft)
+    used = [series for series in found if series.name not in draft.left_out]
+    clocks.review(used, motion.misfit, draft)
+    for series in used:
+        if series.kind in SENSORS and (section := draft.section_of(series.name)):
+            describe(series, section, motion)
+    if not draft.sensors:
+        raise InputError(printable(no_sensors(bag, draft)))
+    if draft.top.values["model"] == "planar":
+        choose_drive(motion, draft)
+        place_map(motion, draft)
+    return draft
+
+
+def name_frames(motion: Motion, draft: Draft) -> None:
+    frames = {
+        "map_frame": next((e.frame for e in motion.found if e.kind is POSE), Config.map_frame),
+        "odom_frame": (motion.wheels and motion.wheels.frame) or Config.odom_frame,
+        "base_frame": motion.base,
+    }
+    if len(set(frames.values())) == len(frames):
+        draft.top.values |= {k: name for k, name in frames.items() if name != getattr(Config, k)}
+
+
+def choose_drive(motion: Motion, draft: Draft) -> None:
+    if motion.wheels is None:
+        return
+    ahead, aside = (Signal(motion.wheels.t, motion.velocity[:, axis]) for axis in (0, 1))
+    times = ahead.ticks()
+    if rms(aside.mean(times)) > max(SIDEWAYS * rms(ahead.mean(times)), 0.03):
+        draft.top.values["drive"] = "omni"
+        draft.remark("", f"{motion.wheels.name} shows sideways motion: drive is omni.", False)
+
+
+def place_map(motion: Motion, draft: Draft) -> None:
+    """Only the user knows where on the globe a map lies."""
+    fixes = next((series for series in motion.found if series.kind is FIX), None)
+    if fixes is not None:
+        for series in motion.found:
+            if series.kind is POSE and (section := draft.section_of(series.name)):
+                section.enabled = False
+                text = "It is not used until 'datum' and 'map_yaw' tie its map to the fixes."
+                draft.remark(series.name, text)
+        if len(draft.enabled) < len(draft.sensors):
+            draft.top.offers["datum"] = Blank("[latitude, longitude, altitude]")
+        else:
+            latitude, longitude, altitude = fixes.origin
+            draft.top.comments.append("The map's origin is the first fix. To keep one place:")
+            draft.top.offers["datum"] = [
+                round(latitude, 6),
+                round(longitude, 6),
+                round(altitude, 1),
+            ]
+    elif not draft.has_position and len(draft.enabled) == len(draft.sensors):
+        text = "No sensor gives a position. For dead reckoning alone, set 'initial_pose'."
+        draft.remark("", text)
+        draft.top.offers["initial_pose"] = [0.0, 0.0, 0.0]
+
+
+def findings(draft: Draft) -> list[Remark]:
+    """All that the user should hear."""
+    sections = {**draft.enabled, **({"control": draft.control} if draft.control else {})}
+    used = ", ".join(f"{each.values['topic']} as {name}" for name, each in sections.items())
+    left_out = sorted(draft.left_out.items())
+    return [
+        *[Remark(f"Using {used}.", False)] * bool(used),
+        *(Remark(f"{topic} is left out: {why}.", False) for topic, why in left_out),
+        *draft.remarks,
+    ]
+
+
+def no_sensors(bag: Bag, draft: Draft) -> str:
+    reasons = "".join(f" {topic}: {why}." for topic, why in sorted(draft.left_out.items()))
+    return (
+        f"{bag.path} has no sensor to fuse.{reasons} Record a NavSatFix, Odometry, Imu or Range "
+        "topic, or name the sensors in a configuration yourself."
+    )
