@@ -61,8 +61,7 @@ class Clocks:
         """A stamp that trails may be honest latency or a slow clock. The motion tells which."""
         if self._leader is not None:
             lag = float(np.median(self._leader.lags)) / 1e9
-            text = f"The stamps are {ahead_or_behind(lag)} the recorder's clock."
-            text = text.replace("ahead the", "ahead of the")
+            text = f"By the recorder's clock, the stamps are {ahead_or_behind(lag)}."
             draft.remark("", f"{text} If they are simulated, give the node use_sim_time.", False)
         for series in found:
             section, lag = draft.section_of(series.name), self._lags.get(series.name, 0.0)

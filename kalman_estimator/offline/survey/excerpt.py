@@ -43,8 +43,7 @@ def read_excerpt(bag: Bag, topics: Sequence[Topic]) -> tuple[Span, list[Series]]
 def read_stretch(bag: Bag, topics: Sequence[Topic], span: Span) -> list[Series]:
     found = {(topic.name, topic.type): Series(topic) for topic in topics}
     for received, name, message_type, message in bag.records(topics, span):
-        series = found[name, message_type]
-        series.add(message, received)
+        found[name, message_type].add(message, received)
     return [series.close() for series in found.values()]
 
 

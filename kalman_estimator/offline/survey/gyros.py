@@ -177,7 +177,7 @@ def facing_of(gyro: Gyro, motion: Motion) -> float | None:
     # Changes from one second to the next, in which slopes count for little.
     felt = gyro.sideways_force(times)
     alike = correlation(felt[2:] - felt[:-2], expected[2:] - expected[:-2])
-    if abs(alike) < ALIKE:
+    if abs(alike) < max(ALIKE / 2, 5 / math.sqrt(len(times))):  # bumps hide much of it
         return None
     angle = cmath.phase(alike)
     square = round(angle / (math.pi / 2)) * math.pi / 2
