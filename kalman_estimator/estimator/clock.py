@@ -4,6 +4,7 @@ from __future__ import annotations
 
 AHEAD = 250_000_000  # ns; a coarse /clock makes honest stamps look this early
 JUMP = 400_000_000  # ns of extra lag, beyond the usual jitter, that needs explaining
+NUDGE = 80_000_000  # ns: the least jump that is noticed
 CONFIRMATIONS = 3  # messages in a row; fewer are strays
 SMOOTHING = 0.05
 
@@ -15,40 +16,48 @@ class StampGuard:
         self.lag = 0.0  # ns from stamp to arrival, while the stamps were good
         self.trouble = ""  # what was wrong with the latest stamp
         self._history = history
-        self._jitter = 0.0
+        self._jitter = float(NUDGE)  # until it is known
+        self._arrival = 0
         self._period = 0.0
         self._newest = 0  # the latest good stamp
         self._newest_lag = 0
         self._suspects = 0
 
     def time_of(self, stamp: int, arrival: int) -> int:
-        lag = arrival - stamp
+        lag, waited, self._arrival = arrival - stamp, arrival - self._arrival, arrival
         if stamp == 0 and arrival > AHEAD:
             self.trouble = "are zero"
         elif lag < -AHEAD:
             self.trouble = f"are {-lag / 1e9:.3g} s ahead of the clock"
-        elif self._fell_behind(stamp, lag):
+        elif self._jumped(stamp, lag, waited):
             self._suspects += 1
             if self._suspects < CONFIRMATIONS:
                 self.trouble = ""
                 return stamp
             self.trouble = f"are {lag / 1e9:.3g} s behind the clock"
+            if self._newest:
+                self.trouble = f"have jumped by {(self.lag - lag) / 1e9:+.3g} s"
         else:
             self._accept(stamp, lag)
             return stamp
         return arrival - max(round(self.lag), 0)
 
-    def _fell_behind(self, stamp: int, lag: int) -> bool:
+    def _jumped(self, stamp: int, lag: int, waited: int) -> bool:
         if not self._newest:
             return lag > self._history
-        extra = lag - self.lag
-        if extra < JUMP + 4 * self._jitter:
-            return False
-        step = stamp - self._newest
+        extra, step = lag - self.lag, stamp - self._newest
+        if abs(extra) < NUDGE + 4 * self._jitter or (extra < 0 and lag > -NUDGE / 2):
+            return False  # a message that is prompter than usual, yet not early, is just that
         if step == 0:  # several messages may share a stamp, but not for long
             return lag > self._newest_lag + JUMP
+        if self._suspects >= CONFIRMATIONS:
+            return True
+        if extra < JUMP + 4 * self._jitter:
+            # So little may be a change of latency, unless the messages kept coming on the beat.
+            leapt = abs(lag - self._newest_lag) > NUDGE
+            return self._suspects > 0 or (leapt and abs(waited - self._period) < abs(extra) / 4)
         # After a stall the stamps carry on where they left off: those messages are really late.
-        return self._suspects >= CONFIRMATIONS or abs(step - self._period) > extra / 2
+        return abs(step - self._period) > extra / 2
 
     def _accept(self, stamp: int, lag: int) -> None:
         self.trouble, self._suspects = "", 0

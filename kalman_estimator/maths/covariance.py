@@ -59,3 +59,9 @@ def add_turn(Q: Array, variance: float, arm: float) -> None:
 def add_pair(Q: Array, row: int, column: int, amount: float) -> None:
     Q[row, column] += amount
     Q[column, row] += amount
+
+
+def widen_position(state: State, variance: float) -> None:
+    for axis in (X, Y):
+        if state.P[axis, axis] > 0.0:
+            state.P[axis, axis] += variance

@@ -23,8 +23,10 @@ from kalman_estimator.maths.records import (
     Reading,
     Setup,
     State,
+    forget_wander,
     seconds,
 )
+from kalman_estimator.maths.swell import forget_swell
 from kalman_estimator.maths.tilt import tilt_known
 from kalman_estimator.maths.wander import learn_wander
 from kalman_estimator.maths.weighting import fuse, innovation_variance
@@ -107,9 +109,8 @@ def note_quality(channel: Channel, learned: Learned) -> bool:
     leap = not learned.quality / NEW_QUALITY < claimed < learned.quality * NEW_QUALITY
     if learned.quality == 0.0 or (leap and channel.kind == POSITION):
         learned.quality, learned.samples = claimed, 0
-        learned.swell = learned.evidence = 0.0
         learned.white, learned.white_trend = 1.0, 0.0
-        learned.extra_wander, learned.most_wander = 0.0, math.inf
+        forget_wander(learned)
         return True
     learned.quality += (0.5 if channel.kind == POSITION else 0.05) * (claimed - learned.quality)
     return False
@@ -161,15 +162,23 @@ def fuse_and_learn(
         # Ranges are assumed to drift, which hides a tide: its absence there proves nothing.
         if growth > 0.0 or channel.kind == POSITION or state.axes[SPEED].agility > 1.0:
             learn_agility(setup, state.axes[SPEED], growth)
-    elif not (state.memory.parked and state.learned[reading.channel].white < SMOOTH):
-        # Receivers freeze their fix when parked, which says nothing of its error.
+    elif gap_tells(state, reading.channel):
         gap = innovation + drift_of(state, channel, slot)
         learn_wander(setup, state, reading.channel, slot, gap, claimed)
         variance = innovation_variance(state, h, noise)  # an upset widens it
+    else:
+        forget_swell(lane)
     weight = fuse(setup, state, lane, h, innovation, variance, noise)
     lane.gap = innovation * (1 - weight * (1 - noise / variance)) + drift_of(state, channel, slot)
     lane.gap_at = reading.time
     return weight
+
+
+def gap_tells(state: State, channel: int) -> bool:
+    """Not while the wheels may be slipping, nor while a parked receiver freezes its fix."""
+    wheels = state.learned[state.axes[SPEED].leader]
+    frozen = state.memory.parked and state.learned[channel].white < SMOOTH
+    return not frozen and wheels.slip_since == NEVER
 
 
 def drift_of(state: State, channel: Channel, slot: int) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.maths.covariance import add_acceleration, restart, solve_for
+from kalman_estimator.maths.covariance import add_acceleration, restart, solve_for, widen_position
 from kalman_estimator.maths.drift import fuse_and_learn, is_blind, size_drift
 from kalman_estimator.maths.heading import direction
 from kalman_estimator.maths.learning import learn_white
@@ -41,9 +41,11 @@ from kalman_estimator.maths.recovery import (
     outvoted,
     start_over,
 )
-from kalman_estimator.maths.upsets import in_upset, note_upset, widen_position
+from kalman_estimator.maths.upsets import in_upset, note_upset
+from kalman_estimator.maths.wander import PROVEN
 from kalman_estimator.maths.weighting import GATE, innovation_variance, remember
 
+READMISSION = 3.0  # σ; multipath lasts, and one fix let in would open the gate for the rest
 FASTEST_SLIP = 2.0  # m/s beyond the speed itself
 MISJUDGED = 4.0  # times the variance that a start was made with...
 YOUNG = 20.0  # ...within this many seconds of it
@@ -64,10 +66,12 @@ def fuse_position(setup: Setup, state: State, channel: Channel, reading: Reading
     innovation_x, variance_x, change_x = appraise(setup, state, channel, reading, X)
     innovation_y, variance_y, change_y = appraise(setup, state, channel, reading, Y)
     # However smooth a sensor has been, it may step by as much as it claims.
-    slack = learned.claimed if channel.adapt else 0.0
+    slack = 9 * learned.claimed * max(1 - learned.white, 0.0) if channel.adapt else 0.0
+    steady = learned.watched > PROVEN and learned.extra_wander < learned.white
+    gate = READMISSION if steady and state.lanes[channel.first_lane].refused else GATE
     wild = (
-        innovation_x**2 > GATE**2 * variance_x + slack * 9
-        or innovation_y**2 > GATE**2 * variance_y + slack * 9
+        innovation_x**2 > gate**2 * variance_x + slack
+        or innovation_y**2 > gate**2 * variance_y + slack
     )
     if wild and not setup.textbook:
         offset_x, offset_y = or_zero(innovation_x), or_zero(innovation_y)
@@ -195,7 +199,7 @@ def explain_as_slip(
     since = seconds(reading.time - learned.fused_at)
     slipping = (
         lane.refused
-        and offset > before + 3 * math.sqrt(learned.claimed * learned.white)
+        and offset > 1.4 * before + 3 * math.sqrt(learned.claimed * learned.white)
         and offset < (FASTEST_SLIP + abs(state.x[VX])) * since
         and learned.agreement > since
         and not outvoted(state, reading.channel)

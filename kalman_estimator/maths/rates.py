@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.maths.covariance import add_acceleration, add_turn, restart
+from kalman_estimator.maths.covariance import add_acceleration, add_turn
 from kalman_estimator.maths.heading import direction
 from kalman_estimator.maths.learning import learn_agility, learn_white, read_tide
 from kalman_estimator.maths.observations import observe_rate
@@ -18,7 +18,6 @@ from kalman_estimator.maths.records import (
     ABSENT,
     FUSED,
     HELD,
-    NEVER,
     OUTLIER,
     SPEED,
     TURN_RATE,
@@ -26,7 +25,6 @@ from kalman_estimator.maths.records import (
     YAW,
     Axis,
     Channel,
-    Learned,
     Outcome,
     Reading,
     Setup,
@@ -35,41 +33,38 @@ from kalman_estimator.maths.records import (
     scalar_outcome,
     seconds,
 )
-from kalman_estimator.maths.recovery import interval
+from kalman_estimator.maths.rivals import LEADER_TIMEOUT, is_benched, takes_lead
+from kalman_estimator.maths.slip import slips
 from kalman_estimator.maths.weighting import GATE, fuse, innovation_variance, remember
 
 GYRO_RANK = 0
 HARDEST_ACCELERATION = 8.0  # m/s²
 HARDEST_TURN = 30.0  # rad/s²
-LEADER_TIMEOUT = 0.5  # s
 SHORTEST_TIDE = 0.3  # s
-LONGEST_SLIP = 6.0  # s, after which the wheels are believed again
-SLIP_DOUBT = 0.3  # σ of how much of the wheels' jump was real
 CLEAR_MOTION = 2.0  # σ
 JOLT = 0.03  # share of a rate by which a bump may change it at once
 MANOEUVRE = 3.0  # σ
-CALIBRATION_PATIENCE = 2.0  # s
-ROLLING = 0.1  # m/s
 
 
 def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:
     learned, lane = state.learned[reading.channel], state.lanes[channel.first_lane]
     axis = state.axes[channel.kind]
     noise = reading.variance * learned.white
+    learned.latest = reading.value
     leads = takes_lead(setup, state, channel, reading)
     if not setup.textbook and stands_still(state, channel, reading, noise):
         note_measured(axis, reading.time)
         return bare_outcome(HELD)
 
     expected, h = observe_rate(state, channel, reading)
-    # Noise, or a leap that may yet prove wild, would teach a scale that is too low.
-    if channel.scale != ABSENT and abs(expected) < CLEAR_MOTION * (
-        math.sqrt(noise) + axis.unconfirmed
-    ):
+    # Noise, a leap that may yet prove wild, or having no rival would teach too low a scale.
+    unclear = abs(expected) < CLEAR_MOTION * (math.sqrt(noise) + axis.unconfirmed)
+    if channel.scale != ABSENT and (unclear or leads):
         h[channel.scale] = 0.0
     innovation = reading.value - expected
     variance = innovation_variance(state, h, noise)
-    learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
+    if axis.benched != reading.channel:
+        learn_white(channel, learned, lane, reading.time, innovation, variance, noise)
     sigmas = abs(innovation) / math.sqrt(variance)
     widened = variance
 
@@ -78,15 +73,15 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
         hardest = HARDEST_TURN if channel.kind == TURN_RATE else HARDEST_ACCELERATION
         possible = hardest * since + axis.unconfirmed + JOLT * abs(expected)
         possible += GATE * math.sqrt(reading.variance)
-        if sigmas > GATE and not (leads and abs(innovation) < possible):
+        wild = sigmas > GATE and not (leads and abs(innovation) < possible)
+        margin = MANOEUVRE * math.sqrt(noise)
+        if (not leads and is_benched(setup, state, channel, reading, margin, wild)) or wild:
             remember(state, lane, innovation, variance, True)
-            if not leads:
-                doubt_calibration(setup, state, channel, learned)
             return scalar_outcome(OUTLIER, 0.0, innovation, variance)
         if state.memory.parked and abs(innovation) > max(PUSHED, GATE * math.sqrt(variance)):
             depart(state)
         if leads and not state.memory.parked:
-            if slips(state, channel, learned, reading, innovation, sigmas):
+            if slips(state, channel, reading, innovation, sigmas > MANOEUVRE):
                 expected, h = observe_rate(state, channel, reading)
                 widened = innovation_variance(state, h, noise)
             else:
@@ -98,38 +93,15 @@ def fuse_rate(setup: Setup, state: State, channel: Channel, reading: Reading) ->
 
     weight = fuse(setup, state, lane, h, reading.value - expected, widened, noise)
     note_measured(axis, reading.time)
-    learned.doubt = max(learned.doubt - interval(learned, reading.time), 0.0)
     if leads:
         axis.unconfirmed = abs(reading.value - expected)
     return scalar_outcome(FUSED, weight, innovation, variance)
-
-
-def doubt_calibration(setup: Setup, state: State, channel: Channel, learned: Learned) -> None:
-    """A second sensor of a rate that is refused for long may only have been calibrated wrongly."""
-    learned.doubt += interval(learned, state.memory.time)
-    if learned.doubt > CALIBRATION_PATIENCE:
-        learned.doubt = 0.0
-        for index in (channel.scale, channel.offset):
-            if index != ABSENT:
-                restart(state, index, 0.0, setup.prior[index])
 
 
 def note_measured(axis: Axis, time: int) -> None:
     if time > axis.measured_at:
         axis.interval = min(seconds(time - axis.measured_at), LEADER_TIMEOUT)
     axis.measured_at = time
-
-
-def takes_lead(setup: Setup, state: State, channel: Channel, reading: Reading) -> bool:
-    """One channel speaks for each axis, or two that disagree would pull it to and fro."""
-    axis = state.axes[channel.kind]
-    if (
-        axis.leader == ABSENT
-        or channel.rank < setup.channels[axis.leader].rank
-        or seconds(reading.time - state.learned[axis.leader].fused_at) > LEADER_TIMEOUT
-    ):
-        axis.leader = reading.channel
-    return axis.leader == reading.channel
 
 
 def stands_still(state: State, channel: Channel, reading: Reading, noise: float) -> bool:
@@ -159,42 +131,3 @@ def allow_manoeuvre(state: State, kind: int, variance: float, since: float) -> N
     cos, sin = direction(state.x, state.x[YAW])
     along_x, along_y = (cos, sin) if kind == SPEED else (-sin, cos)
     add_acceleration(state.P, VX + kind, along_x, along_y, variance / dt, dt)
-
-
-def slips(
-    state: State,
-    channel: Channel,
-    learned: Learned,
-    reading: Reading,
-    innovation: float,
-    sigmas: float,
-) -> bool:
-    """Begins or ends a slip, and says whether it did."""
-    if channel.drift == ABSENT:
-        return False
-    slip = state.x[channel.drift]
-    if learned.slip_since != NEVER:
-        grips = sigmas > MANOEUVRE and abs(innovation + slip) < abs(innovation) / 2
-        if not grips and seconds(reading.time - learned.slip_since) < LONGEST_SLIP:
-            return False
-        learned.slip_since = NEVER
-        restart(state, channel.drift, 0.0, 0.0)
-        state.P[VX, VX] += (innovation + slip) ** 2
-        return True
-
-    # Too sudden at first, yet lasting. Starts and stops are real, and so is any jump
-    # when there is nothing else to go by.
-    lane = state.lanes[channel.first_lane]
-    if not (
-        lane.refused
-        and abs(innovation - lane.residual) < abs(innovation) / 2
-        and learned.agreement > 1.0
-        and min(abs(state.x[VX]), abs(reading.value)) > ROLLING
-        and seconds(reading.time - state.memory.anchored_at) < 3.0
-    ):
-        return False
-    learned.slip_since = reading.time
-    learned.slips += 1
-    restart(state, channel.drift, innovation, innovation**2)
-    state.P[VX, VX] += (SLIP_DOUBT * innovation) ** 2
-    return True

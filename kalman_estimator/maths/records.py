@@ -101,6 +101,7 @@ class Learned:
     most_wander: float = math.inf  # and the most that it allows
     swell: float = 0.0  # the mean of what `wander` is judged by,
     evidence: float = 0.0  # and how many independent samples that holds
+    watched: float = 0.0  # s for which that has been measured
     settled_swell: float = 0.0  # what to expect, were the last seconds not counted
     drift_variance: float = 0.0
     widest_drift: float = 0.0
@@ -119,6 +120,9 @@ class Learned:
     upset_aside: float = 0.0
     astray: float = 0.0  # s for which it has traced the path of dead reckoning, but turned
     upset_at: int = NEVER
+    latest: float = 0.0  # a rate's value
+    leap: float = 0.0  # with which the slip began
+    slip_share: float = 0.9  # of late, how much of such a leap was slip
     slip_since: int = NEVER
     fused: int = 0
     outliers: int = 0
@@ -155,6 +159,7 @@ class Axis:
 
     agility: float = 1.0  # learned factor on the configured process noise
     gain: int = ABSENT  # the state g for which the true rate is (1 + g) times the one in x
+    benched: int = ABSENT  # a channel that is not used, as it contradicts the leader
     leader: int = ABSENT  # the channel whose surprises count as manoeuvres
     measured_at: int = NEVER
     interval: float = 0.0  # s between the last two measurements
@@ -240,6 +245,11 @@ def gain(state: State, axis: int) -> float:
     """
     index = state.axes[axis].gain
     return 1.0 if index == ABSENT else max(float(1.0 + state.x[index]), 0.05)
+
+
+def forget_wander(learned: Learned) -> None:
+    learned.swell = learned.evidence = learned.watched = learned.extra_wander = 0.0
+    learned.most_wander = math.inf
 
 
 def seconds(nanoseconds: int) -> float:

@@ -11,16 +11,19 @@ from kalman_estimator.maths.records import (
     MOTION_STATES,
     NEVER,
     SPEED,
+    TURN_RATE,
     VX,
     VY,
     Learned,
     Setup,
     State,
+    forget_wander,
     seconds,
 )
 
 PATIENCE = 8.0  # s; longer than a burst of multipath
 LEAST_PATIENCE = 0.5  # an estimate that was never confirmed is given up this soon
+DISPUTE = 1.5  # s of disagreement that bench a rate sensor, and of agreement that bring it back
 ANCHOR_TIMEOUT = 3.0
 LOST_SPEED_SIGMA = 10.0  # m/s
 
@@ -68,6 +71,7 @@ def forget_motion(setup: Setup, state: State) -> None:
     """Forgets what positions have taught about heading, speed and calibration."""
     if setup.model != TRACK:
         forget_heading(state)
+        try_other_gyro(setup, state)
     for index in range(MOTION_STATES, len(setup.prior)):
         if setup.prior[index] > 0.0:
             restart(state, index, 0.0, setup.prior[index])
@@ -75,6 +79,24 @@ def forget_motion(setup: Setup, state: State) -> None:
         restart(state, VX, 0.0, LOST_SPEED_SIGMA**2)
         if setup.model == FREE:
             restart(state, VY, 0.0, LOST_SPEED_SIGMA**2)
+
+
+def try_other_gyro(setup: Setup, state: State) -> None:
+    """Wheels that contradicted a gyro may have been right after all."""
+    axis = state.axes[TURN_RATE]
+    if (
+        axis.benched != ABSENT
+        and setup.channels[axis.benched].rank > setup.channels[axis.leader].rank
+        and state.learned[axis.benched].latest != 0.0
+    ):
+        bench(state, TURN_RATE, axis.leader)
+        for learned in state.learned:  # what looked like drift was the gyro's doing
+            forget_wander(learned)
+
+
+def bench(state: State, axis: int, channel: int) -> None:
+    state.axes[axis].benched = channel
+    state.learned[channel].doubt = DISPUTE
 
 
 def mark_located(setup: Setup, state: State) -> None:

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 
+from kalman_estimator.maths.covariance import widen_position
 from kalman_estimator.maths.heading import direction
-from kalman_estimator.maths.records import YAW, Learned, Setup, State, X, Y, seconds
+from kalman_estimator.maths.records import YAW, Learned, Setup, State, X, Y, forget_wander, seconds
 from kalman_estimator.maths.recovery import forget_motion, mark_located
 from kalman_estimator.maths.swell import driven_of, forget_swell, swell_of
 
@@ -72,7 +73,7 @@ def note_upset(setup: Setup, state: State, learned: Learned, map_x: float, map_y
         learned.upset_ahead = learned.upset_aside = 0.0
         return False
     if math.hypot(learned.upset_ahead, learned.upset_aside) > ONE_WAY:
-        learned.swell = learned.evidence = learned.extra_wander = 0.0
+        forget_wander(learned)
         blame_motion(setup, state, learned, map_x * map_x + map_y * map_y)
     return True
 
@@ -88,9 +89,3 @@ def blame_motion(setup: Setup, state: State, learned: Learned, swell: float) -> 
     forget_motion(setup, state)
     mark_located(setup, state)
     widen_position(state, SUDDEN * (learned.drift_variance + swell))
-
-
-def widen_position(state: State, variance: float) -> None:
-    for axis in (X, Y):
-        if state.P[axis, axis] > 0.0:
-            state.P[axis, axis] += variance

@@ -16,13 +16,13 @@ from kalman_estimator.maths.swell import (
     swell_of,
     white_response,
 )
-from kalman_estimator.maths.upsets import is_astray, is_upset
+from kalman_estimator.maths.upsets import EVERY_WAY, is_astray, is_upset
 
 INDEPENDENT = 4.0  # s between independent samples of the swell
 MEMORY = 60.0  # s
-PROVEN = 2.0  # independent samples
+PROVEN, WELL_PROVEN = 15.0, 20.0  # s
 LEEWAY = 0.4  # standard errors by which their mean may be off
-LARGEST_SAMPLE = 25.0  # in expected variances
+LARGEST_SAMPLE, LARGEST_SETTLED_SAMPLE = 25.0, 6.0  # in expected variances
 MOST_ROUGHNESS, MOST_WANDER = 1000.0, 1e7
 
 
@@ -44,17 +44,21 @@ def learn_wander(
     creep = creep_density(state) * WALK_RESPONSE if memory.anchor == index else 0.0
     steering = steering_variance(state)
     expected = white + per_drift * learned.wander + creep * memory.roughness
+    largest = LARGEST_SAMPLE * (expected + steering)
 
     if channel.kind == POSITION and memory.anchor == index:
         calm = white + per_drift * learned.usual_wander + creep
         settled = claimed * settle(learned, expected / claimed, dt / channel.lanes)
         astray = is_astray(setup, state, index, calm, dt)
-        proven = learned.evidence > PROVEN
+        proven = learned.watched > PROVEN
         if (proven and is_upset(setup, state, index, settled, steering, white)) or astray:
             return
+        if learned.watched > WELL_PROVEN and learned.upsets <= EVERY_WAY:
+            largest = LARGEST_SETTLED_SAMPLE * (settled + steering)  # one event is not drift
 
+    learned.watched += dt / channel.lanes
     weight = dt / INDEPENDENT * (expected / (expected + steering)) ** 2
-    sample = min(swell_of(lane) ** 2, LARGEST_SAMPLE * (expected + steering)) - steering
+    sample = min(swell_of(lane) ** 2, largest) - steering
     learned.evidence = learned.evidence * math.exp(-dt / MEMORY / channel.lanes) + weight
     learned.swell += weight / learned.evidence * (sample / per_drift - learned.swell)
     roughness = apportion(learned, channel.adapt, white / per_drift, creep / per_drift)
@@ -64,7 +68,7 @@ def learn_wander(
 
 def settle(learned: Learned, expected: float, dt: float) -> float:
     """Follows the expected variance down at once, and up only slowly once it is proven."""
-    if learned.evidence > PROVEN:
+    if learned.watched > PROVEN:
         expected = min(expected, learned.settled_swell * math.exp(dt / MEMORY))
     learned.settled_swell = expected
     return expected

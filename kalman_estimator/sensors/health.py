@@ -112,6 +112,8 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     elif silent > patience:
         # Commands stop whenever the robot is not being driven.
         level, summary = OK if isinstance(source, Commands) else ERROR, f"silent for {silent:.0f} s"
+    elif dispute := describe_dispute(fusion, channels):
+        level, summary = WARN, dispute
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
     elif latest.guard.trouble:
@@ -130,6 +132,17 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         refused=dict(+refused),
         quantities=found,
     )
+
+
+def describe_dispute(fusion: Fusion, channels: range) -> str:
+    for axis in fusion.engine.state.axes:
+        if axis.benched in channels and axis.leader != axis.benched:
+            rival = [source for source in fusion.sources if source.channel <= axis.leader][-1]
+            return (
+                f"its {fusion.engine.quantities[axis.benched].name} is not used, as it contradicts "
+                f"that of {rival.name}. Check the sign, unit and mounting of both"
+            )
+    return ""
 
 
 def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:

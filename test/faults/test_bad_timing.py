@@ -79,6 +79,8 @@ CLOCKS = {
     "jumps ahead": (shift_stamp(18), 25),
     "jumps back": (shift_stamp(-1e6), 25),
     "slips back": (shift_stamp(-1), 25),
+    "nudged back": (shift_stamp(-0.3), 25),
+    "nudged ahead": (shift_stamp(0.2), 25),
 }
 
 
@@ -89,6 +91,13 @@ def test_a_wrong_clock_falls_back_to_arrival_times(topic, fault):
     assert run.rmse() <= 2 * clean(45).rmse()
     assert run.said(f"{SENSOR_OF[topic]}: its stamps")
     assert run.overall.resets == 0
+
+
+@pytest.mark.parametrize("seconds", [0.15, 0.3, 0.55, 1.5])
+@pytest.mark.parametrize("topic", [FIX, IMU])
+def test_a_step_in_latency_is_no_jump_of_the_clock(topic, seconds):
+    run = spoiled(delayed(lambda r: seconds * (r[1] == topic and age(r) > 10)), duration=20)
+    assert run.sensors[SENSOR_OF[topic]].restamped == 0
 
 
 def test_a_clock_that_comes_right_is_trusted_again():

@@ -144,6 +144,39 @@ def test_a_wrong_initial_pose_is_given_up(pose):
     assert abs(run.errors[-1, YAW]) < 0.05
 
 
+@pytest.mark.parametrize("sigma", [1.0, 0.02])
+def test_a_robot_that_really_changes_speed_at_once_is_not_slipping(sigma):
+    legs = [{"duration": 5, "speed": speed, "yaw_rate": 0.1} for speed in [1.5, 0.5] * 6]
+    motion = {"legs": legs, "acceleration": 100}
+    run = spoiled(None, config={"control": None}, gnss={"sigma": sigma}, motion=motion)
+    assert run.rmse() < 0.6 * sigma + 0.03
+    assert run.coverage() > 0.85
+
+
+@pytest.mark.parametrize("metres", [7, 10])
+def test_a_burst_of_multipath_is_refused_whole(metres):
+    assert_unharmed(spoiled(edit(FIX, north(metres), 30, 35)))
+
+
+@pytest.mark.parametrize(
+    ("topic", "change", "blamed"),
+    [
+        (IMU, put("angular_velocity.z", 0.0), "gyro"),
+        (IMU, put("angular_velocity.z", lambda rate: -rate), "gyro"),
+        (WHEELS, put("twist.twist.angular.z", 0.0), "wheels"),
+        (WHEELS, put("twist.twist.angular.z", lambda rate: -rate), "wheels"),
+    ],
+)
+def test_of_two_yaw_rates_that_contradict_each_other_the_wrong_one_is_benched(
+    topic, change, blamed
+):
+    legs = [{"duration": 8, "speed": 1.5, "yaw_rate": turn} for turn in [0.3, -0.3] * 6]
+    run = spoiled(edit(topic, change, 20), 90, {"control": None}, motion={"legs": legs})
+    assert "contradicts" in run.sensors[blamed].summary
+    assert run.said(f"{blamed}: its yaw_rate is not used")
+    assert run.rmse(70) < 0.7
+
+
 def test_blocked_wheels_win_over_the_command():
     push = edit(COMMAND, put("accel.linear.x", 1.0), 30, 45)
     run = spoiled(push, motion={"parked": [[25, 50]]})
