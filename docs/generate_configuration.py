@@ -28,13 +28,13 @@ One ROS 2 parameter file serves the node and the tools. Only `sensors` is requir
 
 The section may be `/**` or the node's name, and the tools and `config_file` also take the keys with
 no section around them. An unknown key or an invalid value is an error. A relative topic follows the
-node's namespace. GNSS together with beacons or a `pose` position needs a `datum`. Keys marked *live*
-can [change while the node runs](topics.md#parameters).
+node's namespace. GNSS together with beacons or a `pose` position needs a `datum`. Keys marked
+*live* can [change while the node runs](topics.md#parameters).
 """
 NOISE = """\
 A sensor's noise starts from `sigma`, else from the message's covariance times `sigma_scale`². A
-covariance that is zero, negative, implausibly small or not symmetric gives way, with one warning, to
-the last good one or to the type's fallback. A variance of 1e6 or more marks an axis to ignore.
+covariance that is zero, negative, implausibly small or not symmetric gives way, with one warning,
+to the last good one or to the type's fallback. A variance of 1e6 or more marks an axis to ignore.
 """
 LIMITS = {
     "Sensors": configuration.MOST_SENSORS,

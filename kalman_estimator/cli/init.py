@@ -20,16 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    try:
-        from kalman_estimator.offline.bag_reader import open_bag
-        from kalman_estimator.offline.progress import say
-        from kalman_estimator.offline.summary import printable
-        from kalman_estimator.offline.survey.survey import findings, survey
-        from kalman_estimator.offline.survey.text import draft_text
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"Reading a bag needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
-        ) from None
+    from kalman_estimator.offline.bag_reader import open_bag
+    from kalman_estimator.offline.progress import say
+    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.offline.survey.survey import findings, survey
+    from kalman_estimator.offline.survey.text import draft_text
 
     out = arguments.out
     with writing(out):

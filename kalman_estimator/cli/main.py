@@ -19,6 +19,7 @@ COMMANDS = {
     "tune": "Fit the noise settings and delays to bags",
     "filter": "Run any linear Kalman filter on a table",
 }
+TOOLS = {"backports", "lz4", "plotly", "rosbags", "scipy", "threadpoolctl", "tqdm", "zstandard"}
 BAD_INPUT = 2
 INTERRUPTED = 130
 
@@ -38,6 +39,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return int(arguments.run(arguments))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except ModuleNotFoundError as error:
+        if (error.name or "").partition(".")[0] not in TOOLS:
+            raise
+        fix = "pip install 'kalman_estimator[tools]'"
+        print(f"error: {words[0]} needs '{error.name}'. Run: {fix}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)

@@ -66,13 +66,8 @@ def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    try:
-        from kalman_estimator.offline.bag_replay import replay_bag
-        from kalman_estimator.offline.summary import printable, summary
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"Replay needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
-        ) from None
+    from kalman_estimator.offline.bag_replay import replay_bag
+    from kalman_estimator.offline.summary import printable, summary
 
     job = job_for(arguments)
     if len(arguments.bags) > 1:

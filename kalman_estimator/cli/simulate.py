@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import argparse
 
-from kalman_estimator.errors import InputError
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -18,14 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from kalman_estimator.offline.bag_writer import write_bag
     from kalman_estimator.sim import load_scenario, simulate
-
-    try:
-        from kalman_estimator.offline.bag_writer import write_bag
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"Writing a bag needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
-        ) from None
 
     scenario = load_scenario(arguments.scenario, model=arguments.model, seed=arguments.seed)
     records = simulate(scenario, arguments.duration)

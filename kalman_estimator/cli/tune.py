@@ -30,18 +30,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    try:
-        from kalman_estimator.offline.bag_reader import Span
-        from kalman_estimator.offline.bag_replay import Job
-        from kalman_estimator.offline.summary import printable
-        from kalman_estimator.offline.tuning.account import account
-        from kalman_estimator.offline.tuning.settings import changed_file
-        from kalman_estimator.offline.tuning.tuner import tune
-        from kalman_estimator.offline.workers import Failure, start_workers
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f"Tuning needs '{error.name}'. Run: pip install 'kalman_estimator[tools]'"
-        ) from None
+    from kalman_estimator.offline.bag_reader import Span
+    from kalman_estimator.offline.bag_replay import Job
+    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.offline.tuning.account import account
+    from kalman_estimator.offline.tuning.settings import changed_file
+    from kalman_estimator.offline.tuning.tuner import tune
+    from kalman_estimator.offline.workers import Failure, start_workers
     from kalman_estimator.sensors.configuration import read_config
 
     if arguments.end <= arguments.start:

@@ -13,10 +13,12 @@ import numpy as np
 
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.notices import ERROR, OK, WARN, Notice
+from kalman_estimator.offline import compiler
 from kalman_estimator.offline.bag_reader import is_static
 from kalman_estimator.offline.batch import BatchEngine
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.journal import Journal, NoticeBoard
+from kalman_estimator.offline.loops import run_queue
 from kalman_estimator.offline.references import Reference
 from kalman_estimator.offline.result import Look, Result
 from kalman_estimator.offline.scanning.streams import absolute
@@ -25,7 +27,7 @@ from kalman_estimator.sensors.feed import Feed
 from kalman_estimator.sensors.fusion import CLOCK_JUMP, Fusion
 from kalman_estimator.sensors.health import Watch
 
-COMPILE_FROM = 50_000  # messages; fewer are done before the compiled engine would be ready
+COMPILE_FROM, LOAD_FROM = 300_000, 15_000  # messages that repay compiling, and loading the cache
 LOOK_PERIOD = 2_000_000_000  # ns between runs of the engine, and looks at its health
 MOST_QUEUED = 50_000  # messages
 LONGEST_GAP = 600_000_000_000  # ns without any message; beyond it, nothing was running
@@ -34,7 +36,7 @@ Handler = Callable[[Any, int], None]  # takes a message and its arrival
 
 
 def worth_compiling(messages: int) -> bool:
-    return messages >= COMPILE_FROM
+    return messages >= COMPILE_FROM or (messages >= LOAD_FROM and compiler.is_cached(run_queue))
 
 
 @contextmanager
