@@ -67,14 +67,15 @@ def addresses(section: str, node: str) -> bool:
     return re.fullmatch(pattern, node) is not None
 
 
-def nest(values: Mapping[str, Any]) -> dict[str, Any]:
+def nest(values: Mapping[str, Any], depth: int = 0) -> dict[str, Any]:
     """Turns ROS's dotted names into nested mappings. A beacon's name may itself hold dots."""
     nested: dict[str, Any] = {}
     for name, value in values.items():
         head, dot, rest = name.partition(".")
         value = {rest: value} if dot else value
         if isinstance(value, Mapping):
-            value = dict(value) if head == "beacons" else nest(value)
+            lists_beacons = head == "beacons" and depth == 2  # a sensor may be called that too
+            value = dict(value) if lists_beacons else nest(value, depth + 1)
         merge(nested, {head: value})
     return nested
 

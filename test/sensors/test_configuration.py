@@ -71,6 +71,15 @@ def test_ordinary_yaml_and_dotted_names_just_work(read):
     assert read(config_text(config)) == config
 
 
+def test_a_sensor_called_beacons_takes_dotted_names_as_ros_gives_them(read):
+    config = read(
+        "sensors.beacons.type: beacon_range\n"
+        "sensors.beacons.topic: range\n"
+        "sensors.beacons.beacons.10.0.0.7: [1, 2, 3]\n"
+    )
+    assert config.sensors["beacons"].beacons == {"10.0.0.7": (1, 2, 3)}
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
