@@ -33,6 +33,12 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
             f"{path} has parameters for {', '.join(sections)}, but none for '{node}'. "
             "Name its section '/**' or after the node."
         )
+    robots = [name for name in ours if "*" not in name]
+    if len(robots) > 1:
+        raise InputError(
+            f"{path} has parameters for {' and '.join(robots)}, which are different nodes. "
+            "Give a copy that has only one of those sections."
+        )
     values: dict[str, Any] = {}
     for name in ours or sections:
         merge(values, nest(schema.as_mapping(sections[name], f"{name}.{PARAMETERS}")))

@@ -58,6 +58,17 @@ def test_sections_follow_the_nodes_namespace(tmp_path):
     assert read_parameters(tmp_path / "robots.yaml", "/right/ekf") == {"a": 1, "b": 3}
 
 
+def test_the_tools_do_not_blend_two_robots_sections(read):
+    shared = f"/**:\n  ros__parameters:\n    {GNSS}"
+    left = "/left/kalman_estimator: {ros__parameters: {frequency: 7}}\n"
+    right = "/right/kalman_estimator: {ros__parameters: {map_yaw: 1}}\n"
+    anywhere = "/**/kalman_estimator: {ros__parameters: {history: 3}}\n"
+    config = read(shared + left + anywhere)
+    assert (config.frequency, config.history) == (7, 3)
+    with pytest.raises(InputError, match="/left/kalman_estimator and /right/kalman_estimator"):
+        read(shared + left + right)
+
+
 def test_ordinary_yaml_and_dotted_names_just_work(read):
     config = read(
         "process_noise.acceleration: 1e-3\n"
