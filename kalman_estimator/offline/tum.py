@@ -27,6 +27,7 @@ from kalman_estimator.yaml_file import decode_text
 FIELDS = "time x y z qx qy qz qw"
 LATEST = 2**32  # s
 NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]{1,3})?|nan|inf)", re.IGNORECASE)
+COMMENT = re.compile(r"#(?!DIV/0!|N/A|NAME\?|NUM!|REF!|VALUE!).*")  # not a spreadsheet's errors
 LAST_LETTERS = list("xyzxyzw")  # of the column names after the time, however they are spelt
 
 
@@ -69,7 +70,7 @@ def tum_lines(poses: Table) -> Iterator[str]:
 
 
 def _cells(line: str) -> list[str]:
-    line = line.partition("#")[0].replace('"', " ").replace("−", "-").strip()
+    line = COMMENT.sub("", line).replace('"', " ").replace("−", "-").strip()
     cells = line.replace(";", " ").split()
     if len(cells) >= 8 and not any(cell[0] == "," or cell[-1] == "," for cell in cells):
         # Something else parts the cells, so a comma can only be a decimal mark.

@@ -45,6 +45,8 @@ def test_an_unfilled_orientation_is_no_heading(quaternion, tmp_path):
         (f"{PLAIN}1700000002 1 2", "line 3: it has 3 values"),
         ("1 0 0 0 0 1 0 0 0 0 1 0", "line 1: it has 12 values"),
         (PLAIN.replace("2.5", "2.5m"), "line 2: '2.5m' is not a number"),
+        (PLAIN.replace("1.5", "#DIV/0!"), "line 1: '#DIV/0!' is not a number"),
+        (PLAIN.replace("1700000001.25", "#N/A"), "line 2: '#N/A' is not a number"),
         ("1700000000000000000 1 2 0 0 0 0 1", "line 1: .* Give seconds"),
         ("1 0 0 0 1 5 6 7", "no unit quaternion"),
         (f"# t x y z qw qx qy qz\n{PLAIN}", "line 1: the columns are"),
