@@ -49,14 +49,10 @@ for _kind, _pattern in {
 
 def read_yaml(path: str | Path) -> Any:
     """The contents of a YAML file, or an InputError that names the file and the line."""
-    try:
-        with open(path, "rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    raw = _read_bytes(path, MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB. Is it the right file?")
-    return parse_yaml(decode_text(raw), str(path))
+    return parse_yaml(_decode(raw), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Any:
@@ -75,7 +71,20 @@ def parse_yaml(text: str, source: str) -> Any:
     return contents
 
 
-def decode_text(raw: bytes) -> str:
+def read_text(path: str | Path) -> str:
+    """A table's text, without the Ctrl-Z with which DOS tools end a file."""
+    return _decode(_read_bytes(path)).rstrip("\x1a")
+
+
+def _read_bytes(path: str | Path, most: int = -1) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def _decode(raw: bytes) -> str:
     """Text as editors and spreadsheets save it: UTF-8, UTF-16 with its mark, or Windows-1252."""
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", errors="replace")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.linear.cells import meanings
-from kalman_estimator.yaml_file import decode_text
+from kalman_estimator.yaml_file import read_text
 
 DELIMITERS = "\t,;|"  # a lone column fits the first, so a comma below it is part of a number
 HEADER_SEARCH_LINES = 200
@@ -51,13 +51,10 @@ class Table:
 
 def read_table(path: str | Path, names: Sequence[str]) -> Table:
     """The table below the line that holds all of `names`, without its # remarks."""
-    try:
-        text = decode_text(Path(path).read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    text = read_text(path)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Save it as CSV in UTF-8.")
-    lines = io.StringIO(text.rstrip("\x1a"), newline=None).readlines()
+    lines = io.StringIO(text, newline=None).readlines()
     start, delimiter = _find_header(lines[:HEADER_SEARCH_LINES], names, str(path))
     lines[start] = _uncommented(lines[start])
     header, *rows = _rows(lines, start, delimiter, str(path))

@@ -22,7 +22,7 @@ from kalman_estimator.offline.trajectory import (
     yaw_of,
 )
 from kalman_estimator.sensors.sensor import FARTHEST
-from kalman_estimator.yaml_file import decode_text
+from kalman_estimator.yaml_file import read_text
 
 FIELDS = "time x y z qx qy qz qw"
 LATEST = 2**32  # s
@@ -33,12 +33,9 @@ LAST_LETTERS = list("xyzxyzw")  # of the column names after the time, however th
 
 def read_tum(path: Path) -> Table:
     """Poses whose position is NaN, as trackers write when they lose sight, are left out."""
-    try:
-        text = decode_text(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    text = read_text(path)
     times, values = array("q"), array("d")
-    for number, line in enumerate(text.rstrip("\x1a").splitlines(), 1):
+    for number, line in enumerate(text.splitlines(), 1):
         cells = _cells(line)
         try:
             if cells and (times or _begins_data(cells)):
