@@ -9,16 +9,11 @@ the first output that includes it, so a 50 Hz timer alone gives a median of 10 m
 
 import os
 
-# Before rclpy and NumPy load: keep DDS on this machine, in a domain that the tests do not use.
-for setting in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "CYCLONEDDS_URI"):
-    os.environ.pop(setting, None)
-for setting in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
-    os.environ.pop(setting, None)
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(222 + os.getpid() % 10)
+from kalman_estimator.ros.localhost import keep_dds_on_localhost
+
+# Before rclpy and NumPy load. The tests use other domains.
+keep_dds_on_localhost(222 + os.getpid() % 10)
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
-if os.environ.get("ROS_DISTRO") == "humble":
-    os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
 # ruff: noqa: E402
 import argparse

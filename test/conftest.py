@@ -7,32 +7,19 @@ from pathlib import Path
 
 import pytest
 
-# Each can send discovery to other hosts, whatever the range says.
-PEER_SETTINGS = [
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "CYCLONEDDS_URI",
-]
-DOMAINS = range(1, 102)  # 0 is every robot's default; higher ones use Linux's ephemeral ports
+from kalman_estimator.ros.localhost import DOMAINS, keep_dds_on_localhost
 
 
 def pytest_configure(config):
-    for name in PEER_SETTINGS:
-        os.environ.pop(name, None)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    os.environ["ROS_DOMAIN_ID"] = claim_domain(config)
+    keep_dds_on_localhost(claim_domain(config))
 
 
 def claim_domain(config):
     """A domain that is neither the caller's nor another test run's, held until this run ends."""
     claim = socket.socket(socket.AF_UNIX)
     config.add_cleanup(claim.close)
-    for domain in map(str, random.SystemRandom().sample(DOMAINS, len(DOMAINS))):
-        if domain == os.environ.get("ROS_DOMAIN_ID"):
+    for domain in random.SystemRandom().sample(DOMAINS, len(DOMAINS)):
+        if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
             continue
         try:
             claim.bind(f"\0kalman_estimator_tests_{domain}")  # abstract, so a crash frees it too

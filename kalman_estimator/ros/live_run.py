@@ -22,20 +22,12 @@ from rclpy.serialization import deserialize_message
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.parameter_file import parameter_text
 from kalman_estimator.ros.endpoints import interface, latched
+from kalman_estimator.ros.localhost import DOMAINS, keep_dds_on_localhost
 from kalman_estimator.ros.main import PATIENCE, STOP_SIGNALS, cheapest_executor, start_ros
 from kalman_estimator.sim import Record, Scenario, estimator_parameters
 from kalman_estimator.sim.stream import sources
 from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC
 
-# Each can send discovery to other hosts, whatever the range says.
-PEER_SETTINGS = (
-    "ROS_STATIC_PEERS",
-    "ROS_DISCOVERY_SERVER",
-    "FASTRTPS_DEFAULT_PROFILES_FILE",
-    "FASTDDS_DEFAULT_PROFILES_FILE",
-    "CYCLONEDDS_URI",
-)
-DOMAINS = range(1, 102)  # 0 is every robot's default; higher ones use Linux's ephemeral ports
 FIRST_PORT, PORTS_PER_DOMAIN = 7410, 250  # where a domain's first participant listens
 DEPTH = 1000  # messages that wait for the recorder, on each topic
 LONGEST_START, LONGEST_STOP = 40.0, 5.0  # s
@@ -87,7 +79,7 @@ def record_live_run(
 
     `watch` is called all along, with the seconds that have passed.
     """
-    keep_dds_to_ourselves()
+    keep_dds_on_localhost(unused_domain())
     recording = Recording()
     with noted_signals() as signals, ExitStack() as running:
         stage = Stage(running, signals)
@@ -163,16 +155,6 @@ def stop(process: subprocess.Popen[bytes]) -> None:
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
-
-
-def keep_dds_to_ourselves() -> None:
-    """A simulated robot must never be heard by a real one."""
-    for name in PEER_SETTINGS:
-        os.environ.pop(name, None)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    if os.environ.get("ROS_DISTRO") == "humble":
-        os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    os.environ["ROS_DOMAIN_ID"] = str(unused_domain())
 
 
 def unused_domain() -> int:
