@@ -31,8 +31,10 @@ def run(arguments: argparse.Namespace) -> int:
         check_out(out, arguments.bag, arguments.force)
     with open_bag(arguments.bag, lambda text: say(f"warning: {text}")) as bag:
         draft = survey(bag)
-    with writing(out):
-        write_whole(out, draft_text(draft))
+    with workshop(out) as folder:  # an interrupted run leaves the old file, or none
+        new = folder / "new.yaml"
+        new.write_text(draft_text(draft), encoding="utf-8")
+        new.replace(out.resolve())
     for text, is_warning in findings(draft):
         say(f"{'warning' if is_warning else 'note'}: {text}")
     ending = "" if draft.has_position else " It gives no position until you edit it as it asks."
@@ -54,18 +56,21 @@ def check_out(out: Path, bag: Path, force: bool) -> None:
         raise InputError(f"{out} exists. Pass --force to replace it, or choose another --out.")
 
 
-def write_whole(out: Path, text: str) -> None:
-    """An interrupted run leaves the old file, or none."""
-    place = out.resolve()
-    place.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=place.parent) as scratch:
-        Path(scratch, place.name).write_text(text, encoding="utf-8")
-        Path(scratch, place.name).replace(place)
+@contextmanager
+def workshop(out: Path) -> Iterator[Path]:
+    """A folder beside the output: a cluster sees it too, and a file can move from it whole."""
+    with writing(out):
+        parent = out.resolve().parent
+        parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=parent) as folder:
+            yield Path(folder)
 
 
 @contextmanager
 def writing(out: Path) -> Iterator[None]:
     try:
         yield
+    except BrokenPipeError:  # of stdout, which is no fault of --out
+        raise
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None

@@ -12,6 +12,7 @@ from kalman_estimator.cli.main import BAD_INPUT
 from kalman_estimator.errors import InputError
 
 if TYPE_CHECKING:
+    from kalman_estimator.offline.bag_reader import Span
     from kalman_estimator.offline.bag_replay import Job
 
 LIMIT_MISSED = 1
@@ -103,27 +104,36 @@ def run_fleet(job: Job, arguments: argparse.Namespace) -> int:
 
 
 def job_for(arguments: argparse.Namespace) -> Job:
-    from kalman_estimator.offline.bag_reader import Span
     from kalman_estimator.offline.bag_replay import Job
     from kalman_estimator.offline.evaluation import Limits
     from kalman_estimator.offline.scoring import Rules
     from kalman_estimator.sensors.configuration import read_config
 
-    if arguments.end <= arguments.start:
-        raise InputError("--end must be after --start. Both count from the bag's first message.")
-    truth = arguments.truth
+    span = span_of(arguments)
     return Job(
         bag=arguments.bags[0],
         out=arguments.out,
         config=arguments.config and read_config(arguments.config),
         config_file=arguments.config,
-        truth=Path(truth) if truth and os.path.isfile(truth) else truth,
+        truth=topic_or_file(arguments.truth),
         compare=arguments.compare,
-        span=Span(arguments.start, arguments.end),
+        span=span,
         rules=Rules(arguments.skip, arguments.align),
         limits=Limits(arguments.max_rmse, arguments.min_coverage),
         extras=[*arguments.export, *(["smooth"] if arguments.smooth else [])],
     )
+
+
+def span_of(arguments: argparse.Namespace) -> Span:
+    from kalman_estimator.offline.bag_reader import Span
+
+    if arguments.end <= arguments.start:
+        raise InputError("--end must be after --start. Both count from the bag's first message.")
+    return Span(arguments.start, arguments.end)
+
+
+def topic_or_file(truth: str | None) -> str | Path | None:
+    return Path(truth) if truth and os.path.isfile(truth) else truth
 
 
 def amount(text: str) -> float:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import os
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
+from kalman_estimator.cli.init import workshop
 from kalman_estimator.cli.main import BAD_INPUT
-from kalman_estimator.cli.replay import add_fleet_arguments, add_span_arguments
+from kalman_estimator.cli.replay import (
+    add_fleet_arguments,
+    add_span_arguments,
+    span_of,
+    topic_or_file,
+)
 from kalman_estimator.errors import InputError
 
 
@@ -30,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from kalman_estimator.offline.bag_reader import Span
     from kalman_estimator.offline.bag_replay import Job
     from kalman_estimator.offline.summary import printable
     from kalman_estimator.offline.tuning.account import account
@@ -39,10 +40,8 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.offline.workers import Failure, start_workers
     from kalman_estimator.sensors.configuration import read_config
 
-    if arguments.end <= arguments.start:
-        raise InputError("--end must be after --start. Both count from the bag's first message.")
-    bags, out, truth = arguments.bags, arguments.out, arguments.truth
-    truth = Path(truth) if truth and os.path.isfile(truth) else truth
+    bags, out = arguments.bags, arguments.out
+    span, truth = span_of(arguments), topic_or_file(arguments.truth)
     config = read_config(arguments.config)
     check_paths(bags, [arguments.config, *([truth] if isinstance(truth, Path) else [])], out)
 
@@ -50,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     with workshop(out) as folder, start_workers(jobs, arguments.scheduler) as workers:
         old = folder / "old.yaml"  # the user may go on editing theirs meanwhile
         old.write_bytes(arguments.config.read_bytes())
-        job = Job(bags[0], folder, config, truth=truth, span=Span(arguments.start, arguments.end))
+        job = Job(bags[0], folder, config, truth=truth, span=span)
         tuning = tune(job, bags, workers, arguments.reference)
         print(account(tuning))
         changes, new = tuning.chosen.changes, folder / "new.yaml"
@@ -71,17 +70,3 @@ def check_paths(bags: list[Path], files: list[Path], out: Path) -> None:
         raise InputError(f"{out} would change an input. Choose another file for --out.")
     if out.exists() and not out.is_file():
         raise InputError(f"{out} is not a file. Name one for --out, such as tuned.yaml.")
-
-
-@contextmanager
-def workshop(out: Path) -> Iterator[Path]:
-    """A folder beside the output: a cluster sees it too, and a file can move from it whole."""
-    try:
-        parent = out.resolve().parent
-        parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=parent) as folder:
-            yield Path(folder)
-    except BrokenPipeError:
-        raise
-    except OSError as error:
-        raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None
