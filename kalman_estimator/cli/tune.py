@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from kalman_estimator.cli.init import workshop
+from kalman_estimator.cli.init import workshop, writing
 from kalman_estimator.cli.main import BAD_INPUT
 from kalman_estimator.cli.replay import (
     add_fleet_arguments,
@@ -43,7 +43,8 @@ def run(arguments: argparse.Namespace) -> int:
     bags, out = arguments.bags, arguments.out
     span, truth = span_of(arguments), topic_or_file(arguments.truth)
     config = read_config(arguments.config)
-    check_paths(bags, [arguments.config, *([truth] if isinstance(truth, Path) else [])], out)
+    with writing(out):
+        check_paths(bags, [arguments.config, *([truth] if isinstance(truth, Path) else [])], out)
 
     jobs = min(arguments.jobs, len(bags))
     with workshop(out) as folder, start_workers(jobs, arguments.scheduler) as workers:

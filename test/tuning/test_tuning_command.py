@@ -74,6 +74,7 @@ def test_an_interrupted_run_leaves_the_earlier_file(here, monkeypatch):
         ("monday --out robot.yaml", "would change an input"),
         ("monday --out monday/metadata.yaml", "would change an input"),
         ("monday --out .", "is not a file"),
+        pytest.param(f"monday --out {'x' * 300}", "Cannot write", id="name too long"),
         ("monday monday/metadata.yaml", "given twice"),
         ("monday --end 5", "tuning needs 150"),
         ("monday --start 9 --end 5", "--end must be after"),
