@@ -34,10 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
-    require("rclpy", "Source ROS 2's setup.bash, or run", "jazzy,tools")
-    require("kalman_estimator.ros.live_run", "Install it with rosdep, or run", "jazzy,tools")
-    require("kalman_estimator.offline.result_files", "Run", "tools")
-    require("kalman_estimator.offline.live_study", "Run", "tools")
+    require("rclpy", "Source ROS 2's setup.bash, or run")
+    require("kalman_estimator.ros.live_run", "Install it with rosdep, or run")
     from kalman_estimator.offline.live_study import OUTPUT, scoreboard, study_live_run
     from kalman_estimator.offline.result_files import REPORT, check_out, write_results
     from kalman_estimator.offline.summary import printable
@@ -59,13 +57,13 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def require(module: str, advice: str, extras: str) -> None:
+def require(module: str, advice: str) -> None:
     try:
         importlib.import_module(module)
     except ImportError as error:
         raise InputError(
             f"The demo needs {error.name or module} ({error}). "
-            f"{advice}: pip install 'kalman_estimator[{extras}]'"
+            f"{advice}: pip install 'kalman_estimator[jazzy,tools]'"
         ) from None
 
 

@@ -119,6 +119,14 @@ def test_without_rclpy_it_says_how_to_get_it(demo):
     assert "needs rclpy" in err and "pip install" in err and "Traceback" not in err
 
 
+@needs_ros
+def test_without_the_tools_it_says_how_to_get_them(demo):
+    process = demo(without=["rosbags"])
+    out, err = process.communicate(timeout=PATIENCE)
+    assert (process.returncode, out) == (2, "")
+    assert "needs 'rosbags'" in err and "kalman_estimator[tools]" in err
+
+
 @pytest.mark.parametrize("duration", ["0", "-1", "nan", "1e9"])
 def test_an_impossible_duration_is_refused(duration, capsys):
     with pytest.raises(SystemExit, match="2"):
