@@ -30,8 +30,12 @@ def sensor_topics(fusion: Fusion, present: Sequence[Topic]) -> list[Topic]:
         if not usable:
             raise InputError(what_to_change(feeds[0], heard, present))
         found += usable
-    names = {topic.name for topic in found}
-    return found + [
+    return found + static_topics([topic.name for topic in found], present)
+
+
+def static_topics(names: Collection[str], present: Sequence[Topic]) -> list[Topic]:
+    """Each tf_static in a namespace that holds one of these topics."""
+    return [
         topic
         for topic in present
         if topic.type == TF_MESSAGE

@@ -7,11 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from kalman_estimator.offline.bag_reader import Bag, Span, Topic, is_static
-from kalman_estimator.offline.decoding import TF_MESSAGE
+from kalman_estimator.offline.bag_reader import Bag, Span, Topic
 from kalman_estimator.offline.progress import with_progress
 from kalman_estimator.offline.survey.series import FIX, IMU, ODOMETRY, Series
 from kalman_estimator.offline.survey.signals import Signal, rms
+from kalman_estimator.offline.topics import static_topics
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name
 
 STRETCH = 120.0  # s
@@ -75,13 +75,7 @@ def liveliness(found: Sequence[Series]) -> float:
 
 def read_transforms(bag: Bag, sensors: Sequence[str]) -> tuple[StaticTransforms, list[str]]:
     """The static transforms in the namespaces of these topics, and the frames that they name."""
-    topics = [
-        topic
-        for topic in bag.topics
-        if topic.type == TF_MESSAGE
-        and is_static(topic.name)
-        and any(name.startswith(topic.name.removesuffix("tf_static")) for name in sensors)
-    ]
+    topics = static_topics(sensors, bag.topics)
     transforms, frames = StaticTransforms(), set()
     count = min(sum(topic.messages for topic in topics), HANDFUL)
     for *_, message in islice(bag.records(topics), count):
