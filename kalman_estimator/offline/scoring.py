@@ -123,10 +123,10 @@ def score_pairs(
     scored = elapsed >= rules.skip * 1e9
     if not scored.any():
         return None
-    alignment = best_fit(place(poses, axes)[scored], place(truth, axes)[scored])
+    true_places, alignment = place(truth, axes)[scored], None
     if rules.align:
+        alignment = best_fit(place(poses, axes)[scored], true_places)
         poses = moved(poses, *alignment)
-    true_places = place(truth, axes)[scored]
     errors = place(poses, axes)[scored] - true_places
     variances = [poses[name][scored] for name in ("var_x", "cov_xy", "var_y")]
     yaw_errors = wrapped(poses["yaw"] - truth["yaw"])
@@ -137,7 +137,7 @@ def score_pairs(
         else line_errors(errors.real, variances[0]),
         yaw=line_errors(yaw_errors[has_yaw], poses["var_yaw"][has_yaw]) if has_yaw.any() else None,
         relative=relative_errors(errors, true_places, poses["lap"][scored]),
-        alignment=alignment if rules.align else None,
+        alignment=alignment,
         poses=poses,
         truth=truth,
         scored=scored,

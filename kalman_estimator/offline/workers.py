@@ -110,8 +110,10 @@ class ClusterWorkers(Workers):
 @contextmanager
 def start_workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
     """For --jobs and --scheduler. They can be given work any number of times."""
-    local = LocalWorkers(jobs) if jobs > 1 and not scheduler else Workers()
-    workers = ClusterWorkers(scheduler) if scheduler else local
+    if scheduler:
+        workers: Workers = ClusterWorkers(scheduler)
+    else:
+        workers = LocalWorkers(jobs) if jobs > 1 else Workers()
     try:
         yield workers
     finally:

@@ -97,14 +97,13 @@ def why_not_fused(gyro: Gyro, motion: Motion) -> str:
 def wrong_signs(gyros: list[Gyro], motion: Motion) -> dict[str, str]:
     """The topics whose yaw rate is mirrored, each with the evidence."""
     turns = {each.name: turn for each, turn in motion.turning_sensors()}
-    witnesses = [("the course of the fixes", motion.sign_by_course)]
-    witnesses += [("the commands", lambda turn: sign_by_commands(turn, motion))] * (len(turns) > 1)
-    known: dict[str, tuple[int, str]] = {}
-    for evidence, sign_of in witnesses:
-        signs = {name: sign_of(turn) for name, turn in turns.items()}
+    signs = {name: motion.sign_by_course(turn) for name, turn in turns.items()}
+    known = {name: (sign, "the course of the fixes") for name, sign in signs.items() if sign}
+    if not known:
+        signs = {name: sign_by_commands(turn, motion) for name, turn in turns.items()}
         # Commands may be mirrored themselves, so they only settle a dispute.
-        if evidence == witnesses[0][0] or {1, -1} <= set(signs.values()):
-            known = known or {name: (sign, evidence) for name, sign in signs.items() if sign}
+        if {1, -1} <= set(signs.values()):
+            known = {name: (sign, "the commands") for name, sign in signs.items() if sign}
     if not known and len(turns) > 1:
         sure = [gyro.name for gyro in gyros if gyro.feels_gravity or gyro.in_tf]
         if sure:
