@@ -16,7 +16,7 @@ from kalman_estimator.maths.records import NEVER, Reading
 
 # What a reset leaves: the local pose must not jump, and counts are for the whole run.
 LOCAL_POSE = ("local_x", "local_y", "local_yaw", "travel", "travel_time")
-COUNTS = ("fused", "outliers", "waiting", "recoveries", "slips")
+COUNTS = ("fused", "outliers", "recoveries", "slips")
 
 
 class Engine:

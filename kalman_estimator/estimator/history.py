@@ -18,6 +18,7 @@ from kalman_estimator.maths.records import Outcome, Reading, Setup, State
 from kalman_estimator.maths.step import step
 
 SPACING = 8  # readings from one snapshot to the next
+HANDFUL = 8 * SPACING  # old readings that are worth moving the others up for
 CAPACITY = 20_000  # readings; bounds memory even if the clock stands still
 TOO_OLD, REPEATED = 0, 1  # the columns of History.dropped
 
@@ -35,19 +36,20 @@ class History(NamedTuple):
 
 def add(state: State, history: History, reading: Reading) -> None:
     readings = history.readings
+    if len(readings) == 0 or reading > readings[-1]:
+        readings.append(reading)
+        return
     place = find_place(readings, reading)
-    if place < len(readings) and (
-        reading.time < readings[-1].time - history.span
-        or (place == 0 and len(readings) >= CAPACITY)
+    if reading.time < readings[-1].time - history.span or (
+        place == 0 and len(readings) >= CAPACITY
     ):
         history.dropped[reading.channel, TOO_OLD] += 1
-        return
-    if place > 0 and readings[place - 1] == reading:
+    elif place > 0 and readings[place - 1] == reading:
         history.dropped[reading.channel, REPEATED] += 1
-        return
-    if place < len(history.outcomes):
-        rewind(state, history, place // SPACING)
-    readings.insert(place, reading)
+    else:
+        if place < len(history.outcomes):
+            rewind(state, history, place // SPACING)
+        readings.insert(place, reading)
 
 
 def overfull(history: History) -> bool:
@@ -66,27 +68,25 @@ def look_ahead(setup: Setup, state: State, time: int, row: Array) -> None:
 def catch_up(setup: Setup, state: State, history: History, time: int) -> None:
     readings, outcomes = history.readings, history.outcomes
     surplus = len(readings) - CAPACITY
-    while len(outcomes) < len(readings) and (
-        readings[len(outcomes)].time <= time or len(outcomes) <= surplus
-    ):
-        if len(outcomes) == len(history.snapshots) * SPACING:
+    for index in range(len(outcomes), len(readings)):
+        reading = readings[index]
+        if reading.time > time and index > surplus:
+            break
+        if index % SPACING == 0 and index == len(history.snapshots) * SPACING:
             history.snapshots.append(save(state))
-        outcomes.append(step(setup, state, readings[len(outcomes)]))
+        outcomes.append(step(setup, state, reading))
     old = 0
     while old + SPACING < len(outcomes) and (
         readings[old + SPACING].time < readings[-1].time - history.span or old + SPACING <= surplus
     ):
         old += SPACING
-    if old > 0:
+    if old >= (SPACING if surplus > 0 else HANDFUL):
         settle(history, old)
 
 
 def find_place(readings: list[Reading], reading: Reading) -> int:
     """Ties in time are broken by content, so that the order of arrival never matters."""
-    place = len(readings)
-    if place == 0 or reading.time > readings[-1].time or reading >= readings[-1]:
-        return place
-    low = 0
+    low, place = 0, len(readings)
     while low < place:
         middle = (low + place) // 2
         if reading < readings[middle]:

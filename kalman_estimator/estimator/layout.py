@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from kalman_estimator.maths.records import (
     ABSENT,
     DISTANCE,
     MOTION_STATES,
+    POSE_STATES,
     POSITION,
     SPEED,
     TURN_RATE,
@@ -107,7 +108,6 @@ def lay_out(config: Config, quantities: Sequence[Quantity]) -> Setup:
         command_period=config.control.period,
         response_time=config.control.response_time,
         densities=densities(config),
-        identity=np.eye(len(prior)),
         prior=np.array(prior),
         channels=channels,
     )
@@ -145,6 +145,7 @@ def initial_state(config: Config, quantities: Sequence[Quantity], setup: Setup) 
         axes=[records.Axis() for _ in setup.densities],
         learned=[records.Learned() for _ in quantities],
         lanes=[records.Lane() for quantity in quantities for _ in range(quantity.lanes)],
+        **working_room(len(setup.prior)),
     )
     for channel in setup.channels:
         if setup.model == FREE and channel.kind == DISTANCE and channel.offset != ABSENT:
@@ -169,6 +170,14 @@ def initial_state(config: Config, quantities: Sequence[Quantity], setup: Setup) 
         if any(quantity.kind == records.HEADING for quantity in quantities):
             forget_heading(state)
     return state
+
+
+def working_room(size: int) -> dict[str, Any]:
+    return {
+        "h": np.zeros(size),
+        "F": np.zeros((POSE_STATES, size)),
+        "Q": np.zeros((MOTION_STATES, size)),
+    }
 
 
 def pose_reading(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.maths import kalman
+from kalman_estimator.maths.arrays import symmetric
 from kalman_estimator.maths.kalman import Array
 
 ROUNDING = 1e-14  # a variance that falls to this share of what it was is zero
@@ -53,7 +54,7 @@ def fuse(x: Array, P: Array, z: Array, H: Array, R: Array) -> tuple[Array, Array
         squared = surprise * surprise / float(variance)
         nis += squared
         log_likelihood -= 0.5 * (squared + math.log(2 * math.pi * variance))
-    return new_x, kalman.symmetric(new_P), Update(innovation, S, K, nis, log_likelihood)
+    return new_x, symmetric(new_P), Update(innovation, S, K, nis, log_likelihood)
 
 
 def decorrelate(R: Array, present: NDArray[np.bool_]) -> list[tuple[Array, float]]:

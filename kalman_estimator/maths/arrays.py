@@ -1,7 +1,7 @@
-"""The array operations that the filter spends its time in.
+"""The array operations that the filter spends its time in. They know nothing of filters.
 
-They have names so that a compiler can give them loops: at this size, BLAS and broadcasting
-cost more than the arithmetic.
+They have names so that a compiler can give them loops: at this size, BLAS, broadcasting and
+temporary arrays cost more than the arithmetic.
 """
 
 from __future__ import annotations
@@ -12,15 +12,53 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
+def dot(first: Array, second: Array) -> float:
+    result: float = first.dot(second)
+    return result
+
+
 def product(sparse: Array, matrix: Array) -> Array:
     """sparse @ matrix, where the vector or matrix on the left is mostly zeros."""
     result: Array = sparse.dot(matrix)
     return result
 
 
-def subtract_outer(matrix: Array, column: Array, row: Array) -> None:
-    matrix -= column[:, None].dot(row[None, :])
+def quadratic(sparse: Array, matrix: Array) -> float:
+    """sparse @ matrix @ sparse"""
+    result: float = sparse.dot(matrix).dot(sparse)
+    return result
+
+
+def symmetric(matrix: Array) -> Array:
+    return 0.5 * (matrix + matrix.T)
+
+
+def cleared(array: Array) -> Array:
+    array.fill(0.0)
+    return array
 
 
 def assign(target: Array, source: Array) -> None:
     target[:] = source
+
+
+def add(target: Array, source: Array) -> None:
+    target += source
+
+
+def add_multiple(vector: Array, factor: float, other: Array) -> None:
+    vector += factor * other
+
+
+def multiply(vector: Array, factors: Array) -> None:
+    vector *= factors
+
+
+def subtract_outer(matrix: Array, column: Array, row: Array) -> None:
+    matrix -= column[:, None].dot(row[None, :])
+
+
+def scale_symmetric(matrix: Array, factors: Array, diagonal: Array) -> None:
+    """Makes it exactly symmetric, scales its rows and its columns, and adds to its diagonal."""
+    np.multiply(matrix + matrix.T, factors[:, None].dot(0.5 * factors[None, :]), out=matrix)
+    matrix.flat[:: len(matrix) + 1] += diagonal

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import product
+from kalman_estimator.maths.arrays import dot, product
 from kalman_estimator.maths.kalman import Array, update
 from kalman_estimator.maths.records import YAW, YAW_RATE, State, X, Y
 
@@ -24,7 +24,7 @@ def solve_for(state: State, index: int, h: Array, innovation: float, noise: floa
     spread = product(h, state.P)
     for other in range(len(h)):
         state.P[index, other] = state.P[other, index] = -spread[other]
-    state.P[index, index] = np.dot(h, spread) + noise
+    state.P[index, index] = dot(h, spread) + noise
 
 
 def narrow_prior(state: State, index: int, variance: float) -> None:

@@ -11,10 +11,9 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import assign
 from kalman_estimator.maths.covariance import restart
-from kalman_estimator.maths.kalman import Array, predict_covariance, update
-from kalman_estimator.maths.records import COS, SIN, YAW, Setup, State
+from kalman_estimator.maths.kalman import Array, transform_first, update
+from kalman_estimator.maths.records import COS, MOTION_STATES, SIN, YAW, State
 
 FOUND_SIGMA = 0.15  # rad: small enough to linearise about
 LOST_SIGMA = 0.7
@@ -58,7 +57,7 @@ def rotation_variances(state: State) -> tuple[float, float, float]:
     return length, max(along, 0.0), max(total - along, 0.0)
 
 
-def settle_heading(setup: Setup, state: State) -> None:
+def settle_heading(state: State) -> None:
     """Ends the search if the rotation is by now a well-known unit vector."""
     length, along, across = rotation_variances(state)
     if across >= (FOUND_SIGMA * length) ** 2 or abs(length - 1) > 3 * math.sqrt(along) + 0.2:
@@ -68,11 +67,11 @@ def settle_heading(setup: Setup, state: State) -> None:
     h[COS], h[SIN] = x[COS] / length, x[SIN] / length
     update(x, state.P, h, 1 - length, across * across / 2 + 1e-12)
 
-    F = setup.identity.copy()
+    F = np.eye(MOTION_STATES, len(x))
     squared = max(x[COS] ** 2 + x[SIN] ** 2, 1e-6)
     F[YAW, COS], F[YAW, SIN] = -x[SIN] / squared, x[COS] / squared
     F[COS, COS] = F[SIN, SIN] = 0.0
-    assign(state.P, predict_covariance(state.P, F, np.zeros_like(F)))
+    transform_first(state.P, F)
     x[YAW] += math.atan2(x[SIN], x[COS])
     x[COS], x[SIN] = 1.0, 0.0
     state.memory.heading_known, state.memory.holds_yaw = True, False

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from kalman_estimator.maths.arrays import Array as Array
-from kalman_estimator.maths.arrays import product, subtract_outer
+from kalman_estimator.maths.arrays import (
+    add_multiple,
+    assign,
+    dot,
+    product,
+    subtract_outer,
+    symmetric,
+)
 
 
 def predict_covariance(P: Array, F: Array, Q: Array) -> Array:
     """F P Fᵀ + Q, exactly symmetric."""
     return symmetric(product(F, product(F, P).T) + Q)
+
+
+def transform_first(P: Array, F: Array) -> None:
+    """P ← F P Fᵀ in place, given only the first rows of an F that leaves the other states alone."""
+    rows = product(F, P)
+    assign(P[: len(F)], rows)
+    assign(P[:, : len(F)], rows.T)
+    assign(P[: len(F), : len(F)], product(F, rows.T))
 
 
 def update(x: Array, P: Array, h: Array, innovation: float, noise: float) -> tuple[Array, float]:
@@ -20,13 +33,11 @@ def update(x: Array, P: Array, h: Array, innovation: float, noise: float) -> tup
     positive when rounding spoils the gain; it is applied as two rank-one terms.
     """
     spread = product(h, P)
-    variance = np.dot(h, spread) + noise
+    variance = dot(h, spread) + noise
     gain = spread / variance
-    x += gain * innovation
+    add_multiple(x, innovation, gain)
     subtract_outer(P, spread, gain)
-    subtract_outer(P, gain, product(h, P) - noise * gain)
+    rounding = product(h, P)
+    add_multiple(rounding, -noise, gain)
+    subtract_outer(P, gain, rounding)
     return gain, variance
-
-
-def symmetric(P: Array) -> Array:
-    return 0.5 * (P + P.T)

@@ -1,11 +1,13 @@
-"""What each kind of sensor should read, given x. Each returns that value and its Jacobian h."""
+"""What each kind of sensor should read, given x.
+
+Each returns that value and its Jacobian h, which holds until the next observation.
+"""
 
 from __future__ import annotations
 
 import math
 
-import numpy as np
-
+from kalman_estimator.maths.arrays import cleared
 from kalman_estimator.maths.heading import direction
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE
@@ -33,7 +35,7 @@ from kalman_estimator.maths.tilt import level_lever
 def observe_rate(state: State, channel: Channel, reading: Reading) -> tuple[float, Array]:
     """A speed at the sensor's place, or a yaw rate."""
     x = state.x
-    h = np.zeros(len(x))
+    h = cleared(state.h)
     swing = 0.0
     if channel.kind == SPEED:
         swing = -reading.lever_y
@@ -48,7 +50,7 @@ def observe_position(
     setup: Setup, state: State, channel: Channel, reading: Reading, axis: int
 ) -> tuple[float, Array]:
     """The sensor's coordinate along the map's X or Y."""
-    h = np.zeros(len(state.x))
+    h = cleared(state.h)
     along_x, along_y = (1.0, 0.0) if axis == X else (0.0, 1.0)
     place_x, place_y, _ = sensor_place(setup, state, channel, reading)
     differentiate_place(setup, state, channel, reading, along_x, along_y, h)
@@ -59,7 +61,7 @@ def observe_distance(
     setup: Setup, state: State, channel: Channel, reading: Reading, lane: int
 ) -> tuple[float, Array]:
     """The straight distance from the sensor to a beacon."""
-    h = np.zeros(len(state.x))
+    h = cleared(state.h)
     place_x, place_y, place_z = sensor_place(setup, state, channel, reading)
     dx, dy, dz = place_x - reading.vector_x, place_y - reading.vector_y, place_z - reading.vector_z
     distance = max(math.sqrt(dx * dx + dy * dy + dz * dz), 1e-6)
@@ -68,7 +70,7 @@ def observe_distance(
 
 
 def observe_heading(state: State, channel: Channel) -> tuple[float, Array]:
-    h = np.zeros(len(state.x))
+    h = cleared(state.h)
     h[YAW] = 1.0
     return with_errors(state.x, channel, 0, state.x[YAW], h), h
 

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import assign, product
+from kalman_estimator.maths.arrays import assign, product, symmetric
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE, rotation_variances, wrap
-from kalman_estimator.maths.kalman import Array, predict_covariance, symmetric
+from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE, TRACK
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (
@@ -112,7 +112,7 @@ def turn_into_body(state: State, row: Array, covariance: Array) -> None:
     J[VX, VX], J[VX, VY], J[VY, VX], J[VY, VY] = cos, sin, -sin, cos
     if state.memory.heading_known:
         J[VX, YAW], J[VY, YAW] = row[VY], -row[VX]
-    assign(covariance, predict_covariance(covariance, J, np.zeros_like(J)))
+    assign(covariance, symmetric(product(J, product(J, covariance).T)))
 
 
 def admit_mirror_image(state: State, covariance: Array) -> None:

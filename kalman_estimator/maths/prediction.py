@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import assign
+from kalman_estimator.maths.arrays import add, cleared, multiply, scale_symmetric
 from kalman_estimator.maths.commands import push
 from kalman_estimator.maths.covariance import restart
-from kalman_estimator.maths.kalman import predict_covariance
+from kalman_estimator.maths.kalman import transform_first
 from kalman_estimator.maths.models import FREE, PLANAR, advance
 from kalman_estimator.maths.models.drive import Drive
 from kalman_estimator.maths.records import (
@@ -21,9 +21,12 @@ from kalman_estimator.maths.records import (
     TURN_RATE,
     VX,
     VY,
+    YAW,
     YAW_RATE,
     Setup,
     State,
+    X,
+    Y,
     gain,
     seconds,
 )
@@ -55,7 +58,7 @@ def predict(setup: Setup, state: State, time: int) -> None:
             until = memory.commanded_until
         if not setup.textbook:
             until = bound_coasting(setup, state, until)
-        if setup.textbook or memory.time - memory.measured_at < LOST:
+        if memory.time - (start if setup.textbook else memory.measured_at) < LOST:
             stride(setup, state, seconds(until - memory.time))
         memory.time = until
 
@@ -64,13 +67,19 @@ def stride(setup: Setup, state: State, dt: float) -> None:
     drive = drive_over(setup, state, dt)
     reckon_locally(setup, state, drive, dt)
 
-    kept = np.exp(state.decay * -dt)
-    F = setup.identity * kept
-    Q = setup.identity * (state.spread * (1 - kept * kept))
-    x = state.x
-    x *= kept
+    fade_errors(state, dt)
+    F, Q = cleared(state.F), cleared(state.Q)
+    F[X, X] = F[Y, Y] = F[YAW, YAW] = 1.0
     advance(setup.model, state, drive, dt, F, Q)
-    assign(state.P, predict_covariance(state.P, F, Q))
+    transform_first(state.P, F)
+    add(state.P[: len(Q)], Q)
+
+
+def fade_errors(state: State, dt: float) -> None:
+    """The sensors' error states are Gauss-Markov processes, so their F and Q are diagonal."""
+    kept = np.exp(state.decay * -dt)
+    multiply(state.x, kept)
+    scale_symmetric(state.P, kept, state.spread * (1 - kept * kept))
 
 
 def drive_over(setup: Setup, state: State, dt: float) -> Drive:

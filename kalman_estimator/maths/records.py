@@ -18,6 +18,7 @@ YAW = 2  # rad, never wrapped
 VX, VY = 3, 4  # m/s, in the body (in the map for the free model); see Axis.gain
 YAW_RATE = 5  # rad/s
 COS, SIN = 6, 7  # the unknown rotation from YAW to the true heading; (1, 0) once it is found
+POSE_STATES = 3  # only these move with other states, so only they have rows in a model's F
 MOTION_STATES = 8  # the sensors' error states follow
 ABSENT = -1
 
@@ -126,7 +127,6 @@ class Learned:
     slip_since: int = NEVER
     fused: int = 0
     outliers: int = 0
-    waiting: int = 0
     recoveries: int = 0
     slips: int = 0
     nis: float = 1.0  # recent mean, per axis
@@ -221,7 +221,6 @@ class Setup(NamedTuple):
     command_period: float
     response_time: float
     densities: Array  # of each axis's white acceleration
-    identity: Array
     prior: Array  # variance of each error state before any data
     channels: list[Channel]
 
@@ -235,6 +234,10 @@ class State(NamedTuple):
     axes: list[Axis]
     learned: list[Learned]
     lanes: list[Lane]
+    # Room that each step writes anew, as allocating it would cost more than the arithmetic.
+    h: Array  # the Jacobian of the latest observation
+    F: Array  # the rows of the POSE_STATES
+    Q: Array  # the rows of the MOTION_STATES
 
 
 def gain(state: State, axis: int) -> float:

@@ -69,7 +69,7 @@ def measure(setup: Setup, state: State, channel: Channel, reading: Reading) -> O
     else:
         outcome = fuse_heading(setup, state, channel, reading)
     if setup.model == PLANAR and not state.memory.heading_known:
-        settle_heading(setup, state)
+        settle_heading(state)
     return outcome
 
 
@@ -85,11 +85,9 @@ def set_pose(setup: Setup, state: State, reading: Reading) -> None:
 def tally(state: State, channel: Channel, reading: Reading, outcome: Outcome) -> None:
     """Keeps the counts in the state, so that a rewind takes them back with it."""
     learned = state.learned[reading.channel]
-    if outcome.verdict == WAITING:
-        learned.waiting += 1
-    elif outcome.verdict == OUTLIER:
+    if outcome.verdict == OUTLIER:
         learned.outliers += 1
-    else:
+    elif outcome.verdict != WAITING:
         learned.fused += 1
         learned.fused_at = reading.time
         if learned.fused > 1:

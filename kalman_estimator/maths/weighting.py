@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
-from kalman_estimator.maths.arrays import product
+from kalman_estimator.maths.arrays import quadratic
 from kalman_estimator.maths.kalman import Array, update
 from kalman_estimator.maths.records import Lane, Setup, State
 
@@ -15,7 +13,7 @@ GATE = 5.0  # σ; beyond it a reading is an outlier
 
 
 def innovation_variance(state: State, h: Array, noise: float) -> float:
-    return float(max(np.dot(h, product(h, state.P)), 0.0) + noise)
+    return float(max(quadratic(h, state.P), 0.0) + noise)
 
 
 def fuse(

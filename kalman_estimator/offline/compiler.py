@@ -18,7 +18,8 @@ from kalman_estimator import maths
 from kalman_estimator.estimator import history
 
 F = TypeVar("F", bound=Callable[..., Any])
-GLUE = ("compiler.py", "numba_glue.py", "packing.py", "tables.py")
+T = TypeVar("T")
+GLUE = ("compiler.py", "numba_arrays.py", "numba_glue.py", "packing.py", "tables.py")
 
 
 def available() -> bool:
@@ -36,6 +37,7 @@ def compiled(function: F) -> F:
     """It may call the functions of its own module, of `maths`, and of the history."""
     import numba
 
+    importlib.import_module("kalman_estimator.offline.numba_arrays")
     importlib.import_module("kalman_estimator.offline.numba_glue")
     for module in modules_for(function):
         register(module)
@@ -58,6 +60,11 @@ def empty_list(example: Any) -> list[Any]:
     return []
 
 
+def borrowed(argument: T) -> T:
+    """Spares compiled code from counting references to what Python's call keeps alive anyway."""
+    return argument
+
+
 @functools.cache
 def register(module: ModuleType) -> None:
     from numba.extending import register_jitable
@@ -69,7 +76,7 @@ def register(module: ModuleType) -> None:
 
 def modules_for(function: Callable[..., Any]) -> list[ModuleType]:
     names = [module.name for module in pkgutil.walk_packages(maths.__path__, f"{maths.__name__}.")]
-    names.remove(f"{maths.__name__}.arrays")  # numba_glue has its loops
+    names.remove(f"{maths.__name__}.arrays")  # numba_arrays has its loops
     return [*map(importlib.import_module, [*names, function.__module__]), history]
 
 

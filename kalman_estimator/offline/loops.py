@@ -16,7 +16,7 @@ from kalman_estimator.maths.records import (
     bare_outcome,
 )
 from kalman_estimator.maths.step import step
-from kalman_estimator.offline.compiler import empty_list
+from kalman_estimator.offline.compiler import borrowed, empty_list
 from kalman_estimator.offline.tables import Table
 
 
@@ -30,6 +30,7 @@ def run_queue(
     finish: bool,
 ) -> int:
     """A tick is how many readings came before it, and its time. Returns the count settled."""
+    history, ticks, rows = borrowed((history, ticks, rows))
     tick = 0
     for index in range(len(readings) + 1):
         while tick < len(ticks) and ticks[tick][0] == index:

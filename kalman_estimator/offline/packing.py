@@ -23,13 +23,12 @@ STATE_ARRAYS = {
     "learned": dtype_of(Learned),
     "lanes": dtype_of(Lane),
 }
-SETUP_ARRAYS = {
-    **dict.fromkeys(("densities", "identity", "prior"), FLOAT),
-    "channels": dtype_of(Channel),
-}
-ARRAYS = {**STATE_ARRAYS, **SETUP_ARRAYS, "block": FLOAT}  # a snapshot is a copy of `block`
-SQUARE = ("P", "identity")
-PLACES = np.dtype([(name, np.int64, 2) for name in ARRAYS])  # address and length
+ROOM = dict.fromkeys(("h", "F", "Q"), FLOAT)
+SETUP_ARRAYS = {"densities": FLOAT, "prior": FLOAT, "channels": dtype_of(Channel)}
+# A snapshot is a copy of `block`, which holds the STATE_ARRAYS and the memory.
+ARRAYS = {**STATE_ARRAYS, **ROOM, **SETUP_ARRAYS, "block": FLOAT}
+MATRICES = ("P", "F", "Q")
+PLACES = np.dtype([(name, np.int64, 3) for name in ARRAYS])  # address, first and last dimension
 SCALARS = [name for name in Setup._fields if name not in ARRAYS]
 
 PackedSetup = namedtuple("PackedSetup", [*SCALARS, "places"])  # type: ignore[misc]
@@ -50,8 +49,10 @@ class Packed:
             start += part.nbytes
         for name, dtype in SETUP_ARRAYS.items():
             self.arrays[name] = tabulate(getattr(setup, name), dtype)
+        self.arrays |= {name: getattr(state, name) for name in ROOM}
 
-        where = tuple((self.arrays[name].ctypes.data, len(self.arrays[name])) for name in ARRAYS)
+        arrays = [self.arrays[name] for name in ARRAYS]
+        where = tuple((each.ctypes.data, each.shape[0], each.shape[-1]) for each in arrays)
         places = to_table([where], PLACES)[0]
         self.setup: Any = PackedSetup._make([*(getattr(setup, name) for name in SCALARS), places])
         self.state: Any = PackedState(self.arrays["memory"][0], places)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator.layout import initial_state, lay_out
+from kalman_estimator.estimator.layout import initial_state, lay_out, working_room
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import TRACK
 from kalman_estimator.maths.output import LOCATED, ROW_WIDTH
@@ -28,7 +28,6 @@ from kalman_estimator.maths.records import (
     POSITION,
     RECOVERED,
     Reading,
-    Setup,
     State,
     X,
     Y,
@@ -140,7 +139,7 @@ class Smoother:
         located = False
         for piece in reversed(pieces):
             rows = np.empty((len(piece.times), ROW_WIDTH))
-            self._run(*doubled(self.setup, starts.pop()), piece, rows, x, P)
+            self._run(doubled(starts.pop()), piece, rows, x, P)
             located = located or bool((rows[:, LOCATED] > 0).any())
             own = poses[piece.first_node : piece.first_node + len(rows)]
             rows = rows[: len(own)]
@@ -178,13 +177,11 @@ class Smoother:
 
     def _filtered(self, start: State, piece: Piece) -> State:
         state = copy.deepcopy(start)
-        self._run(self.setup, state, piece, np.empty((0, ROW_WIDTH)), np.empty(0), np.empty((0, 0)))
+        self._run(state, piece, np.empty((0, ROW_WIDTH)), np.empty(0), np.empty((0, 0)))
         return state
 
-    def _run(
-        self, setup: Setup, state: State, piece: Piece, rows: Array, x: Array, P: Array
-    ) -> None:
-        readings = piece.readings
+    def _run(self, state: State, piece: Piece, rows: Array, x: Array, P: Array) -> None:
+        setup, readings = self.setup, piece.readings
         misleading = (readings["time"] < self.true_start) & np.isin(
             readings["channel"], self.placing
         )
@@ -216,11 +213,10 @@ def end_of_false_start(stretch: Stretch, places: Table, first: int) -> int:
     return int(times[:last][believed].max(initial=first - 1)) + 1
 
 
-def doubled(setup: Setup, state: State) -> tuple[Setup, State]:
+def doubled(state: State) -> State:
     """With as many states again, which nothing moves, measures or restarts."""
     size = len(state.x)
     x, P, decay, spread = (
         np.pad(each, (0, size)) for each in (state.x, state.P, state.decay, state.spread)
     )
-    wide = state._replace(x=x, P=P, decay=decay, spread=spread)
-    return setup._replace(identity=np.eye(2 * size)), wide
+    return state._replace(x=x, P=P, decay=decay, spread=spread, **working_room(2 * size))

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.estimator.snapshots import restore, save
-from kalman_estimator.maths.arrays import assign, product
+from kalman_estimator.maths.arrays import assign, product, symmetric
 from kalman_estimator.maths.drift import claimed_variance, size_drift
 from kalman_estimator.maths.heading import direction, settle_heading
-from kalman_estimator.maths.kalman import Array, symmetric
+from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE, PLANAR
 from kalman_estimator.maths.output import read_out
 from kalman_estimator.maths.prediction import predict
@@ -120,7 +120,7 @@ def smooth_node(
     assign(state.x[:size], x)
     assign(state.P[:size, :size], P)
     if setup.model == PLANAR and not state.memory.heading_known:
-        settle_heading(setup, state)  # hindsight knows COS and SIN from the start of their search
+        settle_heading(state)  # hindsight knows COS and SIN from the start of their search
     state.memory.holds_yaw = False  # in hindsight it was right all along
     read_out(setup, state, row)
     assign(x, earlier_x)

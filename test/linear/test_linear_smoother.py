@@ -43,8 +43,8 @@ COMPILED = """
 import numba, numpy as np
 from numba.extending import register_jitable
 from kalman_estimator.maths import kalman, smoother
-from kalman_estimator.offline import numba_glue
-for helper in (kalman.symmetric, kalman.predict_covariance, smoother.solve_covariance):
+from kalman_estimator.offline import numba_arrays
+for helper in (kalman.predict_covariance, smoother.solve_covariance):
     register_jitable(helper)
 compiled = numba.njit(smoother.smooth_step)
 rng = np.random.default_rng(0)

@@ -46,7 +46,7 @@ def engine(request):
 def assert_is_derivative(state, function):
     """`function()` gives a value and its Jacobian at state.x."""
     x = state.x.copy()
-    claimed = np.atleast_2d(function()[1])
+    claimed = np.array(function()[1], ndmin=2)  # a copy: the next observation overwrites it
     for index in range(len(x)):
         if state.memory.heading_known and index in (COS, SIN):
             continue  # constants by then

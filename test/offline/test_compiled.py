@@ -2,12 +2,15 @@
 
 import copy
 import functools
+import importlib
+import inspect
 
 import numpy as np
 import pytest
 from numpy.lib.recfunctions import structured_to_unstructured
 from support.faults import FIX, WHEELS, both, edit, north, once, put
 
+from kalman_estimator.maths import arrays
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.batch import BatchEngine
 from kalman_estimator.offline.loops import run_queue
@@ -73,3 +76,44 @@ def test_an_edit_to_any_source_gets_a_cache_of_its_own(monkeypatch):
         compiler.Path, "read_bytes", lambda path: read(path) + b"#" * (path.name == "tilt.py")
     )
     assert compiler.cache_folder(run_queue) != before
+
+
+@pytest.mark.parametrize("size", [1, 4, 7, 17])
+def test_each_array_operation_has_a_loop_that_does_the_same(size):
+    numba = pytest.importorskip("numba")
+    importlib.import_module("kalman_estimator.offline.numba_arrays")
+    dice = np.random.default_rng(size)
+
+    def some(*shape):
+        return dice.normal(size=shape) * (dice.random(shape) < 0.7)
+
+    a, b, square, wide = some(size), some(size), some(size, size), some(3, size)
+    cases = [
+        (arrays.dot, a, b),
+        (arrays.product, a, square),
+        (arrays.product, wide, square),
+        (arrays.product, wide, some(2, size).T),
+        (arrays.quadratic, a, square),
+        (arrays.symmetric, square),
+        (arrays.cleared, a),
+        (arrays.cleared, wide),
+        (arrays.assign, a, b),
+        (arrays.assign, wide, some(size, 3).T),
+        (arrays.add, wide, some(3, size)),
+        (arrays.add_multiple, a, 0.3, b),
+        (arrays.multiply, a, b),
+        (arrays.subtract_outer, square, a, b),
+        (arrays.scale_symmetric, square, a, b),
+    ]
+    assert {case[0] for case in cases} == set(filter(inspect.isfunction, vars(arrays).values()))
+    for operation, *arguments in cases:
+        ours, theirs = copy.deepcopy(arguments), copy.deepcopy(arguments)
+        ours.append(compiled_call(numba, operation)(*ours))
+        theirs.append(operation(*theirs))
+        for mine, plain in zip(ours, theirs, strict=True):
+            assert mine == pytest.approx(plain, abs=1e-13), operation.__name__
+
+
+@functools.cache
+def compiled_call(numba, operation):
+    return numba.njit(lambda *arguments: operation(*arguments))

@@ -202,8 +202,9 @@ def test_rows_that_overflow_stay_the_filters_with_a_warning():
     kept = (numbers(poses) == numbers(result.estimate)).all(axis=1)
     assert np.isfinite(numbers(poses)).all()
     assert not kept[:140].any()
-    assert kept[-40:].all()
-    assert [text.split()[0] for text in warnings] == [str(kept.sum())]
+    spoilt = poses["time"] >= readings["time"][late][0]
+    assert spoilt[-40:].all() and kept[spoilt].all()
+    assert [text.split()[0] for text in warnings] == [str(spoilt.sum())]
 
 
 @pytest.fixture(scope="module")
