@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -31,8 +31,9 @@ class Engine:
         self.history = history.History(span, [], [], [], dropped, keeps_log, [], [])
         self._start = save(self.state)
 
-    def add(self, reading: Reading) -> None:
-        history.add(self.state, self.history, reading)
+    def add(self, readings: Iterable[Reading]) -> None:
+        for reading in readings:
+            history.add(self.state, self.history, reading)
         if history.overfull(self.history):
             history.catch_up(self.setup, self.state, self.history, NEVER)
 

@@ -34,7 +34,7 @@ LOCAL_Y, LOCAL_YAW, TRAVEL, TRAVEL_TIME = LOCAL_X + 1, LOCAL_X + 2, LOCAL_X + 3,
 LOCATED, HEADING_KNOWN = LOCAL_X + 5, LOCAL_X + 6
 ROW_WIDTH = HEADING_KNOWN + 1
 
-NOT_ESTIMATED = 1e6  # the variance by which ROS marks an unused axis
+UNMEASURED = 1e6  # in ROS, a variance this large marks an axis that says nothing
 
 
 def read_out(setup: Setup, state: State, row: Array) -> None:
@@ -53,10 +53,10 @@ def read_out(setup: Setup, state: State, row: Array) -> None:
     if covariance[YAW, YAW] > UNKNOWN_YAW_VARIANCE:
         isolate(covariance, YAW, UNKNOWN_YAW_VARIANCE)
     if setup.model != FREE and not setup.omni:
-        isolate(covariance, VY, NOT_ESTIMATED)
+        isolate(covariance, VY, UNMEASURED)
     if setup.model == TRACK:
         for index in (Y, YAW, YAW_RATE):
-            isolate(covariance, index, NOT_ESTIMATED)
+            isolate(covariance, index, UNMEASURED)
         if not measured(state, SPEED):
             # The base may be slow to obey, or the sensor late: without wheels we cannot tell.
             covariance[X, X] += (memory.lag * row[VX]) ** 2
@@ -104,8 +104,8 @@ def turn_into_body(state: State, row: Array, covariance: Array) -> None:
     if not state.memory.heading_known:
         row[YAW] = math.atan2(row[VY], row[VX])
         isolate(covariance, YAW, UNKNOWN_YAW_VARIANCE)
-    if covariance[YAW_RATE, YAW_RATE] > NOT_ESTIMATED:
-        isolate(covariance, YAW_RATE, NOT_ESTIMATED)
+    if covariance[YAW_RATE, YAW_RATE] > UNMEASURED:
+        isolate(covariance, YAW_RATE, UNMEASURED)
     cos, sin = math.cos(row[YAW]), math.sin(row[YAW])
     row[VX], row[VY] = cos * row[VX] + sin * row[VY], cos * row[VY] - sin * row[VX]
     J = np.eye(SIZE)

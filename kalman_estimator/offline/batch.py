@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,25 +27,33 @@ class Batch(NamedTuple):
 
 
 class BatchEngine(Engine):
-    """Gives the same numbers as `Engine`. Its `state` is up to date only after `flush`."""
+    """Gives the same numbers as `Engine`. Its `state` is only for reading, after `flush`."""
 
     def __init__(self, config: Config, quantities: Sequence[Quantity], compiled: bool) -> None:
         super().__init__(config, quantities, keeps_log=True)
         self.compiled = compiled and compiler.available()
         self._queue: list[Reading] = []
-        self._ticks: list[tuple[int, int]] = []
+        self._ticks: list[int] = []  # in pairs, as `run_queue` takes them
         self._done: list[Batch] = []
         if self.compiled:
             span, dropped = self.history.span, self.history.dropped
             examples = np.empty(0), Reading(0, 0, 0.0, 0.0)
             self.history = compiler.compiled(empty_history)(span, dropped, *examples)
+            self._packed = Packed(self.setup, self.state)
+            self._run_queue = compiler.Monomorphic(run_queue)
+            self._take_log = compiler.Monomorphic(take_log)
 
-    def add(self, reading: Reading) -> None:
-        self._queue.append(reading)
+    def add(self, readings: Iterable[Reading]) -> None:
+        self._queue += readings
+
+    def reset(self) -> None:
+        super().reset()
+        if self.compiled:
+            self._packed = Packed(self.setup, self.state)
 
     def request(self, time: int) -> None:
         """Asks for the estimate at `time`, from the readings added so far."""
-        self._ticks.append((len(self._queue), time))
+        self._ticks += len(self._queue), time
 
     def finish(self) -> None:
         self._run(finish=True)
@@ -66,7 +74,7 @@ class BatchEngine(Engine):
 
     def _run_plain(self, ticks: Table, rows: Array, finish: bool) -> list[Table]:
         history = self.history
-        run_queue(self.setup, self.state, history, self._queue, self._ticks, rows, finish)
+        run_queue(self.setup, self.state, history, self._queue, ticks.tolist(), rows, finish)
         log = [
             to_table(history.settled_readings, READING),
             to_table(history.settled_outcomes, OUTCOME),
@@ -76,10 +84,11 @@ class BatchEngine(Engine):
         return log
 
     def _run_compiled(self, ticks: Table, rows: Array, finish: bool) -> list[Table]:
-        packed = Packed(self.setup, self.state)
-        run, queue = compiler.compiled(run_queue), to_table(self._queue, READING)
-        settled = run(packed.setup, packed.state, self.history, queue, ticks, rows, finish)
+        packed, queue = self._packed, to_table(self._queue, READING)
+        settled = self._run_queue(
+            packed.setup, packed.state, self.history, queue, ticks, rows, finish
+        )
         packed.unpack(self.state)
         log = [np.empty(settled, READING), np.empty(settled, OUTCOME)]
-        compiler.compiled(take_log)(self.history, *log)
+        self._take_log(self.history, *log)
         return log

@@ -55,6 +55,24 @@ def compiled(function: F) -> F:
         numba.config.CACHE_DIR = usual
 
 
+class Monomorphic:
+    """A compiled function whose arguments are always of the first call's types.
+
+    Finding the types of nested tuples at every call would take as long as a hundred steps.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._dispatcher: Any = compiled(function)
+        self._entry: Any = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            import numba
+
+            self._entry = self._dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return self._entry(*arguments)
+
+
 def empty_list(example: Any) -> list[Any]:
     """A list for items like this one. Compiled code has to know their type."""
     return []

@@ -53,7 +53,7 @@ class Packed:
 
         arrays = [self.arrays[name] for name in ARRAYS]
         where = tuple((each.ctypes.data, each.shape[0], each.shape[-1]) for each in arrays)
-        places = to_table([where], PLACES)[0]
+        places = np.array([where], PLACES)[0]
         self.setup: Any = PackedSetup._make([*(getattr(setup, name) for name in SCALARS), places])
         self.state: Any = PackedState(self.arrays["memory"][0], places)
 
@@ -63,8 +63,9 @@ class Packed:
             if isinstance(target, np.ndarray):
                 target[:] = self.arrays[name]
                 continue
-            for record, row in zip(target, self.arrays[name].tolist(), strict=True):
-                vars(record).update(zip(list(vars(record)), row, strict=True))
+            table = self.arrays[name]
+            for record, row in zip(target, table.tolist(), strict=True):
+                vars(record).update(zip(table.dtype.names or (), row, strict=True))
 
 
 def tabulate(values: Table | Sequence[object], dtype: np.dtype[Any]) -> Table:

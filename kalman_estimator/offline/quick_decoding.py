@@ -1,58 +1,57 @@
-"""Decodes Imu and Odometry, which are most of any bag, in a third of the time that `rosbags` takes.
+"""Decodes Imu and Odometry, which are most of any bag, several times as fast as `rosbags` does.
 
-After their strings both are one run of doubles. Anything unusual, such as big-endian data or a
-wrong length, raises ValueError or struct.error, and is left to `rosbags`.
+Each is a stamp, its frames' names, and one run of doubles. The names and covariances mostly
+repeat, so messages share them. Anything unusual, such as big-endian data or a wrong length,
+raises ValueError or struct.error, and is left to `rosbags`.
 """
 
 from __future__ import annotations
 
 import struct
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from kalman_estimator.sim import messages as msg
 
-PREFIX = 4  # bytes that name the encoding; alignment counts from their end
 LITTLE_ENDIAN = 0x0100
-HEAD = struct.Struct("<H2xiII")  # encoding, stamp, length of frame_id
+HEAD = struct.Struct("<H2xiI")  # encoding and stamp; it ends where a double could begin
 LENGTH = struct.Struct("<I")
-IMU = struct.Struct("<4d72x3d72x3d72x")
-ODOMETRY = struct.Struct("<7d288x6d288x")
+IMU = struct.Struct("<4d72s3d72s3d72s")
+ODOMETRY = struct.Struct("<7d288s6d288s")
 DOUBLE = np.dtype("<f8")
 
 
 def decode_imu(data: bytes) -> msg.Imu:
-    header, end = _header(data)
-    start = _doubles_start(data, end, IMU.size)
-    qx, qy, qz, qw, wx, wy, wz, ax, ay, az = IMU.unpack_from(data, start)
-    doubles = np.frombuffer(data, DOUBLE, 37, start)
+    encoding, sec, nanosec = HEAD.unpack_from(data)
+    (frame,) = _names(encoding, data[HEAD.size : -IMU.size], 1)
+    qx, qy, qz, qw, tilt, wx, wy, wz, spin, ax, ay, az, force = IMU.unpack_from(data, -IMU.size)
     return msg.Imu(
-        header,
+        msg.Header(msg.Time(sec, nanosec), frame),
         msg.Quaternion(qx, qy, qz, qw),
-        doubles[4:13],
+        _covariance(tilt),
         msg.Vector3(wx, wy, wz),
-        doubles[16:25],
+        _covariance(spin),
         msg.Vector3(ax, ay, az),
-        doubles[28:],
+        _covariance(force),
     )
 
 
 def decode_odometry(data: bytes) -> msg.Odometry:
-    header, end = _header(data)
-    end += -end % LENGTH.size
-    child, end = _text(data, end + LENGTH.size, *LENGTH.unpack_from(data, end))
-    start = _doubles_start(data, end, ODOMETRY.size)
-    x, y, z, qx, qy, qz, qw, vx, vy, vz, wx, wy, wz = ODOMETRY.unpack_from(data, start)
-    doubles = np.frombuffer(data, DOUBLE, 85, start)
+    encoding, sec, nanosec = HEAD.unpack_from(data)
+    frame, child = _names(encoding, data[HEAD.size : -ODOMETRY.size], 2)
+    x, y, z, qx, qy, qz, qw, of_pose, vx, vy, vz, wx, wy, wz, of_twist = ODOMETRY.unpack_from(
+        data, -ODOMETRY.size
+    )
     pose = msg.Pose(msg.Vector3(x, y, z), msg.Quaternion(qx, qy, qz, qw))
     twist = msg.Twist(msg.Vector3(vx, vy, vz), msg.Vector3(wx, wy, wz))
     return msg.Odometry(
-        header,
+        msg.Header(msg.Time(sec, nanosec), frame),
         child,
-        msg.PoseWithCovariance(pose, doubles[7:43]),
-        msg.TwistWithCovariance(twist, doubles[49:]),
+        msg.PoseWithCovariance(pose, _covariance(of_pose)),
+        msg.TwistWithCovariance(twist, _covariance(of_twist)),
     )
 
 
@@ -62,23 +61,23 @@ QUICK_DECODERS: dict[str, Callable[[bytes], Any]] = {
 }
 
 
-def _header(data: bytes) -> tuple[msg.Header, int]:
-    encoding, sec, nanosec, length = HEAD.unpack_from(data)
+@lru_cache(maxsize=64)
+def _names(encoding: int, data: bytes, count: int) -> tuple[str, ...]:
+    """The strings that, with their padding, must fill `data`."""
     if encoding != LITTLE_ENDIAN:
         raise ValueError("not little-endian CDR")
-    frame, end = _text(data, HEAD.size, length)
-    return msg.Header(msg.Time(sec, nanosec), frame), end
-
-
-def _text(data: bytes, start: int, length: int) -> tuple[str, int]:
-    end = start + length
-    if not start < end <= len(data) or data[end - 1]:
-        raise ValueError("a string lacks its end")
-    return data[start : end - 1].decode(), end
-
-
-def _doubles_start(data: bytes, end: int, size: int) -> int:
-    start = end + (PREFIX - end) % DOUBLE.itemsize
-    if start + size != len(data):
+    names, end = [], 0
+    for _ in range(count):
+        start = end + -end % LENGTH.size + LENGTH.size
+        end = start + LENGTH.unpack_from(data, start - LENGTH.size)[0]
+        if not start < end <= len(data) or data[end - 1]:
+            raise ValueError("a string lacks its end")
+        names.append(data[start : end - 1].decode())
+    if end + -end % DOUBLE.itemsize != len(data):
         raise ValueError("another length than its type has")
-    return start
+    return tuple(names)
+
+
+@lru_cache(maxsize=64)
+def _covariance(data: bytes) -> msg.Array:
+    return np.frombuffer(data, DOUBLE)  # read-only, and so safe to share

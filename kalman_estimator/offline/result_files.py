@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from kalman_estimator.estimator.config import Config
-from kalman_estimator.maths.output import NOT_ESTIMATED
+from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.offline.bag_writer import write_bag
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.evaluation import Study
@@ -123,7 +123,7 @@ def estimate_records(poses: Table, config: Config) -> Iterator[Record]:
             header, received = msg.header(time, config.map_frame), time + shift
             turn = msg.Quaternion(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
             place = msg.Vector3(x, y, z)
-            covariance = np.diag([var_x, var_y, *[NOT_ESTIMATED] * 3, var_yaw])
+            covariance = np.diag([var_x, var_y, *[UNMEASURED] * 3, var_yaw])
             covariance[0, 1] = covariance[1, 0] = cov_xy
             twist = msg.Twist(msg.Vector3(vx, vy, 0.0), msg.Vector3(0.0, 0.0, yaw_rate))
             odometry = msg.Odometry(

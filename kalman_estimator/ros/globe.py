@@ -10,7 +10,7 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from kalman_estimator.estimator.config import Triple
 from kalman_estimator.maths.kalman import Array
-from kalman_estimator.maths.output import LOCAL_X, NOT_ESTIMATED, SIZE
+from kalman_estimator.maths.output import LOCAL_X, SIZE, UNMEASURED
 from kalman_estimator.maths.records import X, Y
 from kalman_estimator.ros.endpoints import Endpoints, interface, latched
 from kalman_estimator.ros.log import Log
@@ -49,7 +49,7 @@ class Globe:
         in_map = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)[: Y + 1, : Y + 1]
         turned = self._to_east_north @ in_map @ self._to_east_north.T
         covariance = self._fix.position_covariance.reshape(3, 3)
-        covariance[:2, :2], covariance[2, 2] = (turned + turned.T) / 2, NOT_ESTIMATED
+        covariance[:2, :2], covariance[2, 2] = (turned + turned.T) / 2, UNMEASURED
         self._filtered.publish(placed(self._fix, now, self._frame.to_fix(row[X], row[Y])))
 
     def _offer_services(self) -> None:

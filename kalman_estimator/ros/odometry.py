@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE
 from kalman_estimator.maths.kalman import Array
-from kalman_estimator.maths.output import NOT_ESTIMATED, SIZE, TRAVEL, TRAVEL_TIME
+from kalman_estimator.maths.output import SIZE, TRAVEL, TRAVEL_TIME, UNMEASURED
 from kalman_estimator.maths.records import VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.ros.planar import Pose, write_stamp
 
@@ -34,7 +34,7 @@ class OdometryWriter:
         self._message = message = Odometry(child_frame_id=base_frame)
         message.header.frame_id = frame
         for part in (message.pose, message.twist):
-            part.covariance = NOT_ESTIMATED * np.eye(6).ravel()
+            part.covariance = UNMEASURED * np.eye(6).ravel()
 
     def write(self, now: int, pose: Pose, pose_covariance: Array, row: Array) -> Odometry:
         message = self._message

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-UNMEASURED = 1e6  # a variance this large marks an axis that says nothing
+from kalman_estimator.maths.output import UNMEASURED
+
+NO_CLAIM = (0.0,) * 6
+ABSENT_FIELD = -1.0  # as an Imu covariance's first element
 
 
 class Covariances:
@@ -19,16 +22,20 @@ class Covariances:
         self._diagonal: Sequence[float] = ()
 
     def diagonal(self, flat: Any) -> Sequence[float]:
-        """A matrix that is not symmetric claims nothing, except for its unmeasured axes."""
+        """A matrix that is not symmetric claims nothing, except for what it marks as absent."""
         raw = flat.tobytes()
         if raw != self._raw:
             size = math.isqrt(len(flat))
             matrix = flat.reshape(size, size)
             diagonal = matrix.diagonal().tolist()
             if raw != matrix.T.tobytes() and not nearly_symmetric(matrix):
-                diagonal = [v if v >= UNMEASURED or math.isnan(v) else -math.inf for v in diagonal]
+                diagonal = [each if is_mark(each) else -math.inf for each in diagonal]
             self._raw, self._diagonal = raw, diagonal
         return self._diagonal
+
+
+def is_mark(variance: float) -> bool:
+    return variance >= UNMEASURED or variance == ABSENT_FIELD or math.isnan(variance)
 
 
 def nearly_symmetric(matrix: Any) -> bool:

@@ -7,8 +7,8 @@ from typing import Any
 
 from kalman_estimator.estimator.config import Control
 from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.maths.records import ACCELERATION_COMMAND, VELOCITY_COMMAND, Reading
-from kalman_estimator.sensors.claims import UNMEASURED
 from kalman_estimator.sensors.sensor import FASTEST, Refusal, Source, World, check
 
 HARDEST = 50.0  # m/s²

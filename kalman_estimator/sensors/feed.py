@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, OrderedDict
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from kalman_estimator.maths.records import NEVER, Reading
 from kalman_estimator.sensors.sensor import REASONS, Refusal, Source
 
 SMOOTHING = 0.05
-REMEMBERED = 128  # messages; the history catches repeats of older ones
+SETTLED = round(1 / SMOOTHING)  # messages, of which the period is the plain mean
+REMEMBERED = 128  # messages at least; the history catches repeats of older ones
 
 
 class Feed:
@@ -30,13 +31,14 @@ class Feed:
     def restart_clock(self) -> None:
         self.guard = StampGuard(round(self.source.world.config.history * 1e9))
         self.heard_at = NEVER
-        self._recent: OrderedDict[tuple[int, str], Any] = OrderedDict()  # by stamp and frame
+        self._recent: dict[tuple[int, str], Any] = {}  # messages, by stamp and frame
+        self._older: dict[tuple[int, str], Any] = {}
 
     def read(self, message: Any, arrival: int) -> list[Reading]:
         """The message's readings, or none if it is refused."""
         self.received += 1
         if self.heard_at != NEVER:
-            gain = max(SMOOTHING, 1 / (self.received - 1))
+            gain = SMOOTHING if self.received > SETTLED else 1 / (self.received - 1)
             self.period += gain * (arrival - self.heard_at - self.period)
         self.heard_at = arrival
 
@@ -67,11 +69,10 @@ class Feed:
 
     def _repeats(self, key: tuple[int, str], message: Any) -> bool:
         """Asked before the clock is, to which a run of repeats would look like a jump."""
-        recent = self._recent
-        earlier = recent.get(key)
-        recent[key] = message
-        if len(recent) > REMEMBERED:
-            recent.popitem(last=False)
+        earlier = self._recent.get(key) or self._older.get(key)
+        self._recent[key] = message
+        if len(self._recent) == REMEMBERED:
+            self._older, self._recent = self._recent, {}
         return earlier is not None and same_fields(earlier, message)
 
     def _tell(self, key: str, text: str, level: int = WARN) -> None:

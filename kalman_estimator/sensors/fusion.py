@@ -53,9 +53,9 @@ class Fusion:
 
     def receive(self, feed: Feed, message: Any, arrival: int) -> None:
         self.follow_clock(arrival)
-        for reading in feed.read(message, arrival):
+        if readings := feed.read(message, arrival):
             self.heard = True
-            self.engine.add(reading)
+            self.engine.add(readings)
 
     def receive_static(self, message: Any) -> None:
         """Takes a TFMessage from /tf_static."""
@@ -117,7 +117,7 @@ class Fusion:
         yaw_sigma = math.sqrt(min(claimed[35], 10.0)) if claimed[35] > 0 else usual.yaw
         self.follow_clock(now)
         channel = len(self.engine.quantities) - 1
-        self.engine.add(pose_reading(now, channel, pose, position_sigma, yaw_sigma))
+        self.engine.add([pose_reading(now, channel, pose, position_sigma, yaw_sigma)])
         self.heard = True
         self.notices.say(OK, "The pose is set to x {:.2f}, y {:.2f}, yaw {:.2f}.".format(*pose))
 

@@ -8,15 +8,14 @@ from typing import Any
 
 from kalman_estimator.estimator.config import LEAST_SIGMA, SensorSettings, Triple
 from kalman_estimator.estimator.layout import Quantity
+from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.maths.rates import GYRO_RANK
 from kalman_estimator.maths.records import HEADING, INERTIA, ORIENTATION, TURN_RATE, Reading
 from kalman_estimator.schema import setting
-from kalman_estimator.sensors.claims import UNMEASURED, Covariances
+from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances
 from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
 from kalman_estimator.sensors.mounts import Mount, base_yaw, rotation_of
 from kalman_estimator.sensors.sensor import FASTEST, Noise, Refusal, Sensor, World, check
-
-ABSENT_FIELD = -1.0  # as a covariance's first element
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,11 +62,11 @@ class Imu(Sensor[ImuSettings]):
         up = self._up_if_tipped(force) if mount.rotation is None else None
         readings = []
         claimed = self.covariances.diagonal(message.angular_velocity_covariance)
-        if message.angular_velocity_covariance[0] != ABSENT_FIELD:
+        if claimed[0] != ABSENT_FIELD:
             spin = message.angular_velocity
             check(FASTEST, spin.x, spin.y, spin.z)
             roll_rate, pitch_rate, yaw_rate = mount.to_base(spin.x, spin.y, spin.z)
-            axis = mount.nearest_axis(2)
+            axis = mount.axes[2]
             if up is not None:
                 yaw_rate = up[0] * spin.x + up[1] * spin.y + up[2] * spin.z
                 axis = max(range(3), key=lambda index: abs(up[index]))
@@ -106,7 +105,7 @@ class Imu(Sensor[ImuSettings]):
         q = message.orientation
         # An unfilled orientation, or one that holds only a yaw, looks exactly level.
         filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
-        if filled and 0 <= message.orientation_covariance[0] < UNMEASURED:
+        if filled and 0 <= message.orientation_covariance.item(0) < UNMEASURED:
             channel, vector = self._tilt_channel, up_of(q)
         elif force is not None:
             channel, vector = self._tilt_channel + 1, force
@@ -119,7 +118,7 @@ class Imu(Sensor[ImuSettings]):
         claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
         rotation = rotation_of(message.orientation)
         unfilled = message.orientation.w == 1 and not any(claimed)
-        if rotation is None or unfilled or message.orientation_covariance[0] == ABSENT_FIELD:
+        if rotation is None or unfilled or claimed[0] == ABSENT_FIELD:
             self.warn_once("yaw", "'use_yaw' is set, but a message has no orientation.")
             return []
         variance = self.variance(self.noises[1], claimed[2])
@@ -130,7 +129,7 @@ class Imu(Sensor[ImuSettings]):
 def specific_force(message: Any) -> Triple | None:
     """What the accelerometer reads, if that includes gravity."""
     force = message.linear_acceleration
-    present = message.linear_acceleration_covariance[0] != ABSENT_FIELD
+    present = message.linear_acceleration_covariance.item(0) != ABSENT_FIELD
     if present and WEAKEST < math.hypot(force.x, force.y, force.z) < STRONGEST:
         return force.x, force.y, force.z
     return None

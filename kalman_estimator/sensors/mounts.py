@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from transforms3d.quaternions import quat2mat
@@ -15,14 +16,22 @@ MOST_FRAMES = 2000
 FARTHEST = 1e7  # m
 
 
-class Mount(NamedTuple):
+@dataclass(slots=True)
+class Mount:
     """A sensor's pose in the base frame, as plain floats: it is applied to every message."""
 
     xyz: Triple = (0.0, 0.0, 0.0)
     rotation: tuple[Triple, ...] | None = None  # the matrix's rows; None if nobody has said
+    turned: bool = field(init=False)
+    axes: list[int] = field(init=False)  # the sensor's that lie closest to the base's x, y and z
+
+    def __post_init__(self) -> None:
+        rotation = self.rotation or rows(np.eye(3))
+        self.turned = rotation != rows(np.eye(3))
+        self.axes = np.abs(rotation).argmax(axis=1).tolist()
 
     def to_base(self, x: float, y: float, z: float) -> Triple:
-        if self.rotation is None:
+        if self.rotation is None or not self.turned:
             return x, y, z
         (a, b, c), (d, e, f), (g, h, i) = self.rotation
         return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
@@ -32,13 +41,6 @@ class Mount(NamedTuple):
         axes = [(1.0, 0.0, 0.0), (0.0, 0.0, 1.0)]
         turned = max(math.dist(self.to_base(*axis), other.to_base(*axis)) for axis in axes)
         return turned < 0.1 and math.dist(self.xyz[:2], other.xyz[:2]) < 0.05
-
-    def nearest_axis(self, base_axis: int) -> int:
-        """The sensor's axis that lies closest to one of the base's."""
-        if self.rotation is None:
-            return base_axis
-        row = [abs(value) for value in self.rotation[base_axis]]
-        return row.index(max(row))
 
 
 def rows(rotation: Array) -> tuple[Triple, ...]:

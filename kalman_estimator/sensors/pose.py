@@ -11,11 +11,10 @@ from kalman_estimator.estimator.config import LEAST_SIGMA
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.records import HEADING, POSITION, Reading
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.claims import NO_CLAIM
 from kalman_estimator.sensors.drifting import DriftingSettings
 from kalman_estimator.sensors.mounts import base_yaw, frame_name, rotation_of
 from kalman_estimator.sensors.sensor import FARTHEST, Noise, Refusal, Sensor, World, check
-
-NO_CLAIM = (0.0,) * 6
 
 
 @dataclass(frozen=True, kw_only=True)

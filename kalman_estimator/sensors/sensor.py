@@ -11,8 +11,9 @@ from transforms3d.euler import euler2mat
 from kalman_estimator.estimator.config import Config, SensorSettings
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.estimator.notices import Notices
+from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.maths.records import Reading
-from kalman_estimator.sensors.claims import UNMEASURED, Covariances, describe
+from kalman_estimator.sensors.claims import Covariances, describe
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import Mount, StaticTransforms, rows
 
@@ -120,12 +121,12 @@ class Sensor(Source[T]):
 
     def variance(self, noise: Noise, claimed: float, units_per_metre: float = 1.0) -> float:
         """The configured variance, else the claimed, else a fallback. Infinite: not measured."""
-        if claimed >= UNMEASURED * units_per_metre**2:
+        if claimed >= UNMEASURED * units_per_metre * units_per_metre:
             return math.inf
         sigma = getattr(self.settings, noise.key)
         if sigma is not None:
             return float(sigma * sigma)
-        if claimed >= noise.least**2:
+        if claimed >= noise.least * noise.least:
             noise.last_good = claimed
         elif math.isnan(claimed):
             raise Refusal("not_finite")
@@ -139,7 +140,8 @@ class Sensor(Source[T]):
                     f"σ = {math.sqrt(fallback):.3g}. Set '{noise.key}' if you know better.",
                 )
             claimed = fallback
-        return claimed * self.settings.sigma_scale**2
+        scale = self.settings.sigma_scale
+        return claimed * (scale * scale)
 
     def mount(self, frame_id: str) -> Mount:
         """The configured mounting, else that of the message's frame in /tf_static, else none."""

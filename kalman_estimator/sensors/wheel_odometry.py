@@ -10,10 +10,10 @@ from kalman_estimator.estimator.config import LEAST_SIGMA, SensorSettings
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.records import SIDE_SPEED, SPEED, TURN_RATE, Reading
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.claims import NO_CLAIM
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Noise, Refusal, Sensor, World, check
 
 SHORTEST_STEP, LONGEST_STEP = 1e-4, 5.0  # s between two poses that give a speed
-NO_CLAIM = (0.0,) * 6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,13 +87,13 @@ class WheelOdometry(Sensor[WheelSettings]):
                 time, claimed = (before.time + now.time) // 2, NO_CLAIM
 
         readings = []
+        values, (x, y, z) = (ahead, aside, turn), mount.xyz
         for index, kind in enumerate(self._kinds):
-            axis = mount.nearest_axis(kind) + (3 if kind == TURN_RATE else 0)
+            axis = mount.axes[kind] + (3 if kind == TURN_RATE else 0)
             variance = self.variance(self.noises[index], claimed[axis])
             if variance < math.inf:
-                value = (ahead, aside, turn)[kind]
-                channel = self.channel + index
-                readings.append(Reading(time, channel, value, variance, 0.0, math.inf, *mount.xyz))
+                channel, value = self.channel + index, values[kind]
+                readings.append(Reading(time, channel, value, variance, 0.0, math.inf, x, y, z))
         if not readings:
             raise Refusal("unmeasured")
         return readings

@@ -68,7 +68,7 @@ def test_the_history_stays_bounded_with_no_timer_and_even_no_time(period, monkey
     config = {"model": "track", "sensors": {"sonar": {"type": "range", "topic": "range"}}}
     engine = Fusion(load_config(config)).engine
     for index in range(2000):
-        engine.add(Reading(index * period, 0, 5 + index * 1e-6, 0.01))
+        engine.add([Reading(index * period, 0, 5 + index * 1e-6, 0.01)])
         assert len(engine.history.readings) <= 200 + history.SPACING
     assert engine.estimate(2000 * period)[0] == pytest.approx(5, abs=0.01)
     assert engine.state.learned[0].fused == 2000

@@ -14,9 +14,10 @@ import pymap3d
 from kalman_estimator.offline.bag_reader import Topic
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.timeline import stamp_of
+from kalman_estimator.sensors.claims import ABSENT_FIELD
 from kalman_estimator.sensors.commands import MESSAGE_TYPES
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX
-from kalman_estimator.sensors.imu import ABSENT_FIELD, specific_force
+from kalman_estimator.sensors.imu import specific_force
 from kalman_estimator.sensors.mounts import frame_name
 from kalman_estimator.sensors.pose import unpack
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Refusal, check
