@@ -54,7 +54,6 @@ setup(
             "plotly",
             "rosbags>=0.11.9",
             "scipy",
-            "threadpoolctl",
             "tqdm",
         ],
         "cluster": ["dask", "distributed"],

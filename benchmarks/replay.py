@@ -1,6 +1,6 @@
 """Replay of a long bag beside only decoding it, and of a ten times longer one beside that.
 
-    ./run exec python benchmarks/replay.py [--minutes 60] [--repeats 3] [--keep DIR]
+    ./run exec python benchmarks/replay.py [--minutes 60] [--repeats 5] [--keep DIR]
 
 Each figure is a whole process: imports, loading the compiled code and writing the results count.
 """
@@ -8,14 +8,18 @@ Each figure is a whole process: imports, loading the compiled code and writing t
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+PACKAGE = Path(__file__).parents[1] / "kalman_estimator"
 SCENARIO = {"sensors": {"uwb": None, "gnss": {"rate": 10, "latency": 0.1}}}
 CONFIG = """\
 frequency: 50
@@ -73,15 +77,26 @@ def replay(bag: Path) -> Cost:
     return measure("-m", "kalman_estimator", "replay", bag, "--config", config, "--out", out)
 
 
-def show(work: str, cost: Cost, baseline: Cost | None = None, reach: str = "") -> None:
-    ratio = f"{cost.cpu / baseline.cpu:6.2f}×  {reach}" if baseline else ""
-    print(f"{work:28}{cost.cpu:8.1f}{cost.wall:8.1f}{cost.memory:8.0f}  {ratio}", flush=True)
+def median(costs: Sequence[Cost]) -> Cost:
+    return Cost(*map(statistics.median, zip(*costs, strict=True)))
+
+
+def show(work: str, costs: Sequence[Cost], baselines: Sequence[Cost] = (), reach: str = "") -> None:
+    """Each run is held against the baseline next to it, because a machine's speed wanders."""
+    cost, ratio = median(costs), ""
+    if baselines:
+        ratios = [ours.cpu / theirs.cpu for ours, theirs in zip(costs, baselines, strict=True)]
+        spread = f"({min(ratios):.2f}–{max(ratios):.2f})" if len(ratios) > 1 else ""
+        ratio = f"{statistics.median(ratios):6.2f}× {spread}  reach: {reach}"
+    print(
+        f"{work:20}{cost.cpu:7.1f} s CPU{cost.wall:7.1f} s{cost.memory:6.0f} MB{ratio}", flush=True
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Times replay against only decoding the bag.")
     parser.add_argument("--minutes", type=float, default=60, help="of the shorter bag")
-    parser.add_argument("--repeats", type=int, default=3, help="of which the fastest counts")
+    parser.add_argument("--repeats", type=int, default=5, help="of which the median counts")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the bags for the next run")
     parser.add_argument("--short", action="store_true", help="leave out the longer bag")
     arguments = parser.parse_args()
@@ -89,15 +104,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
         bag = make_bag(folder, minutes)
+        compileall.compile_dir(PACKAGE, quiet=1)  # as installing does
         replay(bag)  # fills the caches of the compiler and the disk
         pairs = [(measure("-c", DECODE, bag), replay(bag)) for _ in range(arguments.repeats)]
-        decoding, replaying = map(min, zip(*pairs, strict=True))
-        print(f"{'':28}{'CPU s':>8}{'wall s':>8}{'MB':>8}")
+        decoding, replaying = zip(*pairs, strict=True)
         show(f"decode {minutes:g} min", decoding)
-        show(f"replay {minutes:g} min", replaying, decoding, "reach: 2.5×")
+        show(f"replay {minutes:g} min", replaying, decoding, "2.5×")
         if not arguments.short:
             longer = replay(make_bag(folder, 10 * minutes))
-            show(f"replay {10 * minutes:g} min", longer, replaying, "reach: 11×, and 1000 MB")
+            show(f"replay {10 * minutes:g} min", [longer], [median(replaying)], "11×, 1000 MB")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Tuning on a bag beside only decoding it.
 
-    ./run exec python benchmarks/tune.py [--minutes 10] [--repeats 2] [--keep DIR]
+    ./run exec python benchmarks/tune.py [--minutes 10] [--repeats 3] [--keep DIR]
 
 Each figure is a whole process: imports, decoding and loading the compiled code count.
 """
@@ -23,16 +23,16 @@ def tune(bag: Path) -> Cost:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Times tuning against only decoding the bag.")
     parser.add_argument("--minutes", type=float, default=10, help="of the bag")
-    parser.add_argument("--repeats", type=int, default=2, help="the first may have to compile")
+    parser.add_argument("--repeats", type=int, default=3, help="of which the median counts")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the bag for the next run")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         bag = make_bag(arguments.keep or Path(scratch), arguments.minutes)
+        tune(bag)  # fills the caches of the compiler and the disk
         pairs = [(measure("-c", DECODE, bag), tune(bag)) for _ in range(arguments.repeats)]
-        decoding, tuning = map(min, zip(*pairs, strict=True))
-        print(f"{'':28}{'CPU s':>8}{'wall s':>8}{'MB':>8}")
+        decoding, tuning = zip(*pairs, strict=True)
         show(f"decode {arguments.minutes:g} min", decoding)
-        show(f"tune {arguments.minutes:g} min", tuning, decoding, "reach: 30×")
+        show(f"tune {arguments.minutes:g} min", tuning, decoding, "30×")
 
 
 if __name__ == "__main__":

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.ros.main import THREAD_LIMITS
 
 if TYPE_CHECKING:
     from kalman_estimator.offline.evaluation import Study
@@ -33,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
     require("rclpy", "Source ROS 2's setup.bash, or run")
     require("kalman_estimator.ros.live_run", "Install it with rosdep, or run")
     from kalman_estimator.offline.live_study import OUTPUT, scoreboard, study_live_run

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.process import BAD_INPUT, limit_blas_threads
 
 # Each is a module here with `add_arguments(parser)` and `run(arguments) -> exit status`.
 # It imports what is slow or optional inside `run`, so that --help answers at once.
@@ -19,12 +22,14 @@ COMMANDS = {
     "tune": "Fit the noise settings and delays to bags",
     "filter": "Run any linear Kalman filter on a table",
 }
-TOOLS = {"backports", "lz4", "plotly", "rosbags", "scipy", "threadpoolctl", "tqdm", "zstandard"}
-BAD_INPUT = 2
+TOOLS = {"backports", "lz4", "plotly", "rosbags", "scipy", "tqdm", "zstandard"}
 INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours
+        limit_blas_threads()
+        atexit.register(gc.freeze)  # or Python's last act is a slow walk through Numba's objects
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="kalman-estimator", description="Robot state estimation.")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")

@@ -8,8 +8,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kalman_estimator.cli.main import BAD_INPUT
 from kalman_estimator.errors import InputError
+from kalman_estimator.process import BAD_INPUT
 
 if TYPE_CHECKING:
     from kalman_estimator.offline.bag_reader import Span

@@ -6,7 +6,6 @@ import argparse
 from pathlib import Path
 
 from kalman_estimator.cli.init import workshop, writing
-from kalman_estimator.cli.main import BAD_INPUT
 from kalman_estimator.cli.replay import (
     add_fleet_arguments,
     add_span_arguments,
@@ -14,6 +13,7 @@ from kalman_estimator.cli.replay import (
     topic_or_file,
 )
 from kalman_estimator.errors import InputError
+from kalman_estimator.process import BAD_INPUT
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -45,14 +45,15 @@ class StampGuard:
     def _jumped(self, stamp: int, lag: int, waited: int) -> bool:
         if not self._newest:
             return lag > self._history
-        extra, step = lag - self.lag, stamp - self._newest
-        if abs(extra) < NUDGE + 4 * self._jitter or (extra < 0 and lag > -NUDGE / 2):
+        extra, noise = lag - self.lag, 4.0 * self._jitter
+        if abs(extra) < NUDGE + noise or (extra < 0 and lag > -NUDGE / 2):
             return False  # a message that is prompter than usual, yet not early, is just that
+        step = stamp - self._newest
         if step == 0:  # several messages may share a stamp, but not for long
             return lag > self._newest_lag + JUMP
         if self._suspects >= CONFIRMATIONS:
             return True
-        if extra < JUMP + 4 * self._jitter:
+        if extra < JUMP + noise:
             # So little may be a change of latency, unless the messages kept coming on the beat.
             leapt = abs(lag - self._newest_lag) > NUDGE
             return self._suspects > 0 or (leapt and abs(waited - self._period) < abs(extra) / 4)
@@ -61,12 +62,12 @@ class StampGuard:
 
     def _accept(self, stamp: int, lag: int) -> None:
         self.trouble, self._suspects = "", 0
+        step, extra = stamp - self._newest, lag - self.lag
         if not self._newest:
-            self.lag, self._newest, self._newest_lag = lag, stamp, lag
-        elif stamp != self._newest:
-            self._jitter += SMOOTHING * (min(abs(lag - self.lag), JUMP) - self._jitter)
-            self.lag += SMOOTHING * (lag - self.lag)
-            if stamp > self._newest:
-                step = stamp - self._newest
-                self._period += (SMOOTHING if self._period else 1) * (step - self._period)
+            self.lag, self._newest, self._newest_lag = float(lag), stamp, lag
+        elif step:
+            self._jitter += SMOOTHING * ((abs(extra) if abs(extra) < JUMP else JUMP) - self._jitter)
+            self.lag += SMOOTHING * extra
+            if step > 0:
+                self._period += (SMOOTHING if self._period else 1.0) * (step - self._period)
                 self._newest, self._newest_lag = stamp, lag

@@ -1,7 +1,7 @@
 """The array operations that the filter spends its time in. They know nothing of filters.
 
 They have names so that a compiler can give them loops: at this size, BLAS, broadcasting and
-temporary arrays cost more than the arithmetic.
+temporary arrays cost more than the arithmetic. What is called `sparse` is mostly zeros.
 """
 
 from __future__ import annotations
@@ -12,13 +12,12 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
-def dot(first: Array, second: Array) -> float:
-    result: float = first.dot(second)
+def dot(sparse: Array, other: Array) -> float:
+    result: float = sparse.dot(other)
     return result
 
 
 def product(sparse: Array, matrix: Array) -> Array:
-    """sparse @ matrix, where the vector or matrix on the left is mostly zeros."""
     result: Array = sparse.dot(matrix)
     return result
 

@@ -8,6 +8,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,11 +74,9 @@ class Bag:
         Static transforms from before the span come first, as if received at its start.
         """
         first, last = self.limits(span)
-        if first > self.start:
-            latched = [topic for topic in topics if is_static(topic.name)]
-            for _, name, message_type, message in self._decoded(latched, 0, first):
-                yield first, name, message_type, message
-        yield from self._decoded(topics, first, min(last + 1, END_OF_TIME))
+        latched = [topic for topic in topics if is_static(topic.name) and first > self.start]
+        earlier = ((first, *record[1:]) for record in self._decoded(latched, 0, first))
+        return chain(earlier, self._decoded(topics, first, min(last + 1, END_OF_TIME)))
 
     def _decoded(self, topics: Collection[Topic], start: int, stop: int) -> Iterator[Record]:
         wanted = {(topic.name, topic.type) for topic in topics}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from kalman_estimator.maths.records import Reading
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.loops import empty_history, run_queue, take_log
 from kalman_estimator.offline.packing import Packed
-from kalman_estimator.offline.tables import OUTCOME, READING, Table, to_table
+from kalman_estimator.offline.tables import OUTCOME, READING, Table, joined, to_table
 
 
 class Batch(NamedTuple):
@@ -33,7 +34,7 @@ class BatchEngine(Engine):
         super().__init__(config, quantities, keeps_log=True)
         self.compiled = compiled and compiler.available()
         self._queue: list[Reading] = []
-        self._ticks: list[int] = []  # in pairs, as `run_queue` takes them
+        self._ticks = array("q")  # in pairs, as `run_queue` takes them
         self._done: list[Batch] = []
         if self.compiled:
             span, dropped = self.history.span, self.history.dropped
@@ -53,7 +54,7 @@ class BatchEngine(Engine):
 
     def request(self, time: int) -> None:
         """Asks for the estimate at `time`, from the readings added so far."""
-        self._ticks += len(self._queue), time
+        self._ticks.extend((len(self._queue), time))
 
     def finish(self) -> None:
         self._run(finish=True)
@@ -62,7 +63,7 @@ class BatchEngine(Engine):
         """Runs the queue, and hands over all that has come of it since the last flush."""
         self._run(finish=False)
         done, self._done = self._done, []
-        return done[0] if len(done) == 1 else Batch(*map(np.concatenate, zip(*done, strict=True)))
+        return done[0] if len(done) == 1 else Batch(*map(joined, zip(*done, strict=True)))
 
     def _run(self, finish: bool) -> None:
         ticks = np.array(self._ticks, dtype=np.int64).reshape(-1, 2)
@@ -70,7 +71,7 @@ class BatchEngine(Engine):
         log = (self._run_compiled if self.compiled else self._run_plain)(ticks, rows, finish)
         self._done.append(Batch(ticks[:, 1].copy(), rows, *log))
         self._queue.clear()
-        self._ticks.clear()
+        del self._ticks[:]
 
     def _run_plain(self, ticks: Table, rows: Array, finish: bool) -> list[Table]:
         history = self.history

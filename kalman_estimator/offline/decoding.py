@@ -32,9 +32,15 @@ def decoder(stream: Stream) -> Callable[[bytes], Any]:
     layouts, name, is_cdr = LAYOUTS.get(stream.encoding, ()), stream.type, stream.encoding == "cdr"
     deserialize = Typestore.deserialize_cdr if is_cdr else Typestore.deserialize_ros1
     usual = typestore(layouts[0] if layouts else Stores.EMPTY)
+    quick = QUICK_DECODERS.get(name) if is_cdr else None
 
     def decode(data: bytes) -> Any:
         nonlocal usual
+        if quick is not None:
+            try:
+                return quick(data)
+            except (ValueError, struct.error):
+                pass
         try:
             if is_cdr and data[:4] == ZSTD_MAGIC:  # --compression-mode message
                 data = zstd.decompress(data)
@@ -50,17 +56,7 @@ def decoder(stream: Stream) -> Callable[[bytes], Any]:
             return message
         return None
 
-    quick = QUICK_DECODERS.get(name) if is_cdr else None
-    if quick is None:
-        return decode
-
-    def decode_quickly(data: bytes) -> Any:
-        try:
-            return quick(data)
-        except (ValueError, struct.error):
-            return decode(data)
-
-    return decode_quickly
+    return decode
 
 
 @cache

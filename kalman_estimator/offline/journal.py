@@ -17,7 +17,7 @@ from kalman_estimator.offline.batch import Batch
 from kalman_estimator.offline.innovations import InnovationSums
 from kalman_estimator.offline.result import RAW, TRACE, ChannelResult, Look, Stretch
 from kalman_estimator.offline.spool import Sample, Spool
-from kalman_estimator.offline.tables import OUTCOME, READING, Table
+from kalman_estimator.offline.tables import OUTCOME, READING, Table, joined
 from kalman_estimator.offline.trajectory import POSE, poses_of_rows
 from kalman_estimator.sensors.fusion import Fusion
 
@@ -120,12 +120,6 @@ class Journal:
         if self._log:
             self._log[0].add(readings)
             self._log[1].add(outcomes)
-
-
-def joined(tables: tuple[Table, ...]) -> Table:
-    """As `np.concatenate`, which is slow for record arrays."""
-    data = b"".join([table.tobytes() for table in tables])
-    return np.frombuffer(data, tables[0].dtype).reshape(-1, *tables[0].shape[1:])
 
 
 class NoticeBoard:

@@ -68,21 +68,22 @@ def add_multiple(vector: Any, factor: float, other: Any) -> None:
 
 
 @loop_for(arrays.dot, 1, 1)
-def dot(first: Any, second: Any) -> float:
+def dot(sparse: Any, other: Any) -> float:
     total = 0.0
-    for index in range(len(first)):
-        total += first[index] * second[index]
+    for index in range(len(sparse)):
+        if sparse[index] != 0.0:
+            total += sparse[index] * other[index]
     return total
 
 
-@register_jitable(_nrt=False)
+@register_jitable(_nrt=False, forceinline=True)
 def add_product(result: Any, sparse: Any, matrix: Any) -> None:
     for inner in range(len(sparse)):
         if sparse[inner] != 0.0:
             arrays.add_multiple(result, sparse[inner], matrix[inner])
 
 
-@register_jitable(_nrt=False)
+@register_jitable(_nrt=False, forceinline=True)
 def add_products(result: Any, sparse: Any, matrix: Any) -> None:
     for row in range(len(sparse)):
         add_product(result[row], sparse[row], matrix)
@@ -107,7 +108,7 @@ def quadratic(sparse: Any, matrix: Any) -> float:
     total = 0.0
     for row in range(len(sparse)):
         if sparse[row] != 0.0:
-            total += sparse[row] * arrays.dot(matrix[row], sparse)
+            total += sparse[row] * arrays.dot(sparse, matrix[row])
     return total
 
 

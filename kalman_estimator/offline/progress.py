@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, TypeVar
 
 from tqdm import tqdm
@@ -14,7 +14,7 @@ from kalman_estimator.offline.summary import printable
 T = TypeVar("T")
 PATIENCE = 2.0  # s before a terminal shows a bar
 LOG_PERIOD = 15.0  # s between updates where stderr is a log
-HANDFUL = 256
+HANDFUL = 64
 
 
 def progress_bar(total: int | None, unit: str) -> Any:
@@ -32,11 +32,14 @@ def progress_bar(total: int | None, unit: str) -> Any:
 
 
 def with_progress(items: Iterable[T], total: int | None, unit: str = "messages") -> Iterator[T]:
-    source = iter(items)
-    with progress_bar(total, unit) as bar:
-        while handful := list(islice(source, HANDFUL)):
-            yield from handful
-            bar.update(len(handful))
+    def handfuls() -> Iterator[list[T]]:
+        source = iter(items)
+        with progress_bar(total, unit) as bar:
+            while handful := list(islice(source, HANDFUL)):
+                yield handful
+                bar.update(len(handful))
+
+    return chain.from_iterable(handfuls())
 
 
 def say(text: str) -> None:

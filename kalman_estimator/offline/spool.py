@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.tables import Table, joined
 
 MOST_IN_MEMORY = 16_000_000  # bytes
 
@@ -56,7 +56,7 @@ class Sample:
         self.stride, self._most, self._seen = 1, most, 0
 
     def add(self, rows: Table) -> None:
-        self.rows = np.concatenate([self.rows, rows[-self._seen % self.stride :: self.stride]])
+        self.rows = joined([self.rows, rows[-self._seen % self.stride :: self.stride]])
         self._seen += len(rows)
         while len(self.rows) > self._most:
             self.rows, self.stride = self.rows[::2].copy(), 2 * self.stride

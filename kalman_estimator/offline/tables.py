@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 import typing
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import starmap
 from typing import Any
@@ -29,6 +29,12 @@ READING, OUTCOME = dtype_of(Reading), dtype_of(Outcome)
 def to_table(rows: Iterable[tuple[Any, ...]], dtype: np.dtype[Any]) -> Table:
     """Takes a third of the time of `np.array`."""
     return np.frombuffer(bytearray().join(starmap(packer(dtype).pack, rows)), dtype)
+
+
+def joined(tables: Sequence[Table]) -> Table:
+    """As `np.concatenate`, which is slow for record arrays."""
+    data = bytearray().join([np.ascontiguousarray(table).data for table in tables])
+    return np.frombuffer(data, tables[0].dtype).reshape(-1, *tables[0].shape[1:])
 
 
 @cache

@@ -7,9 +7,10 @@ a simulation that runs slow, runs fast, pauses or starts again.
 
 from __future__ import annotations
 
+from array import array
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, islice, pairwise
-from typing import Any, NamedTuple
+from itertools import chain, islice, pairwise, repeat
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -172,36 +173,41 @@ class Timeline:
         first = times[: restarts[0]] if len(restarts) else times
         np.maximum.accumulate(np.maximum(first, self._now), out=first)
         self._now = int(times[-1])
-        return list(times.tolist())
+        return cast(list[int], times.tolist())
 
     def _blocks(self, records: Iterator[Record]) -> Iterator[Block]:
         awaited = set(self._sensors.values())  # the first vote waits for all
         while True:
             taken: list[Record] = []
-            stamps: list[int] = []
-            sensors: list[int] = []
             different: set[int] = set()
             while len(taken) < MOST_RECORDS and (handful := list(islice(records, HANDFUL))):
                 taken += handful
-                sensors += [self._sensors.get(record[1], NOBODY) for record in handful]
-                stamps += [stamp_of(record[3]) for record in handful]
                 if awaited or len(different) < FEWEST_STAMPS:
-                    news = list(zip(sensors[-HANDFUL:], stamps[-HANDFUL:], strict=True))
-                    awaited -= {sensor for sensor, _ in news}
-                    different |= {stamp for sensor, stamp in news if sensor != NOBODY}
+                    for _, topic, _, message in handful:
+                        if topic in self._sensors:
+                            awaited.discard(self._sensors[topic])
+                            different.add(stamp_of(message))
                 spanned = abs(taken[-1][0] - taken[0][0]) >= BLOCK_SPAN
                 if spanned and not awaited and len(different) >= FEWEST_STAMPS:
                     break
             if not taken:
                 return
             awaited.clear()
-            yield from cut_where_recorder_restarts(taken, np.array(stamps), np.array(sensors))
+            yield from cut_where_recorder_restarts(taken, self._sensors)
 
 
 def cut_where_recorder_restarts(
-    records: list[Record], stamps: Table, sensors: Table
+    records: list[Record], numbers: Mapping[str, int]
 ) -> Iterator[Block]:
-    received = np.array([record[0] for record in records])
+    times, topics, _, messages = zip(*records, strict=True)
+    received, stamps, sensors = (
+        np.frombuffer(array("q", column), np.int64)
+        for column in (
+            times,
+            [*map(stamp_of, messages)],
+            [*map(numbers.get, topics, repeat(NOBODY))],
+        )
+    )
     sensors[stamps <= 0] = NOBODY
     cuts = np.flatnonzero(np.diff(received) < -CLOCK_JUMP) + 1
     for start, end in pairwise([0, *cuts, len(records)]):
@@ -215,12 +221,13 @@ def stamp_of(message: Any) -> int:
         stamp = message.header.stamp
     except AttributeError:
         return 0
-    return int(stamp.sec * 1_000_000_000 + stamp.nanosec)
+    time: int = stamp.sec * 1_000_000_000 + stamp.nanosec
+    return time
 
 
 def clocks_in(block: Block) -> dict[int, Clock]:
     whole = Clock(block.received, block.stamps)
-    sensors = set(block.sensors.tolist()) - {NOBODY}
+    sensors = set(np.unique(block.sensors).tolist()) - {NOBODY}
     return {sensor: whole.part(block.sensors == sensor) for sensor in sensors}
 
 

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import gc
-import os
 import signal
 import sys
 from typing import Any
 
 from kalman_estimator import ros
 from kalman_estimator.errors import InputError
+from kalman_estimator.process import BAD_INPUT, limit_blas_threads
 
-# The matrices are tiny: a BLAS pool would only spin.
-THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 PATIENCE = 0.1  # s between looks for a signal
-BAD_INPUT = 2
 
 
 def estimator() -> int:
@@ -27,7 +24,7 @@ def simulator() -> int:
 
 
 def run(node_class: str) -> int:
-    os.environ.update(dict.fromkeys(THREAD_LIMITS, "1"))
+    limit_blas_threads()
     # A handler that only takes note lets the callback in progress end, whenever the signal comes.
     signals: list[int] = []
     for number in STOP_SIGNALS:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
+import numpy as np
 import pymap3d
 
 from kalman_estimator.estimator.config import Triple
 from kalman_estimator.estimator.notices import OK, Notices
+from kalman_estimator.maths.arrays import Array
 
 NEARBY = 5_000.0  # m
 CONFIRMATIONS = 3  # fixes near an automatic datum that make it final, or far that replace it
@@ -40,9 +43,9 @@ class MapFrame:
         return x, y
 
     def to_map(self, latitude: float, longitude: float, altitude: float) -> Triple:
-        east, north, up = pymap3d.geodetic2enu(latitude, longitude, altitude, *self._origin())
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        return float(cos * east + sin * north), float(cos * north - sin * east), float(up)
+        origin, axes = map_on_earth(*self._origin(), self.yaw)
+        x, y, z = axes.dot(pymap3d.geodetic2ecef(latitude, longitude, altitude) - origin).tolist()
+        return x, y, z
 
     def to_geodetic(self, x: float, y: float, z: float) -> Triple:
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
@@ -61,3 +64,14 @@ class MapFrame:
         if self.datum is None:
             raise LookupError("There is no datum yet: configure one, or wait for the first fix.")
         return self.datum
+
+
+@lru_cache(maxsize=8)
+def map_on_earth(
+    latitude: float, longitude: float, altitude: float, yaw: float
+) -> tuple[Array, Array]:
+    """The map's origin and its three axes, in earth-centred coordinates."""
+    east, north, up = pymap3d.ecef2enuv(*np.eye(3), latitude, longitude)
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    axes = np.array([cos * east + sin * north, cos * north - sin * east, up])
+    return np.array(pymap3d.geodetic2ecef(latitude, longitude, altitude)), axes

@@ -20,7 +20,7 @@ class Gravity:
 
     def add(self, x: float, y: float, z: float) -> None:
         self.samples += 1
-        gain = 1 / min(self.samples, LONGEST_MEAN)
+        gain = 1 / (self.samples if self.samples < LONGEST_MEAN else LONGEST_MEAN)
         a, b, c = self._mean
         self._mean = (a + gain * (x - a), b + gain * (y - b), c + gain * (z - c))
 
