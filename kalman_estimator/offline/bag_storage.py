@@ -1,9 +1,11 @@
-"""One file of a bag: read by `rosbags` while that works, and scanned when it does not."""
+"""One file of a bag: read by its index while that works, and scanned when it does not."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
+from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.offline import mcap_index
 from kalman_estimator.offline.scanning import mcap, ros1, sqlite
 from kalman_estimator.offline.scanning.streams import Raw, Scanner, Stream, Streams, absolute
 from kalman_estimator.offline.tables import Table
@@ -53,24 +56,33 @@ class Storage:
         """Those received from `start` until just before `stop`, in the order received."""
         given: Counter[Stream] = Counter()
         if self._indexed:
-            counts = dict.fromkeys(self._streams, 0)
             try:
-                with self._reader() as reader:
-                    streams = self._streams
-                    wanted = [c for c in reader.connections if streams[c.id].topic in topics]
-                    for c, time, data in reader.messages(wanted, start, stop) if wanted else ():
-                        counts[c.id] += 1
-                        yield streams[c.id], time, data
+                for handful in self._by_index(topics, start, stop):
+                    yield from handful
+                    given.update(map(itemgetter(0), handful))
                 return
             except Exception:
                 self._damaged()
-            for number, count in counts.items():
-                given[self._streams[number]] += count
         for stream, time, data in self._scan():
             if stream.topic in topics and start <= time < stop:
                 given[stream] -= 1
                 if given[stream] < 0:
                     yield stream, time, data
+
+    def _by_index(self, topics: Collection[str], start: int, stop: int) -> Iterator[list[Raw]]:
+        wanted = {number: each for number, each in self._streams.items() if each.topic in topics}
+        if self._magic == mcap.MAGIC:
+            with self.path.open("rb") as file:
+                yield from mcap_index.in_order(file, wanted, start, stop)
+        elif wanted:
+            with self._reader() as reader:
+                found = reader.messages(
+                    [c for c in reader.connections if c.id in wanted], start, stop
+                )
+                while handful := [
+                    (wanted[c.id], time, data) for c, time, data in islice(found, 64)
+                ]:
+                    yield handful
 
     def _reader(self) -> rosbag1.Reader | rosbag2.Reader:
         return (rosbag1.Reader if self._magic == ros1.MAGIC else rosbag2.Reader)(self.path)
@@ -95,7 +107,7 @@ class Storage:
         if self._magic == sqlite.MAGIC:
             return sqlite.receive_times(self.path)
         with self.path.open("rb") as file:
-            return mcap.receive_times(file)
+            return mcap_index.receive_times(file)
 
     def _count_by_scanning(self) -> None:
         self.counts, self.start, self.end = Counter(), END_OF_TIME, 0

@@ -8,8 +8,8 @@ a simulation that runs slow, runs fast, pauses or starts again.
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, islice, pairwise, repeat
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import islice, pairwise, repeat
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -58,13 +58,21 @@ class Timeline:
 
     def mapped(self, records: Iterable[Record]) -> Iterator[tuple[list[int], list[Record]]]:
         """Lists of records with their times, which go back only when a new run begins."""
-        for block, following in pairwise(chain(self._blocks(iter(records)), [None])):
-            assert block is not None
-            if following and following.received[0] < block.received[-1] - CLOCK_JUMP:
-                yield self._times(block, None), block.records
+        blocks = self._blocks(iter(records))
+        ahead: list[
+            Block
+        ] = []  # read only for a vote: one block at a time stays in the CPU's cache
+        before: Block | None = None
+
+        def following(block: Block) -> dict[int, Clock]:
+            ahead.extend(islice(blocks, 1))
+            return clocks_in(ahead[0]) if ahead and not restarts(block, ahead[0]) else {}
+
+        while block := (ahead.pop() if ahead else next(blocks, None)):
+            if before and restarts(before, block):
                 self._forget()
-            else:
-                yield self._times(block, following), block.records
+            before = block
+            yield self._times(block, following), block.records
 
     def _forget(self) -> None:
         self._on_recorder_clock = False
@@ -73,7 +81,7 @@ class Timeline:
         self._tails: dict[int, Clock] = {}  # each sensor's last few stamps
         self._first_stamp = 0
 
-    def _times(self, block: Block, following: Block | None) -> list[int]:
+    def _times(self, block: Block, following: Callable[[Block], dict[int, Clock]]) -> list[int]:
         heard, setback = clocks_in(block), self._latest + CLOCK_JUMP
         if heard and not self._first_stamp:
             self._first_stamp = int(block.stamps[block.sensors != NOBODY][0])
@@ -85,7 +93,7 @@ class Timeline:
             self._on_recorder_clock, offsets[:] = True, 0
             self._outvoted -= prompt
         elif heard:
-            clocks = self._in_context(heard, clocks_in(following) if following else {})
+            clocks = self._in_context(heard, following(block))
             if result := self._vote(clocks, block):
                 offsets = self._offsets(block, clocks, result)
                 setback = CLOCK_JUMP if len(clocks[result.leader].jumps()) else setback
@@ -167,10 +175,10 @@ class Timeline:
     def _never_back(self, times: Table, setback: int) -> list[int]:
         """Time stands still rather than go back a little."""
         times = np.maximum(times, 0)
-        restarts = np.flatnonzero(np.diff(times, prepend=self._now) < -setback)
-        for run in np.split(times, restarts)[1:]:
+        cuts = np.flatnonzero(np.diff(times, prepend=self._now) < -setback)
+        for run in np.split(times, cuts)[1:]:
             np.maximum.accumulate(run, out=run)
-        first = times[: restarts[0]] if len(restarts) else times
+        first = times[: cuts[0]] if len(cuts) else times
         np.maximum.accumulate(np.maximum(first, self._now), out=first)
         self._now = int(times[-1])
         return cast(list[int], times.tolist())
@@ -213,6 +221,10 @@ def cut_where_recorder_restarts(
     for start, end in pairwise([0, *cuts, len(records)]):
         in_order = np.maximum.accumulate(received[start:end])
         yield Block(records[start:end], in_order, stamps[start:end], sensors[start:end])
+
+
+def restarts(block: Block, following: Block) -> bool:
+    return bool(following.received[0] < block.received[-1] - CLOCK_JUMP)
 
 
 def stamp_of(message: Any) -> int:

@@ -11,6 +11,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 import yaml
+from rosbags import rosbag2
 from rosbags.typesys import Stores
 from support.bags import (
     drop_definitions,
@@ -23,8 +24,9 @@ from support.bags import (
 )
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.offline import bag_reader
+from kalman_estimator.offline import bag_reader, mcap_index
 from kalman_estimator.offline.bag_reader import Span, open_bag
+from kalman_estimator.offline.bag_storage import Storage
 from kalman_estimator.offline.decoding import decoder, typestore
 from kalman_estimator.offline.quick_decoding import QUICK_DECODERS
 from kalman_estimator.offline.scanning.streams import Stream
@@ -237,6 +239,24 @@ def test_a_bag_written_topic_by_topic_is_read_in_order_of_time(kind, tmp_path):
     by_topic = sorted(RECORDS, key=lambda record: record[1])
     records, _ = read_all(WRITERS[kind](tmp_path / "bag", by_topic))
     assert [record[0] for record in records] == [record[0] for record in RECORDS]
+
+
+@pytest.mark.parametrize("scatter", [0.0, 0.2, 0.9])
+@pytest.mark.parametrize("compression", [None, "storage"])
+def test_mcap_chunks_that_overlap_give_what_rosbags_gives(scatter, compression, longer, tmp_path):
+    dice = random.Random(2)
+    written = sorted(longer, key=lambda record: record[0] + scatter * 1e9 * dice.random())
+    file = storage_file(write_ros2(tmp_path / "bag", written, compression=compression))
+    with file.open("rb") as opened:
+        assert len(list(mcap_index.chunks(opened))) > 2
+    storage = Storage(file, pytest.fail)
+    for topics, start, end in [({"/imu", "/gnss/fix"}, 0, 99), ({"/wheel/odometry"}, 11, 19)]:
+        span = START_NS + start * 10**9, START_NS + end * 10**9
+        with rosbag2.Reader(file) as reader:
+            wanted = [each for each in reader.connections if each.topic in topics]
+            theirs = [(c.topic, time, data) for c, time, data in reader.messages(wanted, *span)]
+        ours = [(s.topic, time, data) for s, time, data in storage.messages(topics, *span)]
+        assert ours == theirs and len(ours) >= 400
 
 
 def test_topics_that_are_not_asked_for_are_never_decoded(tmp_path, monkeypatch):

@@ -5,11 +5,9 @@ from __future__ import annotations
 import io
 import struct
 import zlib
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
-import numpy as np
 from rosbags.typesys.msg import normalize_msgtype
 
 from kalman_estimator.offline.scanning.streams import (
@@ -20,7 +18,6 @@ from kalman_estimator.offline.scanning.streams import (
     decompress_start,
     read_up_to,
 )
-from kalman_estimator.offline.tables import Table
 
 MAGIC = b"\x89MCAP0\r\n"
 FOOTER, SCHEMA, CHANNEL, MESSAGE, CHUNK, MESSAGE_INDEX = 2, 3, 4, 5, 6, 7
@@ -50,31 +47,13 @@ def scan(file: BinaryIO, streams: Streams, damaged: Callable[[], None]) -> Itera
             damaged()
 
 
-def receive_times(file: BinaryIO) -> list[Table] | None:
-    """Each channel's, in the order written. None if the file has no index of them."""
-    found: dict[bytes, list[Table]] = defaultdict(list)
-    file.seek(len(MAGIC))
-    while True:
-        opcode, size = RECORD.unpack(file.read(RECORD.size))
-        if opcode == FOOTER:
-            return [np.concatenate(times) for times in found.values()] or None
-        if opcode in (0, MESSAGE):
-            return None
-        if opcode == MESSAGE_INDEX:
-            body = read_up_to(file, size)
-            times, places = np.frombuffer(body, "<i8", offset=6).reshape(-1, 2).T
-            found[body[:2]].append(times[np.argsort(places)])
-        else:
-            file.seek(size, io.SEEK_CUR)
-
-
 def _unchunked(file: BinaryIO, damaged: Callable[[], None]) -> Iterator[tuple[int, bytes]]:
     file.seek(len(MAGIC))
     for opcode, body, whole in _records(file):
         if opcode == FOOTER:
             return
         if opcode == CHUNK:
-            records = _records(io.BytesIO(_unpack(body, damaged)))
+            records = _records(io.BytesIO(unpack_chunk(body, damaged)))
             yield from ((opcode, body) for opcode, body, whole in records if whole)
         elif whole:
             yield opcode, body
@@ -88,7 +67,7 @@ def _records(file: BinaryIO) -> Iterator[tuple[int, bytes, bool]]:
         yield opcode, body, len(body) == size
 
 
-def _unpack(chunk: bytes, damaged: Callable[[], None]) -> bytes:
+def unpack_chunk(chunk: bytes, damaged: Callable[[], None]) -> bytes:
     fields = io.BytesIO(chunk)
     try:
         size, crc = CHUNK_HEAD.unpack(fields.read(CHUNK_HEAD.size))
