@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from kalman_estimator.sensors.sensor import REASONS, Refusal, Source
 
 SMOOTHING = 0.05
 SETTLED = round(1 / SMOOTHING)  # messages, of which the period is the plain mean
-REMEMBERED = 128  # messages at least; the history catches repeats of older ones
+REMEMBERED = 128  # messages; the history catches repeats of older ones
 
 
 class Feed:
@@ -31,8 +31,9 @@ class Feed:
     def restart_clock(self) -> None:
         self.guard = StampGuard(round(self.source.world.config.history * 1e9))
         self.heard_at = NEVER
-        self._recent: dict[tuple[int, str], Any] = {}  # messages, by stamp and frame
-        self._older: dict[tuple[int, str], Any] = {}
+        self._recent: deque[Any] = deque(maxlen=REMEMBERED)  # messages, the latest first
+        self._stamps: deque[int] = deque(maxlen=REMEMBERED)
+        self._newest = NEVER
 
     def read(self, message: Any, arrival: int) -> list[Reading]:
         """The message's readings, or none if it is refused."""
@@ -45,7 +46,7 @@ class Feed:
         time, header = arrival, getattr(message, "header", None)
         if header is not None:
             stamp = header.stamp.sec * 1_000_000_000 + header.stamp.nanosec
-            if stamp and self._repeats((stamp, header.frame_id), message):
+            if stamp and self._repeats(stamp, message):
                 self.refuse("repeated")
                 return []
             time = self.guard.time_of(stamp, arrival)
@@ -67,13 +68,21 @@ class Feed:
         level = OK if reason == "repeated" else WARN
         self._tell(reason, f"dropped a message because {REASONS[reason]}{detail}.", level)
 
-    def _repeats(self, key: tuple[int, str], message: Any) -> bool:
+    def _repeats(self, stamp: int, message: Any) -> bool:
         """Asked before the clock is, to which a run of repeats would look like a jump."""
-        earlier = self._recent.get(key) or self._older.get(key)
-        self._recent[key] = message
-        if len(self._recent) == REMEMBERED:
-            self._older, self._recent = self._recent, {}
-        return earlier is not None and same_fields(earlier, message)
+        if stamp > self._newest:
+            self._newest = stamp
+        elif same_fields(self._latest_with(stamp, message.header.frame_id), message):
+            return True
+        self._recent.appendleft(message)
+        self._stamps.appendleft(stamp)
+        return False
+
+    def _latest_with(self, stamp: int, frame_id: str) -> Any:
+        for its_stamp, message in zip(self._stamps, self._recent, strict=True):
+            if its_stamp == stamp and message.header.frame_id == frame_id:
+                return message
+        return None
 
     def _tell(self, key: str, text: str, level: int = WARN) -> None:
         name = self.source.name
@@ -81,6 +90,8 @@ class Feed:
 
 
 def same_fields(first: Any, second: Any) -> bool:
+    if first is None:
+        return False
     names = getattr(first, "__dataclass_fields__", None)
     if names is None and hasattr(first, "get_fields_and_field_types"):
         names = first.get_fields_and_field_types()
