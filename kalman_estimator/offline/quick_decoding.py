@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -20,7 +21,8 @@ LITTLE_ENDIAN = 0x0100
 HEAD = struct.Struct("<H2xiI")  # encoding and stamp; it ends where a double could begin
 LENGTH = struct.Struct("<I")
 IMU = struct.Struct("<4d72s3d72s3d72s")
-ODOMETRY = struct.Struct("<7d288s6d288s")
+POSE = struct.Struct("<7d288s")
+ODOMETRY = struct.Struct(f"<{POSE.size}s6d288s")
 DOUBLE = np.dtype("<f8")
 
 
@@ -39,20 +41,29 @@ def decode_imu(data: bytes) -> msg.Imu:
     )
 
 
-def decode_odometry(data: bytes) -> msg.Odometry:
+@dataclass(slots=True)
+class Odometry:
+    """Most readers want only its twist, so its pose is decoded on request."""
+
+    header: msg.Header
+    child_frame_id: str
+    packed_pose: bytes
+    twist: msg.TwistWithCovariance
+
+    @property
+    def pose(self) -> msg.PoseWithCovariance:
+        x, y, z, qx, qy, qz, qw, covariance = POSE.unpack(self.packed_pose)
+        pose = msg.Pose(msg.Vector3(x, y, z), msg.Quaternion(qx, qy, qz, qw))
+        return msg.PoseWithCovariance(pose, _covariance(covariance))
+
+
+def decode_odometry(data: bytes) -> Odometry:
     encoding, sec, nanosec = HEAD.unpack_from(data)
     frame, child = _names(encoding, data[HEAD.size : -ODOMETRY.size], 2)
-    x, y, z, qx, qy, qz, qw, of_pose, vx, vy, vz, wx, wy, wz, of_twist = ODOMETRY.unpack_from(
-        data, -ODOMETRY.size
-    )
-    pose = msg.Pose(msg.Vector3(x, y, z), msg.Quaternion(qx, qy, qz, qw))
+    pose, vx, vy, vz, wx, wy, wz, covariance = ODOMETRY.unpack_from(data, -ODOMETRY.size)
     twist = msg.Twist(msg.Vector3(vx, vy, vz), msg.Vector3(wx, wy, wz))
-    return msg.Odometry(
-        msg.Header(msg.Time(sec, nanosec), frame),
-        child,
-        msg.PoseWithCovariance(pose, _covariance(of_pose)),
-        msg.TwistWithCovariance(twist, _covariance(of_twist)),
-    )
+    header = msg.Header(msg.Time(sec, nanosec), frame)
+    return Odometry(header, child, pose, msg.TwistWithCovariance(twist, _covariance(covariance)))
 
 
 QUICK_DECODERS: dict[str, Callable[[bytes], Any]] = {

@@ -22,6 +22,7 @@ from kalman_estimator.sensors.sensor import FARTHEST
 from kalman_estimator.sensors.wheel_odometry import WheelOdometry
 
 SILENCE = 2 * NS_PER_S
+AT_BASE = Mount()
 
 
 class Tick(NamedTuple):
@@ -121,7 +122,7 @@ class BaseFollower:
     def _mount(self, frame: str) -> Mount | None:
         transforms, base = self._fusion.transforms, self._fusion.config.base_frame
         if frame_name(frame) == frame_name(base):
-            return Mount()
+            return AT_BASE
         pose = transforms.find(frame, base)
         return None if pose is None else Mount(tuple(pose[:3, 3].tolist()), rows(pose[:3, :3]))
 

@@ -117,6 +117,7 @@ def unpack(message: Any) -> tuple[Any, Any, Any]:
     """The point, orientation and covariance of any accepted type; None for those it lacks."""
     if hasattr(message, "point"):
         return message.point, None, None
-    if hasattr(message.pose, "covariance"):
-        return message.pose.pose.position, message.pose.pose.orientation, message.pose.covariance
-    return message.pose.position, message.pose.orientation, None
+    pose = message.pose
+    if hasattr(pose, "covariance"):
+        return pose.pose.position, pose.pose.orientation, pose.covariance
+    return pose.position, pose.orientation, None
