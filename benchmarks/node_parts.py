@@ -27,8 +27,9 @@ from kalman_estimator.ros.planar import read_stamp
 from kalman_estimator.ros.session import Session
 from kalman_estimator.ros.simulator_node import fill
 from kalman_estimator.sensors.fusion import Fusion
-from kalman_estimator.sim import START_NS, Scenario, load_scenario, messages, simulate
+from kalman_estimator.sim import START_NS, Scenario, load_scenario, simulate
 from kalman_estimator.sim.transforms import base_in_odom
+from kalman_estimator.wire import messages
 
 TOPICS = {"imu": Imu, "wheel/odometry": Odometry, "gnss/fix": NavSatFix, "/tf": TFMessage}
 GNSS_LATENCY = 100_000_000  # ns

@@ -15,10 +15,11 @@ MAY_IMPORT = {
     "linear": {"maths"},
     "estimator": {"maths"},
     "sensors": {"estimator", "maths"},
-    "sim": set(),
-    "ros": {"sensors", "estimator", "maths", "sim"},
-    "offline": {"sensors", "estimator", "maths", "sim"},
-    "cli": {"ros", "offline", "linear", "sensors", "estimator", "maths", "sim"},
+    "wire": set(),
+    "sim": {"wire"},
+    "ros": {"sensors", "estimator", "maths", "sim", "wire"},
+    "offline": {"sensors", "estimator", "maths", "sim", "wire"},
+    "cli": {"ros", "offline", "linear", "sensors", "estimator", "maths", "sim", "wire"},
 }
 ONLY_IN = {"rclpy": "ros", "rosbags": "offline", "numba": "offline", "scipy": "offline"}
 

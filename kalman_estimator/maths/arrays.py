@@ -58,6 +58,6 @@ def subtract_outer(matrix: Array, column: Array, row: Array) -> None:
 
 
 def scale_symmetric(matrix: Array, factors: Array, diagonal: Array) -> None:
-    """Makes it exactly symmetric, scales its rows and its columns, and adds to its diagonal."""
+    """Makes a contiguous matrix symmetric, scales rows and columns, and adds to its diagonal."""
     np.multiply(matrix + matrix.T, factors[:, None].dot(0.5 * factors[None, :]), out=matrix)
-    matrix.flat[:: len(matrix) + 1] += diagonal
+    matrix.ravel()[:: len(matrix) + 1] += diagonal

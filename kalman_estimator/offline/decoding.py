@@ -6,7 +6,6 @@ embed no definitions, and converted ones may embed those of another distribution
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -16,8 +15,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from kalman_estimator.offline.bag_files import ZSTD_MAGIC
-from kalman_estimator.offline.quick_decoding import QUICK_DECODERS
 from kalman_estimator.offline.scanning.streams import Stream, zstd
+from kalman_estimator.wire.quick_decoding import quickened
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 LAYOUTS = {
@@ -32,15 +31,9 @@ def decoder(stream: Stream) -> Callable[[bytes], Any]:
     layouts, name, is_cdr = LAYOUTS.get(stream.encoding, ()), stream.type, stream.encoding == "cdr"
     deserialize = Typestore.deserialize_cdr if is_cdr else Typestore.deserialize_ros1
     usual = typestore(layouts[0] if layouts else Stores.EMPTY)
-    quick = QUICK_DECODERS.get(name) if is_cdr else None
 
     def decode(data: bytes) -> Any:
         nonlocal usual
-        if quick is not None:
-            try:
-                return quick(data)
-            except (ValueError, struct.error):
-                pass
         try:
             if is_cdr and data[:4] == ZSTD_MAGIC:  # --compression-mode message
                 data = zstd.decompress(data)
@@ -56,7 +49,7 @@ def decoder(stream: Stream) -> Callable[[bytes], Any]:
             return message
         return None
 
-    return decode
+    return quickened(name, decode) if is_cdr else decode
 
 
 @cache

@@ -22,7 +22,7 @@ from kalman_estimator.offline.timeline import Record
 from kalman_estimator.offline.trajectory import COLUMNS, laps, text_lines
 from kalman_estimator.offline.tum import tum_lines
 from kalman_estimator.sensors.configuration import config_text
-from kalman_estimator.sim import messages as msg
+from kalman_estimator.wire import messages as msg
 
 CONFIG, REPORT = "config.yaml", "report.html"
 

@@ -17,7 +17,8 @@ from typing import Any
 from rclpy.serialization import deserialize_message
 
 from kalman_estimator.ros.budget import Budget, fair_shares
-from kalman_estimator.ros.endpoints import Endpoints, tolerant
+from kalman_estimator.ros.endpoints import Endpoints, interface, tolerant
+from kalman_estimator.wire.quick_decoding import quickened
 
 DEPTH = 200  # messages that DDS holds for each topic while the executor is busy
 
@@ -26,10 +27,16 @@ DEPTH = 200  # messages that DDS holds for each topic while the executor is busy
 class Route:
     """Where one topic's messages go."""
 
-    kind: Any
+    message_type: str
     deliver: Callable[[Any, int], None]  # a message and its arrival
     drop: Callable[[str, str, int], None] = lambda reason, detail, count: None
     wants: Callable[[bytes], bool] = bool
+
+    def __post_init__(self) -> None:
+        self.kind = interface(self.message_type)
+        self.decode = quickened(
+            self.message_type, lambda data: deserialize_message(data, self.kind)
+        )
 
 
 Letter = tuple[Route, bytes, int]
@@ -65,7 +72,7 @@ class Inbox:
             letters = shed_oldest(letters, affordable)
         for route, data, arrival in letters:
             try:
-                message = deserialize_message(data, route.kind)
+                message = route.decode(data)
             except (RuntimeError, ValueError):
                 route.drop("undecodable", "perhaps it is from another ROS release", 1)
             else:

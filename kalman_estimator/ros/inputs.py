@@ -9,7 +9,7 @@ from typing import Any
 from rclpy.exceptions import NameValidationException
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.ros.endpoints import Endpoints, interface
+from kalman_estimator.ros.endpoints import Endpoints
 from kalman_estimator.ros.inbox import Inbox, Route
 from kalman_estimator.sensors.commands import MESSAGE_TYPES, Commands
 from kalman_estimator.sensors.feed import Feed
@@ -58,9 +58,7 @@ class Input:
             return  # within one process, DDS refuses a second type on a topic
         kind = (usable or self._types)[0]
         try:
-            self._inbox.subscribe(
-                self.feed.topic, Route(interface(kind), self._deliver, self._drop)
-            )
+            self._inbox.subscribe(self.feed.topic, Route(kind, self._deliver, self._drop))
         except RuntimeError:
             raise InputError(
                 f"'{key_of(self.feed.source)}.topic' is {self.topic}, which this process "

@@ -13,10 +13,10 @@ from rclpy.qos import QoSProfile
 from kalman_estimator.errors import InputError
 from kalman_estimator.ros.endpoints import TF_IS_OFF, interface, latched
 from kalman_estimator.sim import Record, Scenario, load_scenario, simulate
-from kalman_estimator.sim.messages import NS_PER_S, TFMessage
 from kalman_estimator.sim.sensor_settings import WheelOdometry
 from kalman_estimator.sim.stream import sources
 from kalman_estimator.sim.transforms import TF, TF_MESSAGE, TF_STATIC, base_in_odom
+from kalman_estimator.wire.messages import NS_PER_S, TFMessage
 
 QUEUE = 100
 SHORTEST_WAIT_NS = 1_000_000

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import OrderedDict
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
@@ -34,14 +34,14 @@ class Transforms:
         ours = {"none": [], "map": [self._to_odom], "both": [self._to_odom, self._to_base]}
         self._ours = {frame_name(each.child_frame_id): each for each in ours[config.publish_tf]}
         self._names = [name.encode() for name in self._ours]
-        self._sent: deque[bytes] = deque(maxlen=2 * DEPTH)
+        self._sent: OrderedDict[bytes, None] = OrderedDict()
         self._rivals: dict[str, tuple[str, int | None]] = {}  # by child: its parent, and when
 
         kind = type(self._message)
         endpoints.subscription(kind, TF_STATIC, self._hear_static, latched(QUEUE))
         if self._ours:
             self._publisher = endpoints.publisher(kind, TF, QUEUE)
-            inbox.subscribe(TF, Route(kind, self._hear, wants=self._concerns_us))
+            inbox.subscribe(TF, Route(TF_MESSAGE, self._hear, wants=self._concerns_us))
 
     def broadcast(self, now: int, in_map: Pose | None, in_odom: Pose) -> None:
         links = []
@@ -52,8 +52,11 @@ class Transforms:
         if links:
             self._message.transforms = links
             # TF names no sender, so its very bytes are how we know our own message again.
-            self._sent.appendleft(serialize_message(self._message))
-            self._publisher.publish(self._sent[0])
+            data = serialize_message(self._message)
+            self._sent[data] = None
+            if len(self._sent) > 2 * DEPTH:
+                self._sent.popitem(last=False)
+            self._publisher.publish(data)
 
     def complaints(self, now: int) -> dict[str, str]:
         """By kind."""
@@ -67,7 +70,7 @@ class Transforms:
         return found
 
     def _concerns_us(self, data: bytes) -> bool:
-        return any(name in data for name in self._names) and data not in self._sent
+        return data not in self._sent and any(name in data for name in self._names)
 
     def _hear(self, message: Any, arrival: int) -> None:
         for transform in message.transforms:

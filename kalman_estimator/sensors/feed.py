@@ -90,7 +90,7 @@ class Feed:
 
 
 def same_fields(first: Any, second: Any) -> bool:
-    if first is None:
+    if type(first) is not type(second):
         return False
     names = getattr(first, "__dataclass_fields__", None)
     if names is None and hasattr(first, "get_fields_and_field_types"):

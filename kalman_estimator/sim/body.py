@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.sim.messages import Array
 from kalman_estimator.sim.robot import Drive
 from kalman_estimator.sim.rotations import into_frame, matrices
 from kalman_estimator.sim.sensor_settings import ZERO, Triple
 from kalman_estimator.sim.settings import Terrain
+from kalman_estimator.wire.messages import Array
 
 
 class Frame(NamedTuple):

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.schema import suggest
-from kalman_estimator.sim.messages import BASE_FRAME
 from kalman_estimator.sim.sensor_settings import BeaconRange, Gnss, Sensor, WheelOdometry
 from kalman_estimator.sim.settings import Scenario
+from kalman_estimator.wire.messages import BASE_FRAME
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _ONLY_MODEL = {"range": "track", "beacon_range": "planar"}

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.sim import messages as msg
 from kalman_estimator.sim.body import Body, Frame
 from kalman_estimator.sim.noise import Encoder, during
 from kalman_estimator.sim.rotations import angles_of, into_frame, matrices, quaternions
 from kalman_estimator.sim.sensor_settings import Imu, Sensor, WheelOdometry
 from kalman_estimator.sim.settings import Control
 from kalman_estimator.sim.source import Measured, Reading, SensorSource, Source, one_each
+from kalman_estimator.wire import messages as msg
 
 ODOMETRY = "nav_msgs/msg/Odometry"
 COMMAND_TYPES = {

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kalman_estimator.sim.messages import Array
 from kalman_estimator.sim.sensor_settings import Intervals
+from kalman_estimator.wire.messages import Array
 
 
 def random_stream(seed: int, name: str) -> np.random.Generator:

@@ -10,12 +10,12 @@ import numpy as np
 import pymap3d
 from numpy.typing import NDArray
 
-from kalman_estimator.sim import messages as msg
 from kalman_estimator.sim.body import Frame
 from kalman_estimator.sim.noise import GaussMarkov, during
 from kalman_estimator.sim.rotations import angles_of, quaternions
 from kalman_estimator.sim.sensor_settings import BeaconRange, FixQuality, Gnss, Pose, Rangefinder
 from kalman_estimator.sim.source import Measured, SensorSource, one_each
+from kalman_estimator.wire import messages as msg
 
 SERVICE_GPS = 1
 COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2

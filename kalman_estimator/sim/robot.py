@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalman_estimator.sim.driver import Driver
-from kalman_estimator.sim.messages import NS_PER_S, Array
 from kalman_estimator.sim.noise import random_stream
 from kalman_estimator.sim.settings import Scenario
+from kalman_estimator.wire.messages import NS_PER_S, Array
 
 FORWARD, SIDEWAYS, TURN = AXES = range(3)
 STRETCH = 5.0  # s simulated at once

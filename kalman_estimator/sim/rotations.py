@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kalman_estimator.sim.messages import Array
+from kalman_estimator.wire.messages import Array
 
 
 def matrices(angles: ArrayLike) -> Array:

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalman_estimator.sim.body import Body, Frame
-from kalman_estimator.sim.messages import NS_PER_S, Array
 from kalman_estimator.sim.noise import during, random_stream
 from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
+from kalman_estimator.wire.messages import NS_PER_S, Array
 
 S = TypeVar("S", bound=Sensor)
 Reading = tuple[int, "Source", int, Sequence[Any]]  # arrival, source, stamp, the message's values

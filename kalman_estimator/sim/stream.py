@@ -9,7 +9,6 @@ from operator import itemgetter
 from typing import Any
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.sim import messages as msg
 from kalman_estimator.sim.body import Body
 from kalman_estimator.sim.motion_sensors import CommandSource, ImuSource, TruthSource, WheelSource
 from kalman_estimator.sim.position_sensors import BeaconSource, GnssSource, PoseSource, RangeSource
@@ -18,6 +17,7 @@ from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.sim.source import Reading, Source
 from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC, mountings
+from kalman_estimator.wire import messages as msg
 
 Record = tuple[int, str, str, Any]  # arrival in ns, topic, message type, message
 

@@ -7,10 +7,10 @@ from dataclasses import astuple
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from kalman_estimator.sim import messages as msg
 from kalman_estimator.sim.rotations import angles_of, matrices, quaternions
 from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
+from kalman_estimator.wire import messages as msg
 
 TF, TF_STATIC, TF_MESSAGE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
 

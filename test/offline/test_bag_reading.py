@@ -28,9 +28,9 @@ from kalman_estimator.offline import bag_reader, mcap_index
 from kalman_estimator.offline.bag_reader import Span, open_bag
 from kalman_estimator.offline.bag_storage import Storage
 from kalman_estimator.offline.decoding import decoder, typestore
-from kalman_estimator.offline.quick_decoding import QUICK_DECODERS
 from kalman_estimator.offline.scanning.streams import Stream
 from kalman_estimator.sim import START_NS
+from kalman_estimator.wire.quick_decoding import QUICK_DECODERS
 
 RECORDS = simulated(4.0)
 WRITERS = {
@@ -102,6 +102,20 @@ def test_quick_decoding_loses_nothing_whatever_the_frames_and_byte_order(topic):
         message.header.frame_id = "é" * (frame > 7) + "f" * frame
         if topic != "/imu":
             message.child_frame_id = "c" * child
+        data = bytes(store.serialize_cdr(message, kind))
+        assert store.serialize_cdr(QUICK_DECODERS[kind](data), kind) == data
+        swapped = bytes(store.serialize_cdr(message, kind, little_endian=False))
+        assert store.serialize_cdr(decode(swapped), kind) == data
+        assert decode(data[:-8]) is None
+
+
+def test_quick_decoding_of_transforms_loses_nothing_either():
+    _, topic, kind, message = copy.deepcopy(RECORDS[0])
+    store, decode = typestore(Stores.ROS2_JAZZY), decoder(Stream(topic, kind, "cdr"))
+    message.transforms += copy.deepcopy(message.transforms)
+    for frame, child in itertools.product(range(9), repeat=2):
+        for number, each in enumerate(message.transforms):
+            each.header.frame_id, each.child_frame_id = "f" * (frame + number), "c" * child
         data = bytes(store.serialize_cdr(message, kind))
         assert store.serialize_cdr(QUICK_DECODERS[kind](data), kind) == data
         swapped = bytes(store.serialize_cdr(message, kind, little_endian=False))

@@ -23,7 +23,7 @@ from support.replays import (
 )
 
 from kalman_estimator.sim import START_NS
-from kalman_estimator.sim import messages as msg
+from kalman_estimator.wire import messages as msg
 
 RECORDS = simulated(20, ROBOT)
 TRUTHS = [record for record in RECORDS if record[1] == "/ground_truth"]

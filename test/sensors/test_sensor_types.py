@@ -15,7 +15,7 @@ from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.mounts import StaticTransforms
 from kalman_estimator.sim import estimator_parameters, load_scenario
-from kalman_estimator.sim import messages as msg
+from kalman_estimator.wire import messages as msg
 
 LIDAR = {"type": "pose", "sigma": 0.05, "xyz": [0.4, 0.1, 0.3], "rpy": [0, 0, 1.0]}
 WEST = {"start": [3, -2, 3.0]}

@@ -18,7 +18,7 @@ from kalman_estimator.offline.smoothing import smooth
 from kalman_estimator.offline.smoothing_loops import run_nodes
 from kalman_estimator.offline.trajectory import COLUMNS, wrapped
 from kalman_estimator.sim import START_NS, load_scenario, simulate
-from kalman_estimator.sim import messages as msg
+from kalman_estimator.wire import messages as msg
 
 SLOW = {"wheels": {"rate": 10}, "gyro": {"rate": 10}}
 

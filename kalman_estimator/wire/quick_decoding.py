@@ -1,8 +1,8 @@
-"""Decodes Imu and Odometry, which are most of any bag, several times as fast as `rosbags` does.
+"""Decodes the most frequent messages, several times as fast as rclpy or `rosbags` does.
 
 Each is a stamp, its frames' names, and one run of doubles. The names and covariances mostly
 repeat, so messages share them. Anything unusual, such as big-endian data or a wrong length,
-raises ValueError or struct.error, and is left to `rosbags`.
+raises ValueError or struct.error, and is left to those libraries.
 """
 
 from __future__ import annotations
@@ -15,11 +15,15 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.sim import messages as msg
+from kalman_estimator.wire import messages as msg
 
+Decoder = Callable[[bytes], Any]
+
+PREFIX = 4  # bytes that name the encoding; alignment counts from their end
 LITTLE_ENDIAN = 0x0100
 HEAD = struct.Struct("<H2xiI")  # encoding and stamp; it ends where a double could begin
-LENGTH = struct.Struct("<I")
+SEQUENCE = struct.Struct("<H2xI")  # encoding and count
+STAMP, LENGTH, TRANSFORM = struct.Struct("<iI"), struct.Struct("<I"), struct.Struct("<7d")
 IMU = struct.Struct("<4d72s3d72s3d72s")
 POSE = struct.Struct("<7d288s")
 ODOMETRY = struct.Struct(f"<{POSE.size}s6d288s")
@@ -66,27 +70,63 @@ def decode_odometry(data: bytes) -> Odometry:
     return Odometry(header, child, pose, msg.TwistWithCovariance(twist, _covariance(covariance)))
 
 
-QUICK_DECODERS: dict[str, Callable[[bytes], Any]] = {
+def decode_transforms(data: bytes) -> msg.TFMessage:
+    encoding, count = SEQUENCE.unpack_from(data)
+    if encoding != LITTLE_ENDIAN:
+        raise ValueError("not little-endian CDR")
+    body, end, transforms = data[PREFIX:], LENGTH.size, []
+    for _ in range(count):
+        sec, nanosec = STAMP.unpack_from(body, end)
+        (frame, child), end = _strings(body, end + STAMP.size, 2)
+        x, y, z, qx, qy, qz, qw = TRANSFORM.unpack_from(body, end)
+        end += TRANSFORM.size
+        header = msg.Header(msg.Time(sec, nanosec), frame)
+        transform = msg.Transform(msg.Vector3(x, y, z), msg.Quaternion(qx, qy, qz, qw))
+        transforms.append(msg.TransformStamped(header, child, transform))
+    return msg.TFMessage(transforms)
+
+
+QUICK_DECODERS: dict[str, Decoder] = {
     "sensor_msgs/msg/Imu": decode_imu,
     "nav_msgs/msg/Odometry": decode_odometry,
+    "tf2_msgs/msg/TFMessage": decode_transforms,
 }
+
+
+def quickened(message_type: str, library: Decoder) -> Decoder:
+    """A decoder of CDR that leaves to `library` only what it cannot do itself."""
+    quick = QUICK_DECODERS.get(message_type)
+    if quick is None:
+        return library
+
+    def decode(data: bytes) -> Any:
+        try:
+            return quick(data)
+        except (ValueError, struct.error):
+            return library(data)
+
+    return decode
 
 
 @lru_cache(maxsize=64)
 def _names(encoding: int, data: bytes, count: int) -> tuple[str, ...]:
     """The strings that, with their padding, must fill `data`."""
-    if encoding != LITTLE_ENDIAN:
-        raise ValueError("not little-endian CDR")
-    names, end = [], 0
+    names, end = _strings(data, 0, count)
+    if encoding != LITTLE_ENDIAN or end != len(data):
+        raise ValueError("not little-endian CDR of this type")
+    return tuple(names)
+
+
+def _strings(data: bytes, end: int, count: int) -> tuple[list[str], int]:
+    """Those that follow `end`, and where a double after them begins."""
+    strings = []
     for _ in range(count):
         start = end + -end % LENGTH.size + LENGTH.size
         end = start + LENGTH.unpack_from(data, start - LENGTH.size)[0]
         if not start < end <= len(data) or data[end - 1]:
             raise ValueError("a string lacks its end")
-        names.append(data[start : end - 1].decode())
-    if end + -end % DOUBLE.itemsize != len(data):
-        raise ValueError("another length than its type has")
-    return tuple(names)
+        strings.append(data[start : end - 1].decode())
+    return strings, end + -end % DOUBLE.itemsize
 
 
 @lru_cache(maxsize=64)

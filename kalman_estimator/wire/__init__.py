@@ -1,0 +1,1 @@
+"""ROS 2 messages without ROS: plain classes with their fields, and quick decoders into those."""
