@@ -12,6 +12,12 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 
 
+def floats(vector: Array) -> list[float]:
+    """For reading only. Arithmetic on NumPy's own scalars takes three times as long."""
+    result: list[float] = vector.tolist()
+    return result
+
+
 def dot(sparse: Array, other: Array) -> float:
     result: float = sparse.dot(other)
     return result
@@ -24,8 +30,7 @@ def product(sparse: Array, matrix: Array) -> Array:
 
 def quadratic(sparse: Array, matrix: Array) -> float:
     """sparse @ matrix @ sparse"""
-    result: float = sparse.dot(matrix).dot(sparse)
-    return result
+    return float(sparse.dot(matrix).dot(sparse))
 
 
 def symmetric(matrix: Array) -> Array:

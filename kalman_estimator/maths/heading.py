@@ -20,7 +20,7 @@ LOST_SIGMA = 0.7
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that could be anything
 
 
-def direction(x: Array, yaw: float) -> tuple[float, float]:
+def direction(x: Array | list[float], yaw: float) -> tuple[float, float]:
     """The body's x axis in the map. While the heading is unsure it is shorter than 1."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     return x[COS] * cos - x[SIN] * sin, x[SIN] * cos + x[COS] * sin

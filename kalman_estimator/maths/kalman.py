@@ -20,10 +20,10 @@ def predict_covariance(P: Array, F: Array, Q: Array) -> Array:
 
 def transform_first(P: Array, F: Array) -> None:
     """P ← F P Fᵀ in place, given only the first rows of an F that leaves the other states alone."""
-    rows = product(F, P)
-    assign(P[: len(F)], rows)
-    assign(P[:, : len(F)], rows.T)
-    assign(P[: len(F), : len(F)], product(F, rows.T))
+    count, rows = len(F), product(F, P)
+    assign(P[:count], rows)
+    assign(P[:, :count], rows.T)
+    assign(P[:count, :count], product(F, rows.T))
 
 
 def update(x: Array, P: Array, h: Array, innovation: float, noise: float) -> tuple[Array, float]:

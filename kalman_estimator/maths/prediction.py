@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import add, cleared, multiply, scale_symmetric
+from kalman_estimator.maths.arrays import add, cleared, floats, multiply, scale_symmetric
 from kalman_estimator.maths.commands import push
 from kalman_estimator.maths.covariance import restart
 from kalman_estimator.maths.kalman import transform_first
@@ -36,6 +36,7 @@ STRIDE = 150_000_000  # ns: short enough for a turn to be a chord
 TURN_COAST = 2_000_000_000  # ns without any measurement after which the estimate stops turning,
 COAST = 5_000_000_000  # and stops altogether
 LOST = 600_000_000_000  # by then P says "anywhere", and any more would only cost it precision
+LONGEST_UNFADED = 0.25  # s
 RATE_TIMEOUT = 1.5  # s of silence after which a rate counts as unmeasured
 PARKED_DENSITY = 1e-10  # keeps P positive while nothing moves
 
@@ -67,7 +68,9 @@ def stride(setup: Setup, state: State, dt: float) -> None:
     drive = drive_over(setup, state, dt)
     reckon_locally(setup, state, drive, dt)
 
-    fade_errors(state, dt)
+    state.memory.unfaded += dt
+    if state.memory.unfaded > LONGEST_UNFADED:
+        fade_errors(state)
     F, Q = cleared(state.F), cleared(state.Q)
     F[X, X] = F[Y, Y] = F[YAW, YAW] = 1.0
     advance(setup.model, state, drive, dt, F, Q)
@@ -75,15 +78,19 @@ def stride(setup: Setup, state: State, dt: float) -> None:
     add(state.P[: len(Q)], Q)
 
 
-def fade_errors(state: State, dt: float) -> None:
-    """The sensors' error states are Gauss-Markov processes, so their F and Q are diagonal."""
-    kept = np.exp(state.decay * -dt)
+def fade_errors(state: State) -> None:
+    """Predicts the sensors' error states: Gauss-Markov processes, whose F and Q are diagonal.
+
+    That can wait for a position or a heading. The errors of rates take hours to change.
+    """
+    kept = np.exp(state.decay * -state.memory.unfaded)
+    state.memory.unfaded = 0.0
     multiply(state.x, kept)
     scale_symmetric(state.P, kept, state.spread * (1 - kept * kept))
 
 
 def drive_over(setup: Setup, state: State, dt: float) -> Drive:
-    memory, x, P = state.memory, state.x, state.P
+    memory, x, P = state.memory, floats(state.x), state.P
     if memory.parked:
         return Drive(0.0, 0.0, 0.0, PARKED_DENSITY, 0.0, PARKED_DENSITY, PARKED_DENSITY, 0.0, 0.0)
     forward, forward_density = push(setup, state, SPEED, dt)
@@ -127,8 +134,8 @@ def drive_over(setup: Setup, state: State, dt: float) -> Drive:
 
 
 def creep_density(state: State) -> float:
-    speed, turn = math.hypot(state.x[VX], state.x[VY]), abs(state.x[YAW_RATE])
-    return float(CREEP_PER_METRE**2 * speed + CREEP_PER_RADIAN**2 * turn)
+    x = floats(state.x)
+    return CREEP_PER_METRE**2 * math.hypot(x[VX], x[VY]) + CREEP_PER_RADIAN**2 * abs(x[YAW_RATE])
 
 
 def measured(state: State, axis: int) -> bool:
@@ -159,7 +166,7 @@ def halt(state: State, index: int) -> None:
 
 def reckon_locally(setup: Setup, state: State, drive: Drive, dt: float) -> None:
     """Integrates the velocities alone, into a pose that no fix can make jump."""
-    memory, x = state.memory, state.x
+    memory, x = state.memory, floats(state.x)
     if memory.parked:
         return
     level_x, level_y, level_turn, extra_turn = slope_factors(memory)

@@ -176,6 +176,7 @@ class Memory:
     """Everything else that one step leaves for the next."""
 
     time: int = NEVER
+    unfaded: float = 0.0  # s by which the error states' prediction trails `time`
     measured_at: int = NEVER
     located: bool = False
     located_at: int = NEVER
@@ -247,7 +248,7 @@ def gain(state: State, axis: int) -> float:
     larger scale for a smoother, and so likelier, motion.
     """
     index = state.axes[axis].gain
-    return 1.0 if index == ABSENT else max(float(1.0 + state.x[index]), 0.05)
+    return 1.0 if index == ABSENT else max(1.0 + float(state.x[index]), 0.05)
 
 
 def forget_wander(learned: Learned) -> None:

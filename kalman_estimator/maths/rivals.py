@@ -43,7 +43,7 @@ def is_benched(
 ) -> bool:
     """Weighs a reading that does not lead against the rate. `margin` is what noise explains."""
     axis, learned = state.axes[channel.kind], state.learned[reading.channel]
-    rate, dt = state.x[VX + channel.kind], interval(learned, reading.time)
+    rate, dt = float(state.x[VX + channel.kind]), interval(learned, reading.time)
     larger = max(abs(rate), abs(reading.value))
     benched = axis.benched == reading.channel
     if abs(reading.value - rate) > APART * larger + margin + CLEAR or (wild and not benched):

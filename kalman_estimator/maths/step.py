@@ -12,7 +12,7 @@ from kalman_estimator.maths.drift import claimed_variance
 from kalman_estimator.maths.heading import LOST_SIGMA, forget_heading, set_heading, settle_heading
 from kalman_estimator.maths.models import PLANAR, TRACK
 from kalman_estimator.maths.positions import fuse_position
-from kalman_estimator.maths.prediction import predict
+from kalman_estimator.maths.prediction import fade_errors, predict
 from kalman_estimator.maths.rates import fuse_rate
 from kalman_estimator.maths.records import (
     ACCELERATION_COMMAND,
@@ -41,10 +41,8 @@ from kalman_estimator.maths.tilt import track_tilt
 
 
 def step(setup: Setup, state: State, reading: Reading) -> Outcome:
-    predict(setup, state, reading.time)
-    channel = setup.channels[reading.channel]
+    channel = prepare(setup, state, reading)
     if channel.kind <= HEADING:
-        state.learned[reading.channel].claimed = claimed_variance(reading)
         outcome = measure(setup, state, channel, reading)
         tally(state, channel, reading, outcome)
         return outcome
@@ -55,6 +53,17 @@ def step(setup: Setup, state: State, reading: Reading) -> Outcome:
     elif channel.kind >= ACCELERATION_COMMAND:
         hold_command(setup, state, channel.kind, reading)
     return bare_outcome(HELD)
+
+
+def prepare(setup: Setup, state: State, reading: Reading) -> Channel:
+    """Brings the state to the reading's time. A second call changes nothing."""
+    predict(setup, state, reading.time)
+    channel = setup.channels[reading.channel]
+    if TURN_RATE < channel.kind <= HEADING or channel.kind == SET_POSE:
+        fade_errors(state)
+    if channel.kind <= HEADING:
+        state.learned[reading.channel].claimed = claimed_variance(reading)
+    return channel
 
 
 def measure(setup: Setup, state: State, channel: Channel, reading: Reading) -> Outcome:

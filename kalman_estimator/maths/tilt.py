@@ -46,7 +46,7 @@ def track_tilt(state: State, kind: int, reading: Reading) -> None:
         return
     memory.up_x, memory.up_y, memory.up_z = x / length, y / length, z / length
     memory.pitch_rate = reading.value_y
-    memory.tilt_speed = state.x[VX]
+    memory.tilt_speed = float(state.x[VX])
     memory.tilted_at, memory.tilt_source = reading.time, reading.channel
 
 
@@ -54,12 +54,13 @@ def blend_gravity(state: State, reading: Reading, dt: float) -> tuple[float, flo
     """A complementary filter: turn by the gyros, then lean towards gravity."""
     memory = state.memory
     x, y, z = memory.up_x, memory.up_y, memory.up_z
-    roll, pitch, turn = reading.value * dt, reading.value_y * dt, state.x[YAW_RATE] * dt
+    speed, turn = float(state.x[VX]), float(state.x[YAW_RATE]) * dt
+    roll, pitch = reading.value * dt, reading.value_y * dt
     # The accelerometer also feels the robot speed up and corner, which the wheels tell us of.
     gained = cornering = 0.0
     if seconds(reading.time - state.axes[SPEED].measured_at) < STALE:
-        gained = min(max(state.x[VX] - memory.tilt_speed, -1.0), 1.0)
-        cornering = state.x[VX] * turn
+        gained = min(max(speed - memory.tilt_speed, -1.0), 1.0)
+        cornering = speed * turn
     pull = 1 / (GRAVITY * SETTLING_TIME)
     keep = 1 - dt / SETTLING_TIME
     return (

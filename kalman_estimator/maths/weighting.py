@@ -13,7 +13,7 @@ GATE = 5.0  # σ; beyond it a reading is an outlier
 
 
 def innovation_variance(state: State, h: Array, noise: float) -> float:
-    return float(max(quadratic(h, state.P), 0.0) + noise)
+    return max(quadratic(h, state.P), 0.0) + noise
 
 
 def fuse(

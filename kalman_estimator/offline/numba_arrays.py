@@ -67,6 +67,11 @@ def add_multiple(vector: Any, factor: float, other: Any) -> None:
         vector[index] += factor * other[index]
 
 
+@loop_for(arrays.floats, 1, gives_array=True)
+def floats(vector: Any) -> Any:
+    return vector
+
+
 @loop_for(arrays.dot, 1, 1)
 def dot(sparse: Any, other: Any) -> float:
     total = 0.0

@@ -15,7 +15,7 @@ import numpy as np
 
 from kalman_estimator.estimator.snapshots import restore, save
 from kalman_estimator.maths.arrays import assign, product, symmetric
-from kalman_estimator.maths.drift import claimed_variance, size_drift
+from kalman_estimator.maths.drift import size_drift
 from kalman_estimator.maths.heading import direction, settle_heading
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE, PLANAR
@@ -35,7 +35,7 @@ from kalman_estimator.maths.records import (
     Y,
     seconds,
 )
-from kalman_estimator.maths.step import step
+from kalman_estimator.maths.step import prepare, step
 from kalman_estimator.offline.loops import as_reading
 
 RIDGE = 1e-14  # keeps correlations that have rounded to 1 invertible
@@ -90,9 +90,8 @@ def shield_copy(setup: Setup, state: State, reading: Reading, size: int) -> None
     channel = setup.channels[reading.channel]
     if channel.drift == ABSENT or channel.kind not in (POSITION, DISTANCE):
         return
-    predict(setup, state, reading.time)
+    prepare(setup, state, reading)
     before = save(state)
-    state.learned[reading.channel].claimed = claimed_variance(reading)
     size_drift(setup, state, channel, reading)
     narrowed_x, narrowed_P = state.x[size:].copy(), state.P[size:, size:].copy()
     restore(state, before)

@@ -14,12 +14,13 @@ import numpy as np
 
 from kalman_estimator.estimator.clock import StampGuard
 from kalman_estimator.maths.records import NEVER, seconds
-from kalman_estimator.ros.planar import NS_PER_S, Pose, read_stamp
+from kalman_estimator.ros.planar import Pose, read_stamp
 from kalman_estimator.sensors.feed import Feed
 from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.mounts import Mount, base_yaw, frame_name, rotation_of, rows
 from kalman_estimator.sensors.sensor import FARTHEST
 from kalman_estimator.sensors.wheel_odometry import WheelOdometry
+from kalman_estimator.wire.messages import NS_PER_S
 
 SILENCE = 2 * NS_PER_S
 AT_BASE = Mount()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib
+import inspect
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
@@ -90,7 +91,10 @@ class Endpoints:
         self._releases.callback(self.node.destroy_service, service)
 
     def timer(self, period: float, callback: Callable[[], None]) -> Any:
-        timer = self.node.create_timer(period, self._guard(callback), self._group)
+        guarded = self._guard(callback)
+        # rclpy asks for this at every tick.
+        guarded.__signature__ = inspect.Signature()  # type: ignore[attr-defined]
+        timer = self.node.create_timer(period, guarded, self._group)
         self._releases.callback(self.node.destroy_timer, timer)
         return timer
 

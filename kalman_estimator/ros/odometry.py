@@ -1,16 +1,16 @@
-"""Writes a row of `maths.output` into an Odometry message, which is reused for every tick."""
+"""Writes a row of `maths.output` into a serialised Odometry message."""
 
 from __future__ import annotations
 
 import numpy as np
-from nav_msgs.msg import Odometry
 from numpy.typing import NDArray
 
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE
 from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.output import SIZE, TRAVEL, TRAVEL_TIME, UNMEASURED
 from kalman_estimator.maths.records import VX, VY, YAW, YAW_RATE, X, Y
-from kalman_estimator.ros.planar import Pose, write_stamp
+from kalman_estimator.ros.planar import Pose
+from kalman_estimator.wire.quick_encoding import Link, encode_odometry
 
 ROS_AXES = (0, 1, 5)  # x, y and yaw, among x, y, z, roll, pitch and yaw
 # Nominal errors of dead reckoning, for the local pose's covariance.
@@ -31,20 +31,16 @@ TWIST_IN_ROW = block((VX, VY, YAW_RATE), SIZE, SIZE)
 
 class OdometryWriter:
     def __init__(self, frame: str, base_frame: str) -> None:
-        self._message = message = Odometry(child_frame_id=base_frame)
-        message.header.frame_id = frame
-        for part in (message.pose, message.twist):
-            part.covariance = UNMEASURED * np.eye(6).ravel()
+        self._link = Link(frame, base_frame)
+        self._of_pose, self._of_twist = (UNMEASURED * np.eye(6).ravel() for _ in range(2))
 
-    def write(self, now: int, pose: Pose, pose_covariance: Array, row: Array) -> Odometry:
-        message = self._message
-        write_stamp(message.header.stamp, now)
-        pose.write(message.pose.pose.position, message.pose.pose.orientation)
-        message.pose.covariance[IN_MESSAGE] = pose_covariance
-        twist = message.twist.twist
-        twist.linear.x, twist.linear.y, twist.angular.z = row[VX : YAW_RATE + 1].tolist()
-        message.twist.covariance[IN_MESSAGE] = row[TWIST_IN_ROW]
-        return message
+    def write(self, now: int, pose: Pose, pose_covariance: Array, row: Array) -> bytes:
+        self._of_pose[IN_MESSAGE], self._of_twist[IN_MESSAGE] = pose_covariance, row[TWIST_IN_ROW]
+        ahead, aside, turn = row[VX : YAW_RATE + 1].tolist()
+        twist = ahead, aside, 0.0, 0.0, 0.0, turn
+        return encode_odometry(
+            self._link, now, pose.spatial(), self._of_pose, twist, self._of_twist
+        )
 
 
 def local_covariance(row: Array) -> Array:

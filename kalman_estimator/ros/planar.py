@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
-NS_PER_S = 1_000_000_000
+from kalman_estimator.wire.messages import NS_PER_S
 
 
 class Pose(NamedTuple):
@@ -25,10 +25,10 @@ class Pose(NamedTuple):
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
         return Pose(-cos * self.x - sin * self.y, sin * self.x - cos * self.y, -self.yaw)
 
-    def write(self, position: Any, orientation: Any) -> None:
+    def spatial(self) -> tuple[float, ...]:
+        """x, y and z, then the quaternion's x, y, z and w."""
         half = math.remainder(self.yaw, math.tau) / 2
-        position.x, position.y = self.x, self.y
-        orientation.z, orientation.w = math.sin(half), math.cos(half)
+        return self.x, self.y, 0.0, 0.0, 0.0, math.sin(half), math.cos(half)
 
 
 def write_stamp(stamp: Any, time: int) -> None:

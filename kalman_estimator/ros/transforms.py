@@ -5,15 +5,14 @@ from __future__ import annotations
 from collections import OrderedDict
 from typing import Any
 
-from geometry_msgs.msg import TransformStamped
-from rclpy.serialization import serialize_message
-
 from kalman_estimator.ros.base_follower import BaseFollower
 from kalman_estimator.ros.endpoints import TF, TF_MESSAGE, TF_STATIC, Endpoints, interface, latched
 from kalman_estimator.ros.inbox import DEPTH, Inbox, Route
-from kalman_estimator.ros.planar import NS_PER_S, Pose, write_stamp
+from kalman_estimator.ros.planar import Pose
 from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.mounts import frame_name
+from kalman_estimator.wire.messages import NS_PER_S
+from kalman_estimator.wire.quick_encoding import Link, encode_transforms
 
 QUEUE = 100
 RIVAL_MEMORY = 3 * NS_PER_S
@@ -26,18 +25,18 @@ class Transforms:
         self, fusion: Fusion, endpoints: Endpoints, inbox: Inbox, follower: BaseFollower | None
     ) -> None:
         self._fusion, self._follower, config = fusion, follower, fusion.config
-        self._message = interface(TF_MESSAGE)()
-        self._to_odom = link(config.map_frame, config.odom_frame)
-        self._to_base = link(config.odom_frame, config.base_frame)
+        self._to_odom = Link(config.map_frame, config.odom_frame)
+        self._to_base = Link(config.odom_frame, config.base_frame)
         self._tolerance = round(config.transform_tolerance * NS_PER_S)
         self._odom = frame_name(config.odom_frame)
-        ours = {"none": [], "map": [self._to_odom], "both": [self._to_odom, self._to_base]}
-        self._ours = {frame_name(each.child_frame_id): each for each in ours[config.publish_tf]}
+        links = [(config.map_frame, config.odom_frame), (config.odom_frame, config.base_frame)]
+        ours = {"none": [], "map": links[:1], "both": links}[config.publish_tf]
+        self._ours = {frame_name(child): frame_name(parent) for parent, child in ours}
         self._names = [name.encode() for name in self._ours]
         self._sent: OrderedDict[bytes, None] = OrderedDict()
         self._rivals: dict[str, tuple[str, int | None]] = {}  # by child: its parent, and when
 
-        kind = type(self._message)
+        kind = interface(TF_MESSAGE)
         endpoints.subscription(kind, TF_STATIC, self._hear_static, latched(QUEUE))
         if self._ours:
             self._publisher = endpoints.publisher(kind, TF, QUEUE)
@@ -46,13 +45,14 @@ class Transforms:
     def broadcast(self, now: int, in_map: Pose | None, in_odom: Pose) -> None:
         links = []
         if in_map is not None and self._ours:
-            links.append(placed(self._to_odom, now + self._tolerance, in_map @ in_odom.inverse()))
+            links.append(
+                (self._to_odom, now + self._tolerance, (in_map @ in_odom.inverse()).spatial())
+            )
         if self._fusion.config.publish_tf == "both":
-            links.append(placed(self._to_base, now, in_odom))
+            links.append((self._to_base, now, in_odom.spatial()))
         if links:
-            self._message.transforms = links
             # TF names no sender, so its very bytes are how we know our own message again.
-            data = serialize_message(self._message)
+            data = encode_transforms(links)
             self._sent[data] = None
             if len(self._sent) > 2 * DEPTH:
                 self._sent.popitem(last=False)
@@ -89,7 +89,7 @@ class Transforms:
             self._rivals[child] = frame_name(transform.header.frame_id)[:60], heard_at
 
     def _describe_rival(self, parent: str, child: str, static: bool) -> str:
-        ours = frame_name(self._ours[child].header.frame_id)
+        ours = self._ours[child]
         fix = f"Stop it, or set publish_tf: {'none' if child == self._odom else 'map'}."
         if parent != ours and child != self._odom:
             fix = f"Set base_frame: {parent}."
@@ -97,15 +97,3 @@ class Transforms:
             f"Someone else publishes {parent}→{child} on {TF_STATIC if static else TF}, "
             f"which clashes with our {ours}→{child}. {fix}"
         )
-
-
-def link(parent: str, child: str) -> TransformStamped:
-    transform = TransformStamped(child_frame_id=child)
-    transform.header.frame_id = parent
-    return transform
-
-
-def placed(transform: TransformStamped, time: int, pose: Pose) -> TransformStamped:
-    write_stamp(transform.header.stamp, time)
-    pose.write(transform.transform.translation, transform.transform.rotation)
-    return transform

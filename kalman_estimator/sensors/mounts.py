@@ -59,7 +59,7 @@ def rotation_of(quaternion: Any) -> Array | None:
 
 def base_yaw(rotation: Array, mount: Mount) -> float:
     """The base's yaw, given how a sensor on it is oriented."""
-    x, y, _ = np.dot(rotation, mount.rotation[0] if mount.rotation else (1.0, 0.0, 0.0))
+    x, y, _ = rotation.dot(mount.rotation[0]) if mount.rotation else rotation[:, 0].tolist()
     return math.atan2(y, x)
 
 

@@ -89,6 +89,7 @@ def test_each_array_operation_has_a_loop_that_does_the_same(size):
 
     a, b, square, wide = some(size), some(size), some(size, size), some(3, size)
     cases = [
+        (arrays.floats, a),
         (arrays.dot, a, b),
         (arrays.product, a, square),
         (arrays.product, wide, square),

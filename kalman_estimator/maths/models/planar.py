@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 
+from kalman_estimator.maths.arrays import floats
 from kalman_estimator.maths.covariance import add_acceleration, add_turn
 from kalman_estimator.maths.heading import direction
 from kalman_estimator.maths.kalman import Array
@@ -27,7 +28,7 @@ from kalman_estimator.maths.tilt import slope_factors
 
 
 def advance_planar(state: State, drive: Drive, dt: float, F: Array, Q: Array) -> None:
-    x = state.x
+    x = floats(state.x)
     level_x, level_y, level_turn, extra_turn = slope_factors(state.memory)
     per_x = level_x * gain(state, SPEED) * dt
     per_y = level_y * gain(state, SIDE_SPEED) * dt
@@ -55,12 +56,9 @@ def advance_planar(state: State, drive: Drive, dt: float, F: Array, Q: Array) ->
         F[X, COS], F[X, SIN] = unrotated_x, -unrotated_y
         F[Y, COS], F[Y, SIN] = unrotated_y, unrotated_x
 
-    x[X] += dx
-    x[Y] += dy
-    x[YAW] += turned
-    x[VX] += drive.forward * dt
-    x[VY] += drive.sideways * dt
-    x[YAW_RATE] += drive.turn * dt
+    state.x[X], state.x[Y], state.x[YAW] = x[X] + dx, x[Y] + dy, x[YAW] + turned
+    state.x[VX], state.x[VY] = x[VX] + drive.forward * dt, x[VY] + drive.sideways * dt
+    state.x[YAW_RATE] = x[YAW_RATE] + drive.turn * dt
 
     add_acceleration(Q, VX, cos, sin, drive.forward_density, dt)
     if drive.sideways_density > 0.0:
