@@ -1,6 +1,6 @@
 """The live node's CPU, memory, latency and overload, each beside an empty rclpy node.
 
-    ./run exec python benchmarks/node.py [--seconds 10] [--only cpu|rate] [--hours 24]
+    ./run exec python benchmarks/node.py [--seconds 10] [--only cpu|rate] [--hours 24 [--thin 10]]
 
 The robot has an IMU at 100 Hz, wheels and odom→base_link at 50 Hz, and fixes at 10 Hz that are
 100 ms late. Output is at 50 Hz. Latency runs from just before a message is published to just after
@@ -192,8 +192,11 @@ def overload(bench: Bench, role: str, rate: float) -> None:
     print(f"  it said: {' '.join(said) or 'nothing'}")
 
 
-def soak(hours: float) -> None:
-    """Calls a real node's callbacks as fast as they go, on simulated time."""
+def soak(hours: float, thin: int) -> None:
+    """Calls a real node's callbacks as fast as they go, on simulated time.
+
+    Every rate is divided by `thin`.
+    """
     budget.SHARE = 100.0  # so that it sheds nothing, though it takes the whole core
     values = {f"sensors.{name}.{key}": each[key] for name, each in SENSORS.items() for key in each}
     overrides = [Parameter(name, value=value) for name, value in values.items()]
@@ -202,18 +205,18 @@ def soak(hours: float) -> None:
         node.create_subscription(kind, topic, lambda _: None, 1)
     callbacks = {each.topic: each.callback for each in node.subscriptions}
     watch, tick = (timer.callback for timer in node.timers)
-    ticks = 0
-    for arrival, topic, data in serialised(scenario(100), hours * 3600 + 1):
+    ticks, rate = 0, 50 // thin
+    for arrival, topic, data in serialised(scenario(100, thin), hours * 3600 + 1):
         node.get_clock().set_ros_time_override(Time(nanoseconds=arrival))
         callbacks[topic](data)
         if topic == "/tf":
             tick()
             ticks += 1
-            if ticks % 50 == 0:
+            if ticks % rate == 0:
                 watch()
-            if ticks == 50 * 60 or ticks % (50 * 3600) == 0:
+            if ticks == rate * 60 or ticks % (rate * 3600) == 0:
                 memory = psutil.Process().memory_info().rss / 1e6
-                print(f"{ticks / 50 / 3600:5.2f} h: {memory:.1f} MB", flush=True)
+                print(f"{ticks / rate / 3600:5.2f} h: {memory:.1f} MB", flush=True)
 
 
 def main() -> None:
@@ -221,10 +224,13 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10, help="length of each measurement")
     parser.add_argument("--only", choices=["cpu", "rate"])
     parser.add_argument("--hours", type=float, help="instead, follow memory through a long run")
+    parser.add_argument(
+        "--thin", type=int, default=1, choices=[1, 2, 5, 10], help="divides its rates"
+    )
     arguments = parser.parse_args()
     rclpy.init()
     if arguments.hours:
-        return soak(arguments.hours)
+        return soak(arguments.hours, arguments.thin)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), arguments.seconds)
         if arguments.only != "rate":

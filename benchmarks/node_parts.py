@@ -40,9 +40,10 @@ SENSORS = {
 }
 
 
-def scenario(imu_rate: float) -> Scenario:
-    gnss = {"rate": 10, "latency": GNSS_LATENCY / 1e9}
-    return load_scenario({"sensors": {"uwb": None, "gnss": gnss, "gyro": {"rate": imu_rate}}})
+def scenario(imu_rate: float, thin: int = 1) -> Scenario:
+    gnss = {"rate": 10 / thin, "latency": GNSS_LATENCY / 1e9}
+    motion = {"gyro": {"rate": imu_rate / thin}, "wheels": {"rate": 50 / thin}}
+    return load_scenario({"sensors": {"uwb": None, "gnss": gnss, **motion}})
 
 
 def serialised(robot: Scenario, duration: float) -> Iterator[tuple[int, str, bytes]]:
