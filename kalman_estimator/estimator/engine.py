@@ -10,7 +10,7 @@ from kalman_estimator.estimator import history
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.layout import Quantity, densities, initial_state, lay_out
 from kalman_estimator.estimator.snapshots import restore, save
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import ROW_WIDTH
 from kalman_estimator.maths.records import NEVER, Reading
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from kalman_estimator.estimator.snapshots import Snapshot, restore, save
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import read_out
 from kalman_estimator.maths.prediction import predict
 from kalman_estimator.maths.records import Outcome, Reading, Setup, State

@@ -11,8 +11,8 @@ import numpy as np
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.maths import records
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.heading import forget_heading, set_heading
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE, PLANAR, TRACK
 from kalman_estimator.maths.records import (
     ABSENT,

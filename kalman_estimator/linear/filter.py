@@ -13,7 +13,8 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.linear.checks import covariance, matrix, vector
 from kalman_estimator.linear.measurement import Update, fuse
 from kalman_estimator.linear.series import Estimates, Series
-from kalman_estimator.maths.kalman import Array, predict_covariance
+from kalman_estimator.maths.arrays import Array
+from kalman_estimator.maths.kalman import predict_covariance
 
 PerStep = Iterable[Any] | float | None
 

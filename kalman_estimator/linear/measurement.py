@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.maths import kalman
-from kalman_estimator.maths.arrays import symmetric
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array, symmetric
 
 ROUNDING = 1e-14  # a variance that falls to this share of what it was is zero
 AGREEMENT = 1e-7  # √ROUNDING: how closely two exact values must match

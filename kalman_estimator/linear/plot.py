@@ -14,7 +14,7 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.linear.data_file import Data
 from kalman_estimator.linear.model_file import Model
 from kalman_estimator.linear.series import Estimates, Series
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MOST_PANELS = 100  # a taller picture is beyond what viewers open

@@ -14,7 +14,7 @@ import numpy as np
 from kalman_estimator.errors import InputError
 from kalman_estimator.linear.model_file import Model
 from kalman_estimator.linear.series import Estimates, Series
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 
 Column = tuple[str, Array]
 

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from kalman_estimator.linear.measurement import Update
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.smoother import smooth_step
 
 

@@ -13,7 +13,10 @@ Array = NDArray[np.float64]
 
 
 def floats(vector: Array) -> list[float]:
-    """For reading only. Arithmetic on NumPy's own scalars takes three times as long."""
+    """Arithmetic on NumPy's own scalars takes three times as long.
+
+    It may be a copy or the vector itself, so read no element after writing it.
+    """
     result: list[float] = vector.tolist()
     return result
 

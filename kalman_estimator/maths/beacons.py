@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.covariance import add_pair, restart
 from kalman_estimator.maths.drift import fuse_and_learn, size_drift
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.learning import learn_white
 from kalman_estimator.maths.observations import observe_distance, sensor_place
 from kalman_estimator.maths.records import (

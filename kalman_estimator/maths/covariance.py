@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import dot, product
-from kalman_estimator.maths.kalman import Array, update
+from kalman_estimator.maths.arrays import Array, dot, product
+from kalman_estimator.maths.kalman import update
 from kalman_estimator.maths.records import YAW, YAW_RATE, State, X, Y
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.covariance import add_pair, narrow_prior, restart
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.learning import learn_agility, read_tide
 from kalman_estimator.maths.models import FREE
 from kalman_estimator.maths.prediction import measured

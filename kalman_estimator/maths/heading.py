@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.covariance import restart
-from kalman_estimator.maths.kalman import Array, transform_first, update
+from kalman_estimator.maths.kalman import transform_first, update
 from kalman_estimator.maths.records import COS, MOTION_STATES, SIN, YAW, State
 
 FOUND_SIGMA = 0.15  # rad: small enough to linearise about

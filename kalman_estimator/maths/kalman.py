@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from kalman_estimator.maths.arrays import Array as Array
 from kalman_estimator.maths.arrays import (
+    Array,
     add_multiple,
     assign,
     dot,

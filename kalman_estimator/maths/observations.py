@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.maths.arrays import cleared
+from kalman_estimator.maths.arrays import Array, cleared
 from kalman_estimator.maths.heading import direction
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (

@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import assign, product, symmetric
+from kalman_estimator.maths.arrays import Array, assign, product, symmetric
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE, rotation_variances, wrap
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE, TRACK
 from kalman_estimator.maths.prediction import measured
 from kalman_estimator.maths.records import (

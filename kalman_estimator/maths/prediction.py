@@ -21,12 +21,9 @@ from kalman_estimator.maths.records import (
     TURN_RATE,
     VX,
     VY,
-    YAW,
     YAW_RATE,
     Setup,
     State,
-    X,
-    Y,
     gain,
     seconds,
 )
@@ -72,7 +69,8 @@ def stride(setup: Setup, state: State, dt: float) -> None:
     if state.memory.unfaded > LONGEST_UNFADED:
         fade_errors(state)
     F, Q = cleared(state.F), cleared(state.Q)
-    F[X, X] = F[Y, Y] = F[YAW, YAW] = 1.0
+    for index in range(len(F)):
+        F[index, index] = 1.0
     advance(setup.model, state, drive, dt, F, Q)
     transform_first(state.P, F)
     add(state.P[: len(Q)], Q)

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 
 # The motion states. Every model has these slots, and leaves those it lacks without variance.
 X, Y = 0, 1  # m, in the map

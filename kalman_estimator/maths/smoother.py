@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from kalman_estimator.maths.kalman import Array, predict_covariance
+from kalman_estimator.maths.arrays import Array
+from kalman_estimator.maths.kalman import predict_covariance
 
 ROUNDING = 1e-15  # an eigenvalue this small beside the largest is zero
 

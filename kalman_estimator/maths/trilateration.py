@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 
 BEACON_X, BEACON_Y, RADIUS = 0, 1, 2  # the columns of `circles`
 ON_LINE = 0.15  # m: beacons this close to one line cannot tell its two sides apart

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.maths.arrays import quadratic
-from kalman_estimator.maths.kalman import Array, update
+from kalman_estimator.maths.arrays import Array, quadratic
+from kalman_estimator.maths.kalman import update
 from kalman_estimator.maths.records import Lane, Setup, State
 
 FULL_TRUST = 2.0  # σ; beyond it Huber's weight bounds a reading's pull

@@ -11,7 +11,7 @@ import numpy as np
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import ROW_WIDTH
 from kalman_estimator.maths.records import Reading
 from kalman_estimator.offline import compiler

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from kalman_estimator.estimator.history import History, add, catch_up, look_ahead, overfull, settle
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import (
     FUSED,
     NEVER,

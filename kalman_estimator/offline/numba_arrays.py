@@ -169,8 +169,6 @@ def subtract_outer(matrix: Any, column: Any, row: Any) -> None:
 def scale_symmetric(matrix: Any, factors: Any, diagonal: Any) -> None:
     for row in range(len(matrix)):
         for column in range(row + 1):
-            both = matrix[row, column] + matrix[column, row]
-            matrix[row, column] = matrix[column, row] = both * (
-                factors[row] * 0.5 * factors[column]
-            )
+            mean = 0.5 * (matrix[row, column] + matrix[column, row])
+            matrix[row, column] = matrix[column, row] = mean * (factors[row] * factors[column])
         matrix[row, row] += diagonal[row]

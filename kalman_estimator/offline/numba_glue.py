@@ -30,10 +30,9 @@ def _uncounted(context: Any, value: Any) -> Any:
 
     def disowned(context: Any, builder: Any, kind: Any, value: Any) -> Any:
         if isinstance(kind, types.BaseTuple):
-            parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
-            return context.make_tuple(
-                builder, kind, [disowned(context, builder, *p) for p in parts]
-            )
+            pairs = zip(kind, cgutils.unpack_tuple(builder, value), strict=True)
+            parts = [disowned(context, builder, *pair) for pair in pairs]
+            return context.make_tuple(builder, kind, parts)
         if isinstance(kind, types.Array | types.ListType):
             fields = context.make_helper(builder, kind, value)
             fields.meminfo = fields.meminfo.type(None)

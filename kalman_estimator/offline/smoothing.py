@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator.estimator.layout import initial_state, lay_out, working_room
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.models import TRACK
 from kalman_estimator.maths.output import LOCATED, ROW_WIDTH
 from kalman_estimator.maths.positions import YOUNG

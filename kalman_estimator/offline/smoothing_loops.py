@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.estimator.snapshots import restore, save
-from kalman_estimator.maths.arrays import assign, product, symmetric
+from kalman_estimator.maths.arrays import Array, assign, product, symmetric
 from kalman_estimator.maths.drift import size_drift
 from kalman_estimator.maths.heading import direction, settle_heading
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models import FREE, PLANAR
 from kalman_estimator.maths.output import read_out
 from kalman_estimator.maths.prediction import predict

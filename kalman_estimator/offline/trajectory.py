@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import SIZE
 from kalman_estimator.maths.records import VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.offline.tables import Table

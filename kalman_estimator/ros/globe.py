@@ -9,7 +9,7 @@ import numpy as np
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from kalman_estimator.estimator.config import Triple
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import LOCAL_X, SIZE, UNMEASURED
 from kalman_estimator.maths.records import X, Y
 from kalman_estimator.ros.endpoints import Endpoints, interface, latched

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.output import SIZE, TRAVEL, TRAVEL_TIME, UNMEASURED
 from kalman_estimator.maths.records import VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.ros.planar import Pose

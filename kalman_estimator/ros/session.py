@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import LOCAL_X, LOCAL_YAW, LOCATED
 from kalman_estimator.maths.records import VX, YAW, YAW_RATE, X
 from kalman_estimator.ros.base_follower import BaseFollower, Tick

@@ -11,7 +11,7 @@ from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.layout import Quantity, pose_reading
 from kalman_estimator.estimator.notices import ERROR, OK, WARN, Notices
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import DISTANCE, NEVER, POSITION, SET_POSE, SPEED
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.configuration import SENSOR_TYPES

@@ -5,6 +5,7 @@ import pytest
 from support.drives import drive
 
 from kalman_estimator.estimator import history
+from kalman_estimator.maths import prediction
 from kalman_estimator.maths.records import VX, Reading
 from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.sensors.fusion import Fusion
@@ -72,3 +73,11 @@ def test_the_history_stays_bounded_with_no_timer_and_even_no_time(period, monkey
         assert len(engine.history.readings) <= 200 + history.SPACING
     assert engine.estimate(2000 * period)[0] == pytest.approx(5, abs=0.01)
     assert engine.state.learned[0].fused == 2000
+
+
+@pytest.mark.parametrize("model", ALONE)
+def test_predicting_the_error_states_only_when_needed_changes_nothing(model, monkeypatch):
+    scenario = {"model": model, "sensors": {"gnss": {"rate": 1}}}
+    deferred = drive(scenario, 15)
+    monkeypatch.setattr(prediction, "LONGEST_UNFADED", 0.0)
+    np.testing.assert_allclose(deferred.rows, drive(scenario, 15).rows, rtol=1e-4, atol=1e-5)

@@ -4,11 +4,15 @@ import copy
 import functools
 import importlib
 import inspect
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from numpy.lib.recfunctions import structured_to_unstructured
+from support.bags import simulated, write_ros2
 from support.faults import FIX, WHEELS, both, edit, north, once, put
+from support.replays import ROBOT, read_estimate, write_config
 
 from kalman_estimator.maths import arrays
 from kalman_estimator.offline import compiler
@@ -118,3 +122,26 @@ def test_each_array_operation_has_a_loop_that_does_the_same(size):
 @functools.cache
 def compiled_call(numba, operation):
     return numba.njit(lambda *arguments: operation(*arguments))
+
+
+REPLAY = """
+import sys
+from kalman_estimator.cli.main import main
+from kalman_estimator.offline import replay
+{prelude}
+assert main(["replay", "bag", "--config", "robot.yaml", "--out", "out"]) == 0
+assert not sys.modules.get("numba")
+"""
+PRELUDES = {
+    "short": "",
+    "long, without Numba": "replay.COMPILE_FROM = 1; sys.modules['numba'] = None",
+}
+
+
+@pytest.mark.parametrize("case", PRELUDES)
+def test_a_replay_that_need_not_or_cannot_compile_runs_without_numba(case, tmp_path):
+    write_ros2(tmp_path / "bag", simulated(5.0, ROBOT))
+    write_config(tmp_path / "robot.yaml")
+    script = REPLAY.format(prelude=PRELUDES[case])
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
+    assert len(read_estimate(tmp_path / "out")) > 40

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.models.drive import Drive
 from kalman_estimator.maths.models.free import advance_free
 from kalman_estimator.maths.models.planar import advance_planar

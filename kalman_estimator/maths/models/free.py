@@ -5,8 +5,8 @@ Yaw is carried along for sensors that report it, and has no bearing on the motio
 
 from __future__ import annotations
 
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.covariance import add_acceleration, add_turn
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models.drive import Drive, differentiate_gain
 from kalman_estimator.maths.records import TURN_RATE, VX, VY, YAW, YAW_RATE, State, X, Y, gain
 

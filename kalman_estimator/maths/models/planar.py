@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.maths.arrays import floats
+from kalman_estimator.maths.arrays import Array, floats
 from kalman_estimator.maths.covariance import add_acceleration, add_turn
 from kalman_estimator.maths.heading import direction
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models.drive import Drive, differentiate_gain
 from kalman_estimator.maths.records import (
     COS,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.covariance import add_acceleration
-from kalman_estimator.maths.kalman import Array
 from kalman_estimator.maths.models.drive import Drive, differentiate_gain
 from kalman_estimator.maths.records import SPEED, VX, State, X, gain
 

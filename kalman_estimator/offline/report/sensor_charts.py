@@ -8,7 +8,7 @@ from itertools import cycle
 import numpy as np
 
 from kalman_estimator.estimator.findings import Findings
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import POSITION
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart

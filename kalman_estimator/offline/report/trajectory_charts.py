@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import POSITION
 from kalman_estimator.offline.evaluation import Study
 from kalman_estimator.offline.report import chart as colours

@@ -10,7 +10,7 @@ import numpy as np
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.history import look_ahead
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.loops import run_in_order
 from kalman_estimator.offline.progress import say

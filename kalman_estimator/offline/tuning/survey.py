@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import HEADING, TURN_RATE
 from kalman_estimator.offline.result import Result
 from kalman_estimator.offline.tables import Table

@@ -12,7 +12,7 @@ import numpy as np
 from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.history import look_ahead
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import LOCATED, ROW_WIDTH
 from kalman_estimator.maths.records import POSITION, WAITING, Reading
 from kalman_estimator.offline import compiler

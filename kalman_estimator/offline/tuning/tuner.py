@@ -12,7 +12,7 @@ import numpy as np
 from kalman_estimator import schema
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.config import Config
-from kalman_estimator.maths.kalman import Array
+from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import DISTANCE, POSITION
 from kalman_estimator.offline.bag_replay import Job
 from kalman_estimator.offline.progress import progress_bar, say
