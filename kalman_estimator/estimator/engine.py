@@ -34,8 +34,8 @@ class Engine:
     def add(self, readings: Iterable[Reading]) -> None:
         for reading in readings:
             history.add(self.state, self.history, reading)
-        if history.overfull(self.history):
-            history.catch_up(self.setup, self.state, self.history, NEVER)
+            if history.overfull(self.history):
+                history.catch_up(self.setup, self.state, self.history, NEVER)
 
     def estimate(self, time: int) -> Array:
         """A row as laid out in `maths.output`."""

@@ -56,7 +56,7 @@ def predict(setup: Setup, state: State, time: int) -> None:
             until = memory.commanded_until
         if not setup.textbook:
             until = bound_coasting(setup, state, until)
-        if memory.time - (start if setup.textbook else memory.measured_at) < LOST:
+        if memory.time - memory.measured_at < LOST:
             stride(setup, state, seconds(until - memory.time))
         memory.time = until
 
@@ -112,7 +112,7 @@ def drive_over(setup: Setup, state: State, dt: float) -> Drive:
         if silence >= TURN_COAST:
             turn = 0.0
             # The robot may have gone any way, at the speed it had or now might have.
-            position_density += (x[VX] ** 2 + P[VX, VX]) * (seconds(silence) + dt / 2)
+            position_density += (x[VX] * x[VX] + P[VX, VX]) * (seconds(silence) + dt / 2)
         if silence >= COAST:
             forward = sideways = 0.0
     if setup.model == PLANAR and not memory.heading_known:

@@ -44,7 +44,7 @@ class Storage:
                 f"{path} is {'not a bag' if any(head) else 'empty'}. "
                 "Give a rosbag2 folder, or a .mcap, .db3 or ROS 1 .bag file."
             )
-        self._magic = magic
+        self._magic, self._quick = magic, False
         try:
             self._indexed = self._read_index()
         except Exception:  # rosbags passes on whatever struct, SQLite or a decompressor raises
@@ -71,7 +71,7 @@ class Storage:
 
     def _by_index(self, topics: Collection[str], start: int, stop: int) -> Iterator[list[Raw]]:
         wanted = {number: each for number, each in self._streams.items() if each.topic in topics}
-        if self._magic == mcap.MAGIC:
+        if self._quick:
             with self.path.open("rb") as file:
                 yield from mcap_index.in_order(file, wanted, start, stop)
         elif wanted:
@@ -107,7 +107,9 @@ class Storage:
         if self._magic == sqlite.MAGIC:
             return sqlite.receive_times(self.path)
         with self.path.open("rb") as file:
-            return mcap_index.receive_times(file)
+            times = mcap_index.receive_times(file)
+        self._quick = all(len(times.get(c.id, ())) == c.msgcount for c in reader.connections)
+        return list(times.values()) or None
 
     def _count_by_scanning(self) -> None:
         self.counts, self.start, self.end = Counter(), END_OF_TIME, 0

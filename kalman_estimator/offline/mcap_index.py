@@ -1,6 +1,6 @@
 """Reads a sound MCAP file by its indexes, in a third of the time that `rosbags` takes.
 
-Any flaw raises, and leaves the file to the scanner.
+No checksum covers the indexes: use this only where their counts agree with the file's summary.
 """
 
 from __future__ import annotations
@@ -18,48 +18,45 @@ from kalman_estimator.offline.scanning import mcap
 from kalman_estimator.offline.scanning.streams import Raw, Streams, read_up_to
 from kalman_estimator.offline.tables import Table
 
-SPAN = struct.Struct("<QQ")  # with which a chunk begins: its first and last receive time
 MESSAGE_START = struct.Struct(mcap.RECORD.format + mcap.MESSAGE_HEAD.format[1:])
 TIME = itemgetter(1)
 
 
 class Chunk(NamedTuple):
-    first: int
-    last: int
     position: int
     size: int
     indexes: dict[int, Table]  # by channel: each message's receive time and place in the chunk
 
-    def may_hold(self, wanted: Streams) -> bool:
-        return not self.indexes or any(channel in wanted for channel in self.indexes)
 
-
-def receive_times(file: BinaryIO) -> list[Table] | None:
-    """Each channel's, in the order written. None if the file has no index of them."""
+def receive_times(file: BinaryIO) -> dict[int, Table]:
+    """By channel, in the order written. Empty if the file has no index of them."""
     found: dict[int, list[Table]] = defaultdict(list)
     for chunk in chunks(file):
         for channel, index in chunk.indexes.items():
             found[channel].append(index[np.argsort(index[:, 1]), 0])
-    return [np.concatenate(times) for times in found.values()] or None
+    return {channel: np.concatenate(times) for channel, times in found.items()}
 
 
 def in_order(file: BinaryIO, wanted: Streams, start: int, stop: int) -> Iterator[list[Raw]]:
-    """The messages received from `start` until just before `stop`, many at a time."""
-    useful = sorted(
-        (chunk.first, chunk.position, chunk.size)
-        for chunk in chunks(file)
-        if chunk.first < stop and chunk.last >= start and chunk.may_hold(wanted)
-    )
+    """The messages received from `start` until just before `stop`, many at a time.
+
+    Raises ValueError at a chunk that does not hold what its indexes say.
+    """
+    useful = []
+    for position, size, indexes in chunks(file):
+        parts = [index[:, 0] for channel, index in indexes.items() if channel in wanted]
+        times = np.concatenate(parts) if parts else np.empty(0)
+        if len(times := times[(times >= start) & (times < stop)]):
+            useful.append((int(times.min()), position, size, len(times)))
     waiting: list[Raw] = []
-    for first, position, size in useful:
+    for first, position, size, count in sorted(useful):
         due = bisect_left(waiting, first, key=TIME)  # chunks may overlap in time
         yield waiting[:due]
         file.seek(position)
-        del waiting[:due]
-        waiting += messages_in(
-            mcap.unpack_chunk(read_up_to(file, size), flawed), wanted, start, stop
-        )
-        waiting.sort(key=TIME)
+        found = messages_in(mcap.unpack_chunk(read_up_to(file, size), flawed), wanted, start, stop)
+        if len(found) != count:
+            flawed()
+        waiting = sorted(waiting[due:] + found, key=TIME)
     yield waiting
 
 
@@ -80,8 +77,7 @@ def chunks(file: BinaryIO) -> Iterator[Chunk]:
         if opcode == mcap.FOOTER:
             return
         if opcode == mcap.CHUNK:
-            first, last = SPAN.unpack(file.read(SPAN.size))
-            chunk = Chunk(first, last, position, size, {})
+            chunk = Chunk(position, size, {})
         file.seek(position + size)
 
 

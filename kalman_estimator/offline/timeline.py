@@ -59,9 +59,8 @@ class Timeline:
     def mapped(self, records: Iterable[Record]) -> Iterator[tuple[list[int], list[Record]]]:
         """Lists of records with their times, which go back only when a new run begins."""
         blocks = self._blocks(iter(records))
-        ahead: list[
-            Block
-        ] = []  # read only for a vote: one block at a time stays in the CPU's cache
+        # Only a vote reads ahead: one block at a time stays in the processor's cache.
+        ahead: list[Block] = []
         before: Block | None = None
 
         def following(block: Block) -> dict[int, Clock]:

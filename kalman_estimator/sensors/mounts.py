@@ -14,6 +14,7 @@ from kalman_estimator.maths.arrays import Array
 
 MOST_FRAMES = 2000
 FARTHEST = 1e7  # m
+UNTURNED = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
 
 
 @dataclass(slots=True)
@@ -26,8 +27,8 @@ class Mount:
     axes: list[int] = field(init=False)  # the sensor's that lie closest to the base's x, y and z
 
     def __post_init__(self) -> None:
-        rotation = self.rotation or rows(np.eye(3))
-        self.turned = rotation != rows(np.eye(3))
+        rotation = self.rotation or UNTURNED
+        self.turned = rotation != UNTURNED
         self.axes = np.abs(rotation).argmax(axis=1).tolist()
 
     def to_base(self, x: float, y: float, z: float) -> Triple:

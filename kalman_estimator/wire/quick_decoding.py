@@ -83,6 +83,8 @@ def decode_transforms(data: bytes) -> msg.TFMessage:
         header = msg.Header(msg.Time(sec, nanosec), frame)
         transform = msg.Transform(msg.Vector3(x, y, z), msg.Quaternion(qx, qy, qz, qw))
         transforms.append(msg.TransformStamped(header, child, transform))
+    if end != len(body):
+        raise ValueError("another length than its count gives")
     return msg.TFMessage(transforms)
 
 

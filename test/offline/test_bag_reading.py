@@ -121,6 +121,7 @@ def test_quick_decoding_of_transforms_loses_nothing_either():
         swapped = bytes(store.serialize_cdr(message, kind, little_endian=False))
         assert store.serialize_cdr(decode(swapped), kind) == data
         assert decode(data[:-8]) is None
+        assert decode(data[:4] + b"\1" + data[5:]) is None
 
 
 def test_a_path_with_signs_that_mean_something_in_a_url(tmp_path):
@@ -271,6 +272,31 @@ def test_mcap_chunks_that_overlap_give_what_rosbags_gives(scatter, compression, 
             theirs = [(c.topic, time, data) for c, time, data in reader.messages(wanted, *span)]
         ours = [(s.topic, time, data) for s, time, data in storage.messages(topics, *span)]
         assert ours == theirs and len(ours) >= 400
+
+
+@pytest.mark.parametrize(
+    "damage", ["chunk's opcode", "chunk's times", "index's opcode", "index's channel", "message"]
+)
+def test_damage_that_no_checksum_covers_never_loses_messages_silently(damage, longer, tmp_path):
+    file = storage_file(write_ros2(tmp_path / "bag", longer))
+    with file.open("rb") as opened:
+        start, size, indexes = list(mcap_index.chunks(opened))[1]
+    last_message = max(int(index[:, 1].max()) for index in indexes.values())
+    place, wrong = {
+        "chunk's opcode": (start - 9, b"\x46"),
+        "chunk's times": (start, b"\x7f" * 8 + bytes(8)),
+        "index's opcode": (start + size, b"\x02"),
+        "index's channel": (start + size + 9, b"\x63"),
+        "message": (start + 40 + last_message, b"\0"),
+    }[damage]
+    data = bytearray(file.read_bytes())
+    data[place : place + len(wrong)] = wrong
+    file.write_bytes(data)
+    records, warnings = read_all(file)
+    if damage == "message":
+        assert len(records) == len(longer) - 1 and "damaged" in warnings[0]
+    else:
+        assert (gist(records), warnings) == (gist(longer), [])
 
 
 def test_topics_that_are_not_asked_for_are_never_decoded(tmp_path, monkeypatch):
