@@ -30,6 +30,9 @@ The section may be `/**` or the node's name, and the tools and `config_file` als
 no section around them. An unknown key or an invalid value is an error. A relative topic follows the
 node's namespace. GNSS together with beacons or a `pose` position needs a `datum`. Keys marked
 *live* can [change while the node runs](topics.md#parameters).
+
+The tools know no namespace, so they refuse a file with sections for both `/a/kalman_estimator` and
+`/b/kalman_estimator`: give them a copy with only one. A node takes the section that is its own.
 """
 NOISE = """\
 A sensor's noise starts from `sigma`, else from the message's covariance times `sigma_scale`². A
