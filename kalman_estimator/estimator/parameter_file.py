@@ -33,8 +33,7 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
             f"{path} has parameters for {', '.join(sections)}, but none for '{node}'. "
             "Name its section '/**' or after the node."
         )
-    robots = [name for name in ours if "*" not in name]
-    if len(robots) > 1:
+    if robots := rival_sections(ours, node):
         raise InputError(
             f"{path} has parameters for {' and '.join(robots)}, which are different nodes. "
             "Give a copy that has only one of those sections."
@@ -60,6 +59,15 @@ def find_sections(contents: Mapping[str, Any], namespace: str) -> dict[str, Any]
     if sections and strays:
         raise InputError(f"'{strays[0]}' is outside '{PARAMETERS}'. Indent it to go under it.")
     return sections
+
+
+def rival_sections(names: list[str], node: str) -> list[str]:
+    """Those that name a namespace, if no one node is covered by them all."""
+    placed = [name for name in names if not name.startswith("/*")]
+    nodes = [f"{name.rpartition('/')[0]}/{node}" for name in placed]
+    if node.startswith("/") or any(all(addresses(name, one) for name in placed) for one in nodes):
+        return []
+    return placed
 
 
 def addresses(section: str, node: str) -> bool:

@@ -67,6 +67,10 @@ def test_the_tools_do_not_blend_two_robots_sections(read):
     assert (config.frequency, config.history) == (7, 3)
     with pytest.raises(InputError, match="/left/kalman_estimator and /right/kalman_estimator"):
         read(shared + left + right)
+    all_left, all_right = (each.replace("kalman_estimator", "**") for each in (left, right))
+    assert read(shared + all_left + left.replace("7", "8")).frequency == 8
+    with pytest.raises(InputError, match=r"/left/\*\* and /right/\*\*"):
+        read(shared + all_left + all_right)
 
 
 def test_ordinary_yaml_and_dotted_names_just_work(read):
