@@ -25,6 +25,7 @@ SCANNERS: dict[bytes, Scanner] = {
     ros1.MAGIC: ros1.scan,
 }
 END_OF_TIME = 2**62  # ns
+HANDFUL = 64  # messages
 LASTING = 3  # messages on each side of a step back in time that show it to be no stray
 
 
@@ -44,7 +45,8 @@ class Storage:
                 f"{path} is {'not a bag' if any(head) else 'empty'}. "
                 "Give a rosbag2 folder, or a .mcap, .db3 or ROS 1 .bag file."
             )
-        self._magic, self._quick = magic, False
+        self._magic = magic
+        self._quick = False  # whether `mcap_index` can read it
         try:
             self._indexed = self._read_index()
         except Exception:  # rosbags passes on whatever struct, SQLite or a decompressor raises
@@ -76,12 +78,10 @@ class Storage:
                 yield from mcap_index.in_order(file, wanted, start, stop)
         elif wanted:
             with self._reader() as reader:
-                found = reader.messages(
-                    [c for c in reader.connections if c.id in wanted], start, stop
-                )
-                while handful := [
-                    (wanted[c.id], time, data) for c, time, data in islice(found, 64)
-                ]:
+                connections = [each for each in reader.connections if each.id in wanted]
+                messages = reader.messages(connections, start, stop)
+                found = ((wanted[each.id], time, data) for each, time, data in messages)
+                while handful := list(islice(found, HANDFUL)):
                     yield handful
 
     def _reader(self) -> rosbag1.Reader | rosbag2.Reader:

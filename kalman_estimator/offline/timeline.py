@@ -207,14 +207,8 @@ def cut_where_recorder_restarts(
     records: list[Record], numbers: Mapping[str, int]
 ) -> Iterator[Block]:
     times, topics, _, messages = zip(*records, strict=True)
-    received, stamps, sensors = (
-        np.frombuffer(array("q", column), np.int64)
-        for column in (
-            times,
-            [*map(stamp_of, messages)],
-            [*map(numbers.get, topics, repeat(NOBODY))],
-        )
-    )
+    columns = times, [*map(stamp_of, messages)], [*map(numbers.get, topics, repeat(NOBODY))]
+    received, stamps, sensors = (np.frombuffer(array("q", each), np.int64) for each in columns)
     sensors[stamps <= 0] = NOBODY
     cuts = np.flatnonzero(np.diff(received) < -CLOCK_JUMP) + 1
     for start, end in pairwise([0, *cuts, len(records)]):
