@@ -71,7 +71,8 @@ class BaseFollower:
         if feed is not self._wheels or self._tf_at != NEVER or feed.last_refusal:
             return
         self._wheels_heard = True
-        position, orientation = message.pose.pose.position, message.pose.pose.orientation
+        pose = message.pose.pose  # each look decodes it
+        position, orientation = pose.position, pose.orientation
         # A driver that fills only the twist leaves the pose at the origin.
         self._wheels_have_pose |= bool(position.x or position.y or orientation.z)
         if self._wheels_have_pose:

@@ -39,7 +39,7 @@ class WheelSource(SensorSource[WheelOdometry]):
         self._xy, self._yaw = 0j, 0.0
         speed = self.claim(settings.sigma, settings.claimed_sigma)
         turn = self.claim(settings.sigma_yaw_rate, settings.claimed_sigma_yaw_rate)
-        unused = self.claim(msg.UNMEASURED, None)
+        unused = self.claim(msg.UNMEASURED_SIGMA, None)
         sideways = speed if self._sideways else unused
         self._covariance = msg.covariance(speed, sideways, unused, unused, unused, turn)
 

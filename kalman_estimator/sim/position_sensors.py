@@ -141,7 +141,7 @@ class PoseSource(SensorSource[Pose]):
     def prepare(self) -> None:
         xy = self.claim(self.settings.sigma, self.settings.claimed_sigma)
         yaw = self.claim(self.settings.sigma_yaw, self.settings.claimed_sigma_yaw)
-        unused = self.claim(msg.UNMEASURED, None)
+        unused = self.claim(msg.UNMEASURED_SIGMA, None)
         self._covariance = msg.covariance(xy, xy, unused, unused, unused, yaw)
 
     def measure(self, truth: Frame) -> Measured:

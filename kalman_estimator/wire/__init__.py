@@ -1,1 +1,1 @@
-"""ROS 2 messages without ROS: plain classes with their fields, and quick decoders into those."""
+"""ROS 2 messages without ROS: plain classes with their fields, and quick CDR codecs."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 NS_PER_S = 1_000_000_000
 MAP_FRAME, ODOM_FRAME, BASE_FRAME = "map", "odom", "base_link"
-UNMEASURED = 1e3  # the σ of an axis that says nothing
+UNMEASURED_SIGMA = 1e3  # of an axis that says nothing
 
 
 def header(stamp_ns: int, frame: str) -> Header:
