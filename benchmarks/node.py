@@ -38,10 +38,10 @@ from rclpy.time import Time
 from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.parameter_file import parameter_text
 from kalman_estimator.ros import EstimatorNode, budget
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import simulate
 
 WARM_UP, STEP, RECOVERY = 4.0, 4.0, 5.0  # s

@@ -20,13 +20,13 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros import main
 from kalman_estimator.ros.endpoints import interface, latched, tolerant
 from kalman_estimator.ros.inbox import DEPTH
 from kalman_estimator.ros.planar import read_stamp
 from kalman_estimator.ros.session import Session
 from kalman_estimator.ros.simulator_node import fill
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import START_NS, Scenario, load_scenario, simulate
 from kalman_estimator.sim.transforms import base_in_odom
 from kalman_estimator.wire import messages

@@ -6,11 +6,11 @@ import math
 import random
 from typing import Any
 
+from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.parameter_file import merge
 from kalman_estimator.offline.evaluation import Evaluation, evaluate
 from kalman_estimator.offline.replay import Replay
 from kalman_estimator.offline.scoring import Rules
-from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 DURATION = 120.0  # s

@@ -16,14 +16,14 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.records import Reading
 from kalman_estimator.maths.step import step
 from kalman_estimator.offline.compiler import compiled
 from kalman_estimator.offline.loops import run_in_order
 from kalman_estimator.offline.packing import Packed
 from kalman_estimator.offline.tables import OUTCOME, READING, to_table
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 SCENARIO = load_scenario({"sensors": {"uwb": None, "gnss": {"rate": 10}}})

@@ -4,9 +4,9 @@ import dataclasses
 import typing
 
 from kalman_estimator import schema
-from kalman_estimator.estimator import history, layout
-from kalman_estimator.estimator.config import Config, SensorSettings
-from kalman_estimator.sensors import beacon_range, configuration
+from kalman_estimator.config import Config, SensorSettings
+from kalman_estimator.estimator import configuration, history, layout
+from kalman_estimator.sensors import beacon_range
 from kalman_estimator.yaml_file import MAX_BYTES
 
 INTRODUCTION = """\

@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "kalman_estimator"
 MAY_IMPORT = {
     "maths": set(),
     "linear": {"maths"},
-    "estimator": {"maths"},
+    "estimator": {"sensors", "maths"},
     "sensors": {"estimator", "maths"},
     "wire": set(),
     "sim": {"wire"},

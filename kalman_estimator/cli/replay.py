@@ -104,10 +104,10 @@ def run_fleet(job: Job, arguments: argparse.Namespace) -> int:
 
 
 def job_for(arguments: argparse.Namespace) -> Job:
+    from kalman_estimator.estimator.configuration import read_config
     from kalman_estimator.offline.bag_replay import Job
     from kalman_estimator.offline.evaluation import Limits
     from kalman_estimator.offline.scoring import Rules
-    from kalman_estimator.sensors.configuration import read_config
 
     span = span_of(arguments)
     return Job(

@@ -32,13 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from kalman_estimator.estimator.configuration import read_config
     from kalman_estimator.offline.bag_replay import Job
     from kalman_estimator.offline.summary import printable
     from kalman_estimator.offline.tuning.account import account
     from kalman_estimator.offline.tuning.settings import changed_file
     from kalman_estimator.offline.tuning.tuner import tune
     from kalman_estimator.offline.workers import Failure, start_workers
-    from kalman_estimator.sensors.configuration import read_config
 
     bags, out = arguments.bags, arguments.out
     span, truth = span_of(arguments), topic_or_file(arguments.truth)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from kalman_estimator.config import Config
 from kalman_estimator.estimator import history
-from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.layout import Quantity, densities, initial_state, lay_out
 from kalman_estimator.estimator.snapshots import restore, save
 from kalman_estimator.maths.arrays import Array

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
 from kalman_estimator.maths import records
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.heading import forget_heading, set_heading

@@ -8,9 +8,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
-from kalman_estimator.estimator.notices import OK, Notice
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.notices import OK, Notice
 from kalman_estimator.offline import topics
 from kalman_estimator.offline.bag_files import bag_root
 from kalman_estimator.offline.bag_reader import WHOLE, Bag, Span, Topic, open_bag
@@ -25,8 +27,6 @@ from kalman_estimator.offline.scoring import Rules
 from kalman_estimator.offline.smoothing import smooth
 from kalman_estimator.offline.survey.survey import findings, survey
 from kalman_estimator.offline.tum import read_tum
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 
 
 @dataclass(frozen=True)

@@ -13,11 +13,11 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.fusion import CLOCK_JUMP
 from kalman_estimator.offline import mcap_index
 from kalman_estimator.offline.scanning import mcap, ros1, sqlite
 from kalman_estimator.offline.scanning.streams import Raw, Scanner, Stream, Streams, absolute
 from kalman_estimator.offline.tables import Table
-from kalman_estimator.sensors.fusion import CLOCK_JUMP
 
 SCANNERS: dict[bytes, Scanner] = {
     mcap.MAGIC: mcap.scan,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.config import Config
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.arrays import Array

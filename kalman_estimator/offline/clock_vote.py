@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kalman_estimator.estimator.fusion import CLOCK_JUMP
 from kalman_estimator.offline.tables import Table
-from kalman_estimator.sensors.fusion import CLOCK_JUMP
 
 CLOSE = 500_000_000  # ns within which two clocks are one
 STRAYS = 2  # wrong stamps in a row that do not make a jump

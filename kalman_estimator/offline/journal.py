@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.estimator.notices import Notice
 from kalman_estimator.maths.output import LOCATED
 from kalman_estimator.maths.records import HEADING, OUTLIER, POSITION
+from kalman_estimator.notices import Notice
 from kalman_estimator.offline.batch import Batch
 from kalman_estimator.offline.innovations import InnovationSums
 from kalman_estimator.offline.result import RAW, TRACE, ChannelResult, Look, Stretch
 from kalman_estimator.offline.spool import Sample, Spool
 from kalman_estimator.offline.tables import OUTCOME, READING, Table, joined
 from kalman_estimator.offline.trajectory import POSE, poses_of_rows
-from kalman_estimator.sensors.fusion import Fusion
 
 MOST_TRACED = 20_000  # readings of a channel, and as many outliers
 MOST_LOOKS = 2000

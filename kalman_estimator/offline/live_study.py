@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.notices import OK, Notice
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.notices import OK, Notice
 from kalman_estimator.offline.evaluation import Study, doubts, evaluate
 from kalman_estimator.offline.replay import Replay
 from kalman_estimator.offline.scanning.streams import absolute
@@ -16,7 +17,6 @@ from kalman_estimator.offline.scoring import Rules, rms, score
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.timeline import Record, stamp_of
 from kalman_estimator.offline.trajectory import POSE, interpolated, moved, yaw_of
-from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.sim import Scenario, estimator_parameters
 from kalman_estimator.sim.sensor_settings import BeaconRange, WheelOdometry
 

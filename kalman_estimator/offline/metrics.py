@@ -6,13 +6,13 @@ import math
 from typing import Any
 
 from kalman_estimator.estimator.findings import Findings
-from kalman_estimator.estimator.notices import ERROR, OK, WARN
+from kalman_estimator.estimator.health import SensorHealth
+from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.offline.evaluation import Evaluation, Study
 from kalman_estimator.offline.innovations import Innovations
 from kalman_estimator.offline.result import Result
 from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.offline.scoring import Errors, Score
-from kalman_estimator.sensors.health import SensorHealth
 
 FORMAT_VERSION = 1
 LEVELS = {OK: "ok", WARN: "warning", ERROR: "error"}

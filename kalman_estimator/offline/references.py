@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.notices import WARN
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.output import UNMEASURED
+from kalman_estimator.notices import WARN
 from kalman_estimator.offline.spool import Spool
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.timeline import stamp_of
@@ -20,7 +21,6 @@ from kalman_estimator.offline.trajectory import (
     moved,
     yaw_of,
 )
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX
 from kalman_estimator.sensors.mounts import frame_name

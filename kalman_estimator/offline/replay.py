@@ -11,8 +11,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from kalman_estimator.estimator.config import Config
-from kalman_estimator.estimator.notices import ERROR, OK, WARN, Notice
+from kalman_estimator.config import Config
+from kalman_estimator.estimator.feed import Feed
+from kalman_estimator.estimator.fusion import CLOCK_JUMP, Fusion
+from kalman_estimator.estimator.health import Watch
+from kalman_estimator.notices import ERROR, OK, WARN, Notice
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.bag_reader import is_static
 from kalman_estimator.offline.batch import BatchEngine
@@ -23,9 +26,6 @@ from kalman_estimator.offline.references import Reference
 from kalman_estimator.offline.result import Look, Result
 from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.offline.timeline import Record, Timeline
-from kalman_estimator.sensors.feed import Feed
-from kalman_estimator.sensors.fusion import CLOCK_JUMP, Fusion
-from kalman_estimator.sensors.health import Watch
 
 COMPILE_FROM, LOAD_FROM = 300_000, 15_000  # messages that repay compiling, and loading the cache
 LOOK_PERIOD = 2_000_000_000  # ns between runs of the engine, and looks at its health

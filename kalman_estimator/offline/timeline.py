@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from kalman_estimator.estimator.clock import AHEAD
+from kalman_estimator.estimator.fusion import CLOCK_JUMP
 from kalman_estimator.offline.clock_vote import (
     STRAYS,
     Clock,
@@ -25,7 +26,6 @@ from kalman_estimator.offline.clock_vote import (
     witnesses,
 )
 from kalman_estimator.offline.tables import Table
-from kalman_estimator.sensors.fusion import CLOCK_JUMP
 
 # Receive time in ns, topic, message type, and the message: None if it could not be decoded.
 Record = tuple[int, str, str, Any]

@@ -6,13 +6,13 @@ import difflib
 from collections.abc import Collection, Sequence
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.feed import Feed
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.bag_reader import Topic, is_static
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.references import REFERENCE_TYPES
 from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.sensors.commands import MESSAGE_TYPES, Commands
-from kalman_estimator.sensors.feed import Feed
-from kalman_estimator.sensors.fusion import Fusion
 
 TRUTH = "/ground_truth"
 MOST_LISTED = 6

@@ -8,7 +8,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from kalman_estimator.estimator.findings import Findings
-from kalman_estimator.sensors.health import FilterHealth, SensorHealth
+from kalman_estimator.estimator.health import FilterHealth, SensorHealth
 
 
 def filter_status(node: str, health: FilterHealth) -> DiagnosticStatus:

@@ -15,15 +15,15 @@ from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackRet
 from rclpy.parameter import Parameter
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.notices import ERROR, OK, WARN
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.parameter_file import NODE_NAME
+from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.ros.endpoints import Endpoints
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.parameters import Parameters
 from kalman_estimator.ros.params_file import explain_miss, explain_refusal
 from kalman_estimator.ros.session import Session
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 WATCH_PERIOD = 1.0  # s

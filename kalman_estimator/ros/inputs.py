@@ -9,10 +9,10 @@ from typing import Any
 from rclpy.exceptions import NameValidationException
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.ros.endpoints import Endpoints
 from kalman_estimator.ros.inbox import Inbox, Route
 from kalman_estimator.sensors.commands import MESSAGE_TYPES, Commands
-from kalman_estimator.sensors.feed import Feed
 from kalman_estimator.sensors.sensor import Source
 
 MOST_SUGGESTIONS = 3

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from kalman_estimator.estimator.notices import ERROR, WARN, Notices
+from kalman_estimator.notices import ERROR, WARN, Notices
 
 DISCOVERY = 2.6  # s that DDS may need, during which silence is no news
 

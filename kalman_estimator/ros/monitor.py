@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 
 from diagnostic_msgs.msg import DiagnosticArray
 
-from kalman_estimator.estimator.notices import ERROR, OK, WARN
+from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.health import FilterHealth, SensorHealth, Watch, filter_health
+from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.ros.diagnostics import filter_status, sensor_status
 from kalman_estimator.ros.endpoints import SIM_TIME, Endpoints
 from kalman_estimator.ros.inputs import Input, key_of
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.planar import write_stamp
-from kalman_estimator.sensors.fusion import Fusion
-from kalman_estimator.sensors.health import FilterHealth, SensorHealth, Watch, filter_health
 from kalman_estimator.sensors.sensor import REASONS
 
 PAUSE = 2  # looks in a row at a clock that has not moved

@@ -13,12 +13,12 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from kalman_estimator import schema
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.configuration import NODE_KEYS, load_config
 from kalman_estimator.estimator.parameter_file import merge, nest, read_parameters
 from kalman_estimator.ros.descriptors import Entry, describe, entries
 from kalman_estimator.ros.endpoints import SIM_TIME
-from kalman_estimator.sensors.configuration import NODE_KEYS, load_config
 
 CONFIG_FILE = schema.Key(
     "config_file", str, "", schema.Rules("YAML read at each configure. Other parameters win.")

@@ -9,6 +9,8 @@ from nav_msgs.msg import Odometry
 from std_srvs.srv import Trigger
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.feed import Feed
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import LOCAL_X, LOCAL_YAW, LOCATED
 from kalman_estimator.maths.records import VX, YAW, YAW_RATE, X
@@ -22,8 +24,6 @@ from kalman_estimator.ros.monitor import Monitor
 from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter, local_covariance
 from kalman_estimator.ros.planar import Pose
 from kalman_estimator.ros.transforms import Transforms
-from kalman_estimator.sensors.feed import Feed
-from kalman_estimator.sensors.fusion import Fusion
 
 
 class Session:

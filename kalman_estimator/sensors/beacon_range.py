@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from kalman_estimator.config import Triple
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Triple
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.records import DISTANCE, Reading
 from kalman_estimator.schema import REQUIRED, setting

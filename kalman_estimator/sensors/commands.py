@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from kalman_estimator.estimator.config import Control
+from kalman_estimator.config import Control
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.maths.records import ACCELERATION_COMMAND, VELOCITY_COMMAND, Reading

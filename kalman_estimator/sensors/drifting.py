@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from kalman_estimator.estimator.config import SensorSettings
+from kalman_estimator.config import SensorSettings
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.schema import setting
 

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 import pymap3d
 
-from kalman_estimator.estimator.config import Triple
-from kalman_estimator.estimator.notices import OK, Notices
+from kalman_estimator.config import Triple
 from kalman_estimator.maths.arrays import Array
+from kalman_estimator.notices import OK, Notices
 
 NEARBY = 5_000.0  # m
 CONFIRMATIONS = 3  # fixes near an automatic datum that make it final, or far that replace it

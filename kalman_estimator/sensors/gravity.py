@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.estimator.config import Triple
+from kalman_estimator.config import Triple
 
 WEAKEST, STRONGEST = 4.0, 16.0  # m/s²: a specific force that is mostly gravity
 LEVEL = math.cos(math.radians(30))  # less lean than this is the ground's, not the mounting's

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from kalman_estimator.estimator.config import LEAST_SIGMA, SensorSettings, Triple
+from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.maths.rates import GYRO_RANK

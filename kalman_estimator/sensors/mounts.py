@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
-from kalman_estimator.estimator.config import Triple
+from kalman_estimator.config import Triple
 from kalman_estimator.maths.arrays import Array
 
 MOST_FRAMES = 2000

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from kalman_estimator.config import LEAST_SIGMA
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import LEAST_SIGMA
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.records import HEADING, POSITION, Reading
 from kalman_estimator.schema import setting

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from transforms3d.euler import euler2mat
 
-from kalman_estimator.estimator.config import Config, SensorSettings
+from kalman_estimator.config import Config, SensorSettings
 from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.estimator.notices import Notices
 from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.maths.records import Reading
+from kalman_estimator.notices import Notices
 from kalman_estimator.sensors.claims import Covariances, describe
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import Mount, StaticTransforms, rows

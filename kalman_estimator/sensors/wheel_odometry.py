@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from kalman_estimator.estimator.config import LEAST_SIGMA, SensorSettings
+from kalman_estimator.config import LEAST_SIGMA, SensorSettings
 from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.maths.records import SIDE_SPEED, SPEED, TURN_RATE, Reading
 from kalman_estimator.schema import setting

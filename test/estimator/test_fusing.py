@@ -5,10 +5,10 @@ import pytest
 from support.drives import drive
 
 from kalman_estimator.estimator import history
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths import prediction
 from kalman_estimator.maths.records import VX, Reading
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 ALONE = {"planar": ["gnss", "uwb", "wheels"], "track": ["gnss", "sonar", "wheels"]}

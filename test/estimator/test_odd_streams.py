@@ -9,11 +9,11 @@ import warnings
 import numpy as np
 import pytest
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.health import Watch
 from kalman_estimator.estimator.history import CAPACITY
 from kalman_estimator.maths.output import LOCAL_X, SIZE
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
-from kalman_estimator.sensors.health import Watch
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 ODD = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e-9, 1e-5, 1e5, 1e6, 1e300, -1e300, 900.0]

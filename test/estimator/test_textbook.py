@@ -8,12 +8,12 @@ import pymap3d
 import pytest
 from support.drives import drive
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.linear.data_file import read_data
 from kalman_estimator.linear.model_file import read_model
 from kalman_estimator.maths.output import LOCAL_X, SIZE
 from kalman_estimator.maths.records import VX, YAW, YAW_RATE, Reading, X, Y
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"

@@ -21,9 +21,9 @@ from support.faults import (
     spoiled,
 )
 
-from kalman_estimator.estimator.notices import ERROR, WARN
 from kalman_estimator.maths.output import LOCAL_X, LOCAL_Y
 from kalman_estimator.maths.records import VX, YAW
+from kalman_estimator.notices import ERROR, WARN
 
 WILD = [
     (FIX, north(50)),

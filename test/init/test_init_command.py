@@ -10,7 +10,7 @@ from support.replays import read_metrics, replay_command
 from transforms3d.euler import euler2mat
 
 from kalman_estimator.cli.main import main
-from kalman_estimator.sensors.configuration import read_config
+from kalman_estimator.estimator.configuration import read_config
 
 SLOW = {"gyro": {"rate": 10}, "wheels": {"rate": 10}}
 ODD_NAMES = ["y", "1e3", "a: b # c", "it's", "two\nmodel: track", "é\u2028x", "\x1b[2J"]

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths import observations, records
 from kalman_estimator.maths.models import advance
 from kalman_estimator.maths.models.drive import Drive
 from kalman_estimator.maths.output import SIZE, calibrate
 from kalman_estimator.maths.records import COS, SIN, VX, Reading
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 
 WHEELS = {"type": "wheel_odometry", "topic": "wheels"}
 GNSS = {"type": "gnss", "topic": "fix"}

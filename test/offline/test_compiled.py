@@ -14,12 +14,12 @@ from support.bags import simulated, write_ros2
 from support.faults import FIX, WHEELS, both, edit, north, once, put
 from support.replays import ROBOT, read_estimate, write_config
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths import arrays
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.batch import BatchEngine
 from kalman_estimator.offline.loops import run_queue
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 LATE = {"latency": 0.2, "jitter": 0.2, "outlier_share": 0.05}

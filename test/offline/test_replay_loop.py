@@ -7,6 +7,8 @@ import pytest
 from support.bags import simulated
 from support.replays import ROBOT, parameters, replayed
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.output import LOCATED, SIZE
 from kalman_estimator.maths.records import OUTLIER, POSITION, X
 from kalman_estimator.offline import journal, spool
@@ -14,8 +16,6 @@ from kalman_estimator.offline.evaluation import evaluate
 from kalman_estimator.offline.replay import Replay
 from kalman_estimator.offline.scoring import Rules
 from kalman_estimator.offline.trajectory import laps
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import START_NS
 
 SECOND, TICK, DURATION = 10**9, 10**8, 30

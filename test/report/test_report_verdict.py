@@ -5,7 +5,7 @@ import re
 import pytest
 from support.replays import parameters, replayed
 
-from kalman_estimator.estimator.notices import OK, WARN
+from kalman_estimator.notices import OK, WARN
 from kalman_estimator.offline.evaluation import Study, doubts, evaluate
 from kalman_estimator.offline.report.verdict import verdict
 from kalman_estimator.offline.scoring import Rules

@@ -12,8 +12,8 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu
 from support.ros_bench import GNSS, planar, records, stamp_ns
 
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros import estimator_node
-from kalman_estimator.sensors.fusion import Fusion
 
 
 def change(bench, label="", number=0):

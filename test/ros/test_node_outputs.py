@@ -14,11 +14,11 @@ from sensor_msgs.msg import NavSatFix, Range
 from std_srvs.srv import Trigger
 from support.ros_bench import DATUM, STEP, WHEELS, planar, records, stamp_ns, stamped
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.output import LOCAL_X, LOCATED, SIZE
 from kalman_estimator.ros import session
 from kalman_estimator.ros.endpoints import latched
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 

@@ -7,9 +7,9 @@ from rclpy.parameter import Parameter
 from support.ros_bench import GNSS, overrides, records
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.parameter_file import read_parameters
 from kalman_estimator.ros.parameters import is_ours
-from kalman_estimator.sensors.configuration import load_config
 
 FILE = """
 /**:

@@ -6,9 +6,9 @@ import pytest
 import yaml
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.configuration import config_text, load_config, read_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.parameter_file import read_parameters
-from kalman_estimator.sensors.configuration import config_text, load_config, read_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sim import estimator_parameters, load_scenario
 
 CONFIG = Path(__file__).parents[2] / "config"

@@ -9,10 +9,10 @@ from support.drives import drive
 from support.faults import COMMAND, FIX, RANGE, clean, drop, edit, put, robot, spoiled
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.output import HEADING_KNOWN, LOCAL_X, LOCAL_Y
 from kalman_estimator.maths.records import VX, VY, YAW
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.mounts import StaticTransforms
 from kalman_estimator.sim import estimator_parameters, load_scenario
 from kalman_estimator.wire import messages as msg

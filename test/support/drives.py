@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.health import Watch
 from kalman_estimator.estimator.parameter_file import merge
 from kalman_estimator.maths.output import LOCAL_X, LOCATED, SIZE
 from kalman_estimator.maths.records import YAW, Y
-from kalman_estimator.sensors.configuration import load_config
-from kalman_estimator.sensors.fusion import Fusion
-from kalman_estimator.sensors.health import Watch
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 CHI2_95 = {1: 3.841, 2: 5.991}

@@ -6,8 +6,8 @@ import numpy as np
 import yaml
 
 from kalman_estimator.cli.main import main
+from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.offline.replay import Replay
-from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.sim import estimator_parameters, load_scenario
 
 # Slow sensors keep the tests quick.

@@ -7,10 +7,10 @@ import yaml
 from support.replays import write_config
 from support.tunings import CART, drive, tune_command
 
+from kalman_estimator.estimator.configuration import read_config
 from kalman_estimator.estimator.parameter_file import merge
 from kalman_estimator.offline.tuning.search import Search
 from kalman_estimator.offline.tuning.settings import changed_file
-from kalman_estimator.sensors.configuration import read_config
 
 WHEELS = CART | {"sensors": CART["sensors"] | {"sonar": None}}
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support.tunings import CART, drive
 
+from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.offline import compiler
 from kalman_estimator.offline.bag_replay import Job, study_bag
 from kalman_estimator.offline.loops import run_in_order
@@ -14,7 +15,6 @@ from kalman_estimator.offline.tuning.recording import record
 from kalman_estimator.offline.tuning.settings import changed
 from kalman_estimator.offline.tuning.trial import Surprises, Trial, run_trial
 from kalman_estimator.offline.tuning.tuner import Candidate, choose
-from kalman_estimator.sensors.configuration import load_config
 
 
 @pytest.fixture(scope="module")

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from kalman_estimator.config import Config
 from kalman_estimator.estimator.clock import AHEAD
-from kalman_estimator.estimator.config import Config
 from kalman_estimator.offline.clock_vote import CLOSE, Clock, lags_at, vote
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.series import COMMAND, Series

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
 from kalman_estimator.offline.bag_reader import Bag
 from kalman_estimator.offline.summary import printable
 from kalman_estimator.offline.survey import excerpt, roles

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.summary import number, printable, table
 from kalman_estimator.offline.tuning.recording import measured_channels
 from kalman_estimator.offline.tuning.search import VAGUE
@@ -14,7 +15,6 @@ from kalman_estimator.offline.tuning.settings import Key, value_of
 from kalman_estimator.offline.tuning.trial import TRUTH
 from kalman_estimator.offline.tuning.tuner import Candidate, Tuning
 from kalman_estimator.offline.workers import Failure
-from kalman_estimator.sensors.fusion import Fusion
 
 VERDICTS = {
     "old": "The new settings are not clearly better on that span, so the old ones are kept.",

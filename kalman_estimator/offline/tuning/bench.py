@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
 from kalman_estimator.estimator.history import look_ahead
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.offline import compiler

@@ -7,7 +7,8 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
-from kalman_estimator.estimator.config import LEAST_SIGMA, Config
+from kalman_estimator.config import LEAST_SIGMA, Config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.tuning.recording import (
     Measured,
     Recording,
@@ -16,7 +17,6 @@ from kalman_estimator.offline.tuning.recording import (
 )
 from kalman_estimator.offline.tuning.settings import Changes, Key, value_of
 from kalman_estimator.offline.tuning.survey import Survey
-from kalman_estimator.sensors.fusion import Fusion
 
 CALMEST, WILDEST = 0.01, 100.0  # process noise
 NOISE_RANGE = 30.0  # factor by which white noise may differ from the readings' scatter

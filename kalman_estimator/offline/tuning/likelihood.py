@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.config import Config
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.offline.scoring import rms
 from kalman_estimator.offline.tuning.trial import BLOCKS, TRUTH, Surprises, Trial, run_trial

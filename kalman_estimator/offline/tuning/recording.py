@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.records import HELD
 from kalman_estimator.offline.bag_replay import Job, study_bag
 from kalman_estimator.offline.evaluation import Study, doubts
@@ -20,7 +21,6 @@ from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import ANY_LAP, POSE
 from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
 from kalman_estimator.offline.tuning.survey import Survey, survey
-from kalman_estimator.sensors.fusion import Fusion
 
 FIT_SHARE = 2 / 3  # the rest of each bag is kept for the check
 FEWEST = 150  # readings worth tuning on

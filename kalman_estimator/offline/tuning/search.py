@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import lsq_linear, minimize_scalar
 
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.config import Config
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.offline.tuning.bench import Bench
 from kalman_estimator.offline.tuning.knobs import Knob, hidden_sensors, pinned

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from kalman_estimator import schema
+from kalman_estimator.config import Config
 from kalman_estimator.estimator import parameter_file
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.parameter_file import merge, nest
-from kalman_estimator.sensors.configuration import load_config
 from kalman_estimator.yaml_file import read_yaml
 
 Key = tuple[str, ...]  # such as ("sensors", "gnss", "sigma")

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.config import Config
 from kalman_estimator.estimator.engine import Engine
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.history import look_ahead
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.output import LOCATED, ROW_WIDTH
@@ -22,7 +23,6 @@ from kalman_estimator.offline.tables import OUTCOME, Table, to_table
 from kalman_estimator.offline.trajectory import poses_of_rows
 from kalman_estimator.offline.tuning.recording import Recording, Run, measured_channels
 from kalman_estimator.offline.tuning.settings import value_of
-from kalman_estimator.sensors.fusion import Fusion
 
 TRUTH = -1  # in place of a channel
 NONE = np.empty(0)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator import schema
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import DISTANCE, POSITION
 from kalman_estimator.offline.bag_replay import Job
@@ -23,7 +24,6 @@ from kalman_estimator.offline.tuning.recording import Recording, measured_channe
 from kalman_estimator.offline.tuning.search import Search, spread_of_sum
 from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
 from kalman_estimator.offline.workers import Failure, Workers
-from kalman_estimator.sensors.fusion import Fusion
 
 BEST_CLOCKS = ("imu", "wheel_odometry")
 LEAST_GAIN = 2.0  # in log-likelihood

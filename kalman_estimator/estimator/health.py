@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any, NamedTuple
 
+from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import Findings, findings
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.history import REPEATED, TOO_OLD
-from kalman_estimator.estimator.notices import ERROR, OK, WARN
 from kalman_estimator.maths.models import PLANAR
 from kalman_estimator.maths.prediction import TURN_COAST
 from kalman_estimator.maths.records import DISTANCE, HEADING, NEVER, POSITION, seconds
+from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.sensors.commands import Commands
-from kalman_estimator.sensors.feed import Feed
-from kalman_estimator.sensors.fusion import Fusion
 from kalman_estimator.sensors.sensor import REASONS, Source
 
 SILENCE = 2.0  # s, or five periods if that is longer

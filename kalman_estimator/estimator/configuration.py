@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from kalman_estimator import schema
+from kalman_estimator.config import Config, Control, SensorSettings
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config, Control, SensorSettings
 from kalman_estimator.estimator.parameter_file import parameter_text, read_parameters
 from kalman_estimator.sensors.beacon_range import BeaconRange
 from kalman_estimator.sensors.gnss import Gnss

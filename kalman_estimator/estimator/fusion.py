@@ -6,16 +6,16 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.config import Config
+from kalman_estimator.estimator.configuration import SENSOR_TYPES
 from kalman_estimator.estimator.engine import Engine
+from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.layout import Quantity, pose_reading
-from kalman_estimator.estimator.notices import ERROR, OK, WARN, Notices
 from kalman_estimator.maths.arrays import Array
 from kalman_estimator.maths.records import DISTANCE, NEVER, POSITION, SET_POSE, SPEED
+from kalman_estimator.notices import ERROR, OK, WARN, Notices
 from kalman_estimator.sensors.commands import Commands
-from kalman_estimator.sensors.configuration import SENSOR_TYPES
-from kalman_estimator.sensors.feed import Feed
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name, rotation_of
 from kalman_estimator.sensors.sensor import FARTHEST, Source, World
