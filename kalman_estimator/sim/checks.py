@@ -31,12 +31,14 @@ def _check_motion(scenario: Scenario) -> None:
     motion = scenario.motion
     _check_intervals("motion.parked", motion.parked)
     _check_intervals("motion.spins", motion.spins)
+    _check_intervals("motion.carried", [span.interval for span in motion.carried])
     if motion.area and (motion.area[0] >= motion.area[2] or motion.area[1] > motion.area[3]):
         raise InputError("'motion.area' is empty. Give [x min, y min, x max, y max].")
     leaves_the_axis = {
         "start": any(motion.start[1:]),
         "omni": motion.omni,
         "spins": bool(motion.spins),
+        "carried": any(span.yaw_rate or span.sideways for span in motion.carried),
         "legs": any(leg.yaw_rate or leg.sideways for leg in motion.legs),
     }
     for key, leaves in leaves_the_axis.items():
@@ -49,17 +51,19 @@ def _check_sensor(where: str, sensor: Sensor, model: str) -> None:
     if needed != model:
         raise InputError(f"'{where}' has type {sensor.type}, which needs model '{needed}'.")
     _check_intervals(f"{where}.outages", sensor.outages)
+    _check_intervals(f"{where}.frozen", sensor.frozen)
     if isinstance(sensor, WheelOdometry):
         _check_intervals(f"{where}.slips", sensor.slips)
+        _check_intervals(f"{where}.decoupled", [span.interval for span in sensor.decoupled])
     if isinstance(sensor, Gnss):
         _check_intervals(f"{where}.phases", [(phase.start, phase.end) for phase in sensor.phases])
     if isinstance(sensor, BeaconRange):
         if not sensor.beacons:
             raise InputError(f"'{where}.beacons' is empty. Add 'name: [x, y, z]' lines.")
-        for name in (*sensor.blocked, *sensor.moved):
+        for name in (*sensor.blocked, *sensor.moved, *sensor.offsets):
             if name not in sensor.beacons:
                 hint = suggest(name, sensor.beacons)
-                raise InputError(f"'{where}' has no beacon '{name}' to block or move. {hint}")
+                raise InputError(f"'{where}' has no beacon '{name}'. {hint}")
 
 
 def _check_intervals(where: str, intervals: Iterable[tuple[float, float]]) -> None:

@@ -20,6 +20,7 @@ class Driver:
         self._motion = motion = scenario.motion
         self._on_track = scenario.model == "track"
         self._random = random
+        self._stops = (*motion.parked, *(span.interval for span in motion.carried))
         fastest = max([motion.top_speed, *(abs(leg.speed) for leg in motion.legs)])
         self._stopping_time = SETTLING + max(
             fastest / motion.acceleration, motion.turn_rate / motion.angular_acceleration
@@ -34,7 +35,7 @@ class Driver:
     def wish(self, t: float, pose: Triple, speed: float) -> Triple:
         """The forward speed, sideways speed and yaw rate to aim for."""
         motion = self._motion
-        if self._within(motion.parked, t, self._stopping_time):
+        if self._within(self._stops, t, self._stopping_time):
             return STILL
         if self._within(motion.spins, t, self._stopping_time):
             return (0.0, 0.0, motion.turn_rate) if self._within(motion.spins, t) else STILL

@@ -45,22 +45,33 @@ class WheelSource(SensorSource[WheelOdometry]):
 
     def measure(self, truth: Frame) -> Measured:
         settings, count = self.settings, len(truth.t)
-        twist = np.column_stack([truth.velocity[:, :2], truth.angular_velocity[:, 2]])
-        noisy = (np.abs(twist).max(axis=1) > 1e-9) | (not settings.zero_when_parked)
+        twist = self._rolled(truth)
+        parked = np.abs(twist).max(axis=1) <= 1e-9
         twist *= 1 + np.array([settings.scale_error] * 2 + [settings.yaw_rate_scale_error])
         twist += self.white(1.0, count, 3) * [
             settings.sigma,
             settings.sigma,
             settings.sigma_yaw_rate,
         ]
-        twist[~noisy] = 0.0
+        twist[parked & settings.zero_when_parked] = 0.0
+        twist[parked, 0] += settings.parked_speed
         twist[:, 0] += self.outliers(count, 1)[:, 0]
         twist[:, 0] += during(settings.slips, truth.t) * settings.slip_speed
+        if settings.unsigned:
+            twist[:, 0] = np.abs(twist[:, 0])
         if not self._sideways:
             twist[:, 1] = 0.0
         for axis, encoder in enumerate(self._encoders):
             twist[:, axis] = encoder.count(twist[:, axis])
         return one_each(self._integrate(twist), twist)
+
+    def _rolled(self, truth: Frame) -> msg.Array:
+        """The twist at which the wheels turn: the robot's, while they grip the ground."""
+        twist = np.column_stack([truth.velocity[:, :2], truth.angular_velocity[:, 2]])
+        twist[during([span.interval for span in self.scenario.motion.carried], truth.t)] = 0.0
+        for span in self.settings.decoupled:
+            twist[during([span.interval], truth.t)] = span.twist
+        return twist
 
     def _integrate(self, twist: msg.Array) -> msg.Array:
         """Position and quaternion in odom, where base_link starts at the origin."""
@@ -109,6 +120,10 @@ class ImuSource(SensorSource[Imu]):
     def measure(self, truth: Frame) -> Measured:
         settings, count = self.settings, len(truth.t)
         rates = truth.angular_velocity + settings.gyro_bias + self.errors(count, 3)
+        rates += np.outer(1 - np.exp(-truth.t / settings.warmup_time), settings.warmup_bias)
+        rates *= 1 + settings.gyro_scale_error
+        if settings.gyro_limit is not None:
+            rates = rates.clip(-settings.gyro_limit, settings.gyro_limit)
         force = truth.acceleration + into_frame(truth.rotation, (0.0, 0.0, settings.gravity))
         force += self.white(settings.sigma_acceleration, count, 3)
         wobble = self.white(settings.sigma_orientation, count, 3)

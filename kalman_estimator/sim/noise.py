@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from kalman_estimator.sim.sensor_settings import Intervals
 from kalman_estimator.wire.messages import Array
 
 
@@ -14,7 +15,7 @@ def random_stream(seed: int, name: str) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(name.encode())))
 
 
-def during(intervals: Intervals, t: Array) -> NDArray[np.bool_]:
+def during(intervals: Iterable[tuple[float, float]], t: Array) -> NDArray[np.bool_]:
     inside = np.zeros(len(t), dtype=bool)
     for start, end in intervals:
         inside |= (start <= t) & (t < end)

@@ -72,8 +72,10 @@ class RangeSource(SensorSource[Rangefinder]):
     def measure(self, truth: Frame) -> Measured:
         settings, count = self.settings, len(truth.t)
         sign = 1.0 if settings.facing == "backward" else -1.0
-        reading = settings.scale * sign * (truth.position[:, 0] - settings.wall)
-        reading += self.errors(count, 1)[:, 0]
+        distance = sign * (truth.position[:, 0] - settings.wall)
+        reading = settings.scale * distance + self.errors(count, 1)[:, 0]
+        if settings.dead_zone:
+            reading[distance < settings.dead_zone] = settings.scale * settings.dead_zone_reading
         wild = self.random.random(count) < settings.wild_share
         reading = np.where(wild, self.random.uniform(0, self._limit, count), reading)
         # REP 117: too far is +Inf, too near is −Inf.
@@ -94,6 +96,7 @@ class BeaconSource(SensorSource[BeaconRange]):
         self._names = list(settings.beacons)
         self._listed = np.array(list(settings.beacons.values()))
         self._moved = np.array(list((settings.beacons | settings.moved).values()))
+        self._offsets = np.array([settings.offsets.get(name, 0.0) for name in self._names])
         self._excess = np.isin(self._names, settings.blocked) * settings.blocked_excess
         self._drift = GaussMarkov(len(self._names), self.random)
         self._variance = self.claim(settings.sigma, settings.claimed_sigma) ** 2
@@ -111,10 +114,11 @@ class BeaconSource(SensorSource[BeaconRange]):
         drift = self._drift.advance(len(truth.t), 1 / (settings.rate * settings.drift_time))
         exact = distance * (1 + settings.scale_error) + settings.offset + settings.drift * drift
         count = len(instant)
-        reading = exact[instant, beacon] + self.white(settings.sigma, count)
+        reading = exact[instant, beacon] + self._offsets[beacon] + self.white(settings.sigma, count)
         # A reflection's path is longer than the direct one, never shorter.
         reading += np.abs(self.outliers(count, 1)[:, 0])
-        reading += self._excess[beacon] * self.random.uniform(0.5, 1.5, count)
+        excess = self._excess[beacon] * (truth.t[instant] >= settings.blocked_at)
+        reading += excess * self.random.uniform(0.5, 1.5, count)
         return instant, np.column_stack([reading, beacon])
 
     def _in_turn(self, heard: NDArray[np.bool_]) -> NDArray[np.bool_]:

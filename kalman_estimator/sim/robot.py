@@ -19,6 +19,7 @@ STEP = 0.005  # s, the longest integration step
 RAMP_TIME = 0.4  # s, with which a speed approaches the wish
 TRACKING_TIME = 0.5  # s, with which the controller removes a speed error
 CLOSE_ENOUGH = 0.005  # m/s or rad/s, at which a ramp ends
+LIFT_TIME = 1.0  # s in which a carried robot gains or loses its speed
 
 
 class Drive(NamedTuple):
@@ -36,6 +37,7 @@ class Drive(NamedTuple):
 class Robot:
     def __init__(self, scenario: Scenario) -> None:
         motion, control = scenario.motion, scenario.control
+        self._motion = motion
         self._driver = Driver(scenario, random_stream(scenario.seed, "driver"))
         self._random = random_stream(scenario.seed, "robot")
         self._period_ns = round(NS_PER_S / control.rate)
@@ -68,7 +70,7 @@ class Robot:
             velocities.append(list(self._known_velocity))
         grid, pose, velocity = self._integrate(ticks_ns / NS_PER_S, np.array(velocities))
         self._now_ns = int(ticks_ns[-1])
-        self._pose, self._velocity = pose[-1], velocity[-1]
+        self._pose = pose[-1]
         if not self._open_loop:
             self._known_pose = tuple(self._pose.tolist())
         return Drive(
@@ -131,12 +133,24 @@ class Robot:
             kick, residue = self._random.standard_normal((2, steps, 3)) * self._density
             velocity += _accumulate(self._velocity - velocity[0], kick * math.sqrt(dt))
             travel += residue * math.sqrt(dt**3 / 12)
+        self._velocity = velocity[-1].copy()
+        self._add_undriven_motion(t, velocity)
         travel += (velocity[:-1] + velocity[1:]) * (dt / 2)
         yaw = _accumulate(self._pose[TURN], travel[:, TURN])
         heading = np.exp(0.5j * (yaw[:-1] + yaw[1:]))
         moves = heading * (travel[:, FORWARD] + 1j * travel[:, SIDEWAYS])
         xy = _accumulate(self._pose[:2], np.column_stack([moves.real, moves.imag]))
         return t, np.column_stack([xy, yaw]), velocity
+
+    def _add_undriven_motion(self, t: Array, velocity: Array) -> None:
+        """Sideslip and being carried, neither of which the controller opposes."""
+        if self._motion.sideslip:
+            speed = velocity[:, FORWARD]
+            slip_angle = self._motion.sideslip * speed * velocity[:, TURN]
+            velocity[:, SIDEWAYS] -= np.abs(speed) * np.tan(slip_angle)
+        for span in self._motion.carried:
+            share = np.clip(np.minimum(t - span.start, span.end - t) / LIFT_TIME, 0, 1)
+            velocity += share[:, None] * span.twist
 
 
 def _accumulate(first: Array, increments: Array) -> Array:

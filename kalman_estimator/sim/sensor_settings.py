@@ -29,6 +29,23 @@ def _lag(help: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
+class TwistSpan:
+    start: float = setting(REQUIRED, "When the span begins.", "s")
+    end: float = setting(REQUIRED, "When it ends.", "s")
+    speed: float = setting(0.0, "Forward speed.", "m/s")
+    sideways: float = setting(0.0, "Speed to the left.", "m/s")
+    yaw_rate: float = setting(0.0, "Turn rate, positive to the left.", "rad/s")
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        return self.start, self.end
+
+    @property
+    def twist(self) -> Triple:
+        return self.speed, self.sideways, self.yaw_rate
+
+
+@dataclass(frozen=True, kw_only=True)
 class Sensor:
     type: str = setting(REQUIRED, "The kind of sensor.")
     topic: str = setting(REQUIRED, "Its topic.")
@@ -44,6 +61,7 @@ class Sensor:
     outlier_share: float = _share("Share of readings that are outliers.")
     outlier_size: float = _size(10.0, "An outlier errs by 0.5 to 1.5 times this.")
     outages: Intervals = setting((), "Each [start, end] without readings.", "s")
+    frozen: Intervals = setting((), "Each [start, end] in which the last reading repeats.", "s")
 
     @property
     def mounted(self) -> bool:
@@ -81,6 +99,8 @@ class Rangefinder(Sensor):
     scale: float = setting(1.0, "Units of the reading in a metre.", above=0)
     max_range: float = setting(100.0, "Beyond this it reads infinity.", "m", above=0)
     wild_share: float = _share("Share of echoes that fall anywhere within the limits.")
+    dead_zone: float = _size(0.0, "Nearer than this it reads dead_zone_reading.", "m")
+    dead_zone_reading: float = _size(0.0, "What it reads there, without noise.", "m")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,12 +111,14 @@ class BeaconRange(Sensor):
     together: bool = setting(False, "Range all visible beacons at each stamp, not one in turn.")
     scale_error: float = setting(0.0, "0.02 reads 2% long.")
     offset: float = setting(0.0, "Added to each range.", "m")
+    offsets: dict[str, float] = setting(dict, "Added to the ranges of some beacons.", "m")
     drift: float = _size(0.0, "σ of each beacon's own Gauss-Markov error.", "m")
     drift_time: float = setting(5.0, "Its time constant.", "s", above=0)
     max_range: float = setting(100.0, "Farther beacons are not heard.", "m", above=0)
     nearest: int | None = setting(None, "Only this many beacons are heard.", at_least=1)
     blocked: tuple[str, ...] = setting((), "Names of beacons without line of sight.")
     blocked_excess: float = _size(1.0, "They read long by 0.5 to 1.5 times this.", "m")
+    blocked_at: float = setting(0.0, "When they were blocked.", "s")
     moved: dict[str, Triple] = setting(dict, "Where some beacons really are.", "m")
     moved_at: float = setting(0.0, "When they were moved.", "s")
 
@@ -115,6 +137,9 @@ class WheelOdometry(Sensor):
     quantum: float = _size(0.0, "The speed of one encoder tick per reading.", "m/s")
     quantum_yaw_rate: float = _size(0.0, "The same for the yaw rate.", "rad/s")
     zero_when_parked: bool = setting(True, "False keeps the noise while it stands.")
+    parked_speed: float = setting(0.0, "Added to the speed while it stands.", "m/s")
+    unsigned: bool = setting(False, "The speed is positive in reverse too.")
+    decoupled: tuple[TwistSpan, ...] = setting((), "Spans in which they read a twist of their own.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +149,10 @@ class Imu(Sensor):
     sigma: float = _size(0.005, "White noise on each gyro axis.", "rad/s")
     outlier_size: float = _size(2.0, "An outlier errs by 0.5 to 1.5 times this.", "rad/s")
     gyro_bias: Triple = setting(ZERO, "Bias on the IMU's own axes.", "rad/s")
+    warmup_bias: Triple = setting(ZERO, "More bias, which builds up as it warms.", "rad/s")
+    warmup_time: float = setting(60.0, "Its time constant.", "s", above=0)
+    gyro_scale_error: float = setting(0.0, "0.02 reads 2% high; -2 has the wrong sign.")
+    gyro_limit: float | None = setting(None, "Rates are clipped to ± this.", "rad/s", above=0)
     sigma_acceleration: float = _size(0.05, "White noise on each accelerometer axis.", "m/s²")
     gravity: float = _size(9.80665, "0 is a driver that removes gravity.", "m/s²")
     orientation: bool = setting(False, "Report the orientation in map.")

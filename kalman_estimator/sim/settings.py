@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from kalman_estimator.schema import REQUIRED, setting
-from kalman_estimator.sim.sensor_settings import Intervals, Sensor, Triple
+from kalman_estimator.sim.sensor_settings import Intervals, Sensor, Triple, TwistSpan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,8 +31,10 @@ class Motion:
     stop_share: float = setting(0.1, "Share of manoeuvres that are stops.", at_least=0, at_most=1)
     reverse: bool = setting(False, "Wander backwards.")
     omni: bool = setting(False, "Move sideways too.")
+    sideslip: float = setting(0.0, "Slip angle, out of the bend.", "rad per m/s²", at_least=0)
     parked: Intervals = setting((), "Each [start, end] during which it stands still.", "s")
     spins: Intervals = setting((), "Each [start, end] during which it spins in place.", "s")
+    carried: tuple[TwistSpan, ...] = setting((), "Spans in which it moves with its wheels still.")
     legs: tuple[Leg, ...] = setting((), "A script in place of wandering. It parks afterwards.")
     white_acceleration: float | None = setting(
         None,

@@ -46,6 +46,7 @@ class SensorSource(Source, Generic[S]):
         self.random = random_stream(scenario.seed, f"noise/{name}")
         self._jitter = random_stream(scenario.seed, f"jitter/{name}")
         self._taken = 0
+        self._held: Array | None = None
         self.prepare()
 
     @abstractmethod
@@ -63,6 +64,8 @@ class SensorSource(Source, Generic[S]):
             return iter(())
         t = instants_ns / NS_PER_S
         which, values = self.measure(body.at(t, settings.xyz, settings.rpy))
+        if settings.frozen:
+            self._freeze(values, during(settings.frozen, t[which]))
         stamps = start_ns + instants_ns[which] + round(settings.delay * NS_PER_S)
         latency = settings.latency + settings.jitter * self._jitter.random(len(which))
         arrivals = stamps + np.rint(latency * NS_PER_S).astype(np.int64)
@@ -92,6 +95,12 @@ class SensorSource(Source, Generic[S]):
         if claimed is not None:
             return claimed
         return 0.0 if self.settings.claimed_sigma == 0 else sigma
+
+    def _freeze(self, values: Array, frozen: NDArray[np.bool_]) -> None:
+        for row, repeats in zip(values, frozen, strict=True):
+            if repeats and self._held is not None:
+                row[:] = self._held
+            self._held = row
 
     def _instants_before(self, end_ns: int) -> NDArray[np.int64]:
         period_ns = NS_PER_S / self.settings.rate
