@@ -50,7 +50,6 @@ setup(
     extras_require={
         "tools": [
             "matplotlib",
-            "numba",
             "plotly",
             "rosbags>=0.11.9",
             "scipy",

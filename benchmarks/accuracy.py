@@ -1,171 +1,183 @@
-"""Accuracy of the defaults on real recordings and simulated robots, and what each mechanism adds.
+"""Accuracy of the defaults: on real recordings, in simulation, and as each prior is changed.
 
-    ./run exec python benchmarks/accuracy.py DATA_DIR [--robots 40] [--jobs 2]
+    ./run exec python benchmarks/accuracy.py DATA_DIR [--only PART] [--seeds 3] [--jobs 2]
 
 DATA_DIR holds a folder for each recording, with its `bag` and a `facts.json`.
 """
 
 from __future__ import annotations
 
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 import argparse
-import json
-import math
+import dataclasses
 import statistics
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
-from unittest.mock import patch
 
-from robots import score_records, score_robot
+import situations
+from recordings import MOST_MEAN_RATIO, REACHES, cold_start, cold_starts
 
-from kalman_estimator.estimator import engine
-from kalman_estimator.offline.bag_reader import open_bag
+from kalman_estimator.priors import Priors
 
-MATHS = "kalman_estimator.maths"
-
-
-class Figures(NamedTuple):
-    rmse: float
-    coverage: float
-    claimed: float  # RMS radius over RMSE
-    raw: float | None  # the fixes' own RMSE
-
-
-def quantities_with(**changes: Any) -> AbstractContextManager[Any]:
-    lay_out = engine.lay_out
-    return patch.object(
-        engine,
-        "lay_out",
-        lambda config, each: lay_out(config, [q._replace(**changes) for q in each]),
-    )
-
-
-@contextmanager
-def constants(value: Any, *names: str) -> Iterator[None]:
-    with ExitStack() as stack:
-        for name in names:
-            stack.enter_context(patch(f"{MATHS}.{name}", value))
-        yield
-
-
-GATES = ("weighting.FULL_TRUST", "positions.GATE", "beacons.RANGE_GATE", "rates.GATE")
-# Each gives changes to the configuration, and a patch for what has no setting.
-VARIANTS: dict[str, tuple[dict[str, Any], Callable[[], AbstractContextManager[Any]]]] = {
-    "defaults": ({}, ExitStack),
-    "textbook": ({"textbook": True}, ExitStack),
-    "drift states": ({}, lambda: quantities_with(drift=0.0)),
-    "learned sensor noise": ({}, lambda: quantities_with(adapt=False)),
-    "learned process noise": ({"process_noise": {"adapt": False}}, ExitStack),
-    "scale and offset": ({}, lambda: quantities_with(scale=0.0, gain=0.0, offset=0.0)),
-    "learned delay": ({}, lambda: quantities_with(delay=0.0)),
-    "robust weighting": ({}, lambda: constants(1e9, *GATES)),
-    "second start": ({}, lambda: constants(math.inf, "positions.MISJUDGED")),
-    "parking": ({}, lambda: constants(lambda state: None, "rates.park_if_still")),
+# The fixed, quick subset on which priors are changed: a cold start, or a situation and its seed.
+QUICK_STARTS = [("potsdamer_1", 0), ("potsdamer_spp_1", 2), ("pathfinder", 1)]
+QUICK_SITUATIONS = [("wheels_lag", 0), ("gyro_stuck", 0), ("multipath_step", 0)]
+# Each mechanism, and the priors that turn it off when they are zero.
+MECHANISMS = {
+    "wheel faults": ["wheel_fault", "sliding"],
+    "gyro faults": ["gyro_fault"],
+    "source offsets": ["source_fault"],
+    "relocation": ["relocation"],
+    "recalibration": ["recalibration"],
+    "learned delays": ["wheel_delay", "gyro_delay", "delay"],
+    "sideslip and pivot": ["sideslip", "pivot"],
+    "hidden acceleration": ["acceleration"],
+    "noise levels": ["noise_change"],
+    "process noise levels": ["manoeuvre"],
+    "smooth drift": ["smoothing_time"],
+    "restart at a new kind of fix": ["new_solution"],
+    "learned agility": ["burst"],
+    "ZUPT": ["standstill"],
+}
+# Where those that the quick subset does not exercise are needed.
+ALSO = {
+    "wheel faults": [("wheels_read_zero", 1)],
+    "relocation": [("wheels_unsigned", 0)],
+    "recalibration": [("gyro_warming_up", 0), ("parked_wheels_offset", 0)],
+    "sideslip and pivot": [("sideslip", 0)],
+    "process noise levels": [("one_of_two_sonars", 0)],
+    "restart at a new kind of fix": [("rtk_to_float", 0)],
+    "learned agility": [("labyrinth_1", 0)],
+    "ZUPT": [("long_wait", 0)],
 }
 
-
-def parameters_for(facts: dict[str, Any]) -> dict[str, Any]:
-    """Only topics, datum, beacons and mountings."""
-    kinds = {"/gnss/fix": "gnss", "/wheel/odometry": "wheel_odometry", "/range": "beacon_range"}
-    if not any("same gyro" in note for note in facts["notes"]):
-        kinds["/imu"] = "imu"
-    sensors = {
-        kind: {"type": kind, "topic": topic}
-        for topic, kind in kinds.items()
-        if topic in facts["topics"]
-    }
-    if "beacon_range" in sensors:
-        sensors["beacon_range"]["beacons"] = facts["beacons"]
-        sensors["beacon_range"]["xyz"] = facts["mounting_offsets_m"].get("range_sensor")
-    return {"datum": facts["datum"], "sensors": sensors}
+Run = tuple[str, int]
 
 
-def measure(subject: Path | int, variant: str = "defaults") -> Figures:
-    """Scores a recording's folder, or the simulated robot with that seed."""
-    changes, patched = VARIANTS[variant]
-    with patched():
-        if isinstance(subject, int):
-            evaluation = score_robot(subject, changes)
-        else:
-            facts = json.loads((subject / "facts.json").read_text())
-            with open_bag(subject / "bag", print) as bag:
-                records = bag.records(list(bag.topics))
-                evaluation = score_records(parameters_for(facts), changes, records)
-    errors, raw = evaluation.estimate.position, evaluation.sensors.get("gnss")
-    return Figures(
-        errors.rmse, errors.coverage, errors.claimed / errors.rmse, raw and raw.position.rmse
-    )
-
-
-def recordings_in(folder: Path) -> list[Path]:
-    found = sorted(folder.glob("*/facts.json"))
-    return [
-        each.parent for each in found if "/ground_truth" in json.loads(each.read_text())["topics"]
-    ]
-
-
-def print_table(header: list[str], rows: list[list[str]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for cells in (header, ["---"] * len(header), *rows):
         print(f"| {' | '.join(cells)} |")
-    print()
+    print(flush=True)
 
 
-def brief(figures: Figures) -> str:
-    return f"{figures.rmse:.3g} ({figures.coverage:.0%})"
+def on_recordings(pool: Executor, data: Path) -> None:
+    names = [name for name in REACHES if (data / name).is_dir()]
+    found = dict(zip(names, pool.map(cold_starts, [data / name for name in names]), strict=True))
+    print_table(
+        ["Recording", "Raw fixes", "RMSE", "Target", "Coverage", "Claimed radius", ""],
+        (
+            [
+                f"`{name}`",
+                "" if each.raw is None else f"{each.raw:.3g}" if each.raw > 0.05 else "the truth",
+                f"{each.rmse:.3g}",
+                f"{REACHES[name].limit(each):.3g}",
+                f"{each.coverage:.0%}",
+                f"{each.claimed:.3g}",
+                "" if REACHES[name].met_by(each) else "missed",
+            ]
+            for name, each in found.items()
+        ),
+    )
+    if ratios := [each.rmse / each.raw for name, each in found.items() if REACHES[name].times_raw]:
+        mean = statistics.geometric_mean(ratios)
+        print(f"Geometric mean against the raw fixes: {mean:.2f} (target {MOST_MEAN_RATIO})\n")
 
 
-def summarise(robots: list[Figures]) -> list[str]:
-    return [
-        f"{statistics.geometric_mean(each.rmse / each.raw for each in robots):.2f}",
-        f"{statistics.mean(each.coverage for each in robots):.0%}",
-        f"{sum(each.coverage >= 0.85 for each in robots)} of {len(robots)}",
-        f"{sum(each.claimed <= 3 for each in robots)} of {len(robots)}",
-    ]
+def in_situations(pool: Executor, seeds: range) -> None:
+    rows, good = [], 0
+    runs = [(name, seed) for name in situations.SITUATIONS for seed in seeds]
+    outcomes = pool.map(situations.run, *zip(*runs, strict=True))
+    for name in situations.SITUATIONS:
+        own = [next(outcomes) for _ in seeds]
+        good += (count := sum(each.good for each in own))
+        worst = max(each.rmse / each.limit for each in own)
+        coverage = min(each.coverage for each in own)
+        blamed = sum(bool(each.named - {each.faulty}) for each in own)
+        rows.append([f"`{name}`", str(count), f"{worst:.2f}", f"{coverage:.0%}", str(blamed or "")])
+    header = (
+        f"Good of {len(seeds)}",
+        "Worst RMSE / limit",
+        "Least coverage",
+        "Blames a sound sensor",
+    )
+    print_table(["Situation", *header], rows)
+    print(f"Good: {good} of {len(runs)}\n")
+
+
+def measure(data: Path, run: Run, priors: Priors) -> tuple[float, float]:
+    name, number = run
+    if name in REACHES:
+        figures = cold_start(data / name, number, priors=priors)
+    else:
+        figures = situations.run(name, number, priors=priors)
+    return figures.rmse, figures.coverage
+
+
+def compare(pool: Executor, data: Path, variants: dict[str, tuple[Priors, list[Run]]]) -> None:
+    """Each variant's worst change against the defaults, the most harmful first."""
+    runs = sorted({run for _, own in variants.values() for run in own})
+    usual = dict(zip(runs, pool.map(partial(measure, data, priors=Priors()), runs), strict=True))
+    jobs = [(run, priors) for priors, own in variants.values() for run in own]
+    found, rows = pool.map(partial(measure, data), *zip(*jobs, strict=True)), []
+    for name, (_, own) in variants.items():
+        figures = {run: next(found) for run in own}
+        ratio, where = max((each[0] / usual[run][0], run[0]) for run, each in figures.items())
+        mean = statistics.geometric_mean(each[0] / usual[run][0] for run, each in figures.items())
+        lost = max(usual[run][1] - each[1] for run, each in figures.items())
+        rows.append((ratio, [name, f"{mean:.2f}", f"{ratio:.2f}", f"`{where}`", f"{lost:.0%}"]))
+    header = "RMSE ratio, mean", "Worst", "On", "Most coverage lost"
+    print_table(["Change", *header], (row for _, row in sorted(rows, reverse=True)))
+
+
+def changed_priors(names: Sequence[str]) -> dict[str, tuple[Priors, list[Run]]]:
+    return {
+        f"`{name}` × {factor:g}": (
+            Priors(**{name: getattr(Priors(), name) * factor}),
+            QUICK_STARTS + QUICK_SITUATIONS,
+        )
+        for name in names
+        for factor in (0.5, 2)
+    }
+
+
+def without_mechanisms() -> dict[str, tuple[Priors, list[Run]]]:
+    return {
+        f"No {name}": (
+            Priors(**dict.fromkeys(keys, 0.0)),
+            QUICK_STARTS + QUICK_SITUATIONS + ALSO.get(name, []),
+        )
+        for name, keys in MECHANISMS.items()
+    }
 
 
 def main() -> None:
+    names = [field.name for field in dataclasses.fields(Priors)]
+    parts = ["recordings", "situations", "priors", "mechanisms"]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="DATA_DIR")
-    parser.add_argument("--robots", type=int, default=40, help="simulated ones; 0 for none")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--priors", nargs="+", choices=names, default=names, metavar="NAME")
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each situation")
+    parser.add_argument("--first-seed", type=int, default=10, help="0 to 9 chose the defaults")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
-    recordings = recordings_in(arguments.data)
-    if not recordings:
-        parser.error(f"{arguments.data} has no folder with a facts.json that lists /ground_truth.")
-    subjects = [*recordings, *range(arguments.robots)]
+    data, first = arguments.data, arguments.first_seed
+    if arguments.only != ["situations"] and not (data / QUICK_STARTS[0][0]).is_dir():
+        parser.error(f"{data} does not hold the recordings, such as {QUICK_STARTS[0][0]}.")
     with ProcessPoolExecutor(arguments.jobs) as pool:
-        found = {
-            name: list(pool.map(measure, subjects, [name] * len(subjects))) for name in VARIANTS
-        }
-
-    names = [f"`{recording.name}`" for recording in recordings]
-    print("Horizontal RMSE in m, and the share of the truth inside the 95% ellipse\n")
-    print_table(
-        ["Recording", "Raw fixes", "`textbook`", "Defaults", "Claimed radius / RMSE"],
-        [
-            [
-                name,
-                f"{ours.raw:.3g}" if ours.raw else "",
-                brief(book),
-                brief(ours),
-                f"{ours.claimed:.1f}",
-            ]
-            for name, book, ours in zip(names, found["textbook"], found["defaults"], strict=False)
-        ],
-    )
-    print("The same with one mechanism off\n")
-    print_table(
-        ["Without", *names],
-        [[name, *map(brief, found[name][: len(names)])] for name in list(VARIANTS)[2:]],
-    )
-    if arguments.robots:
-        print("Simulated robots: the defaults, the textbook filter, then one mechanism off\n")
-        print_table(
-            ["", "RMSE / raw fixes", "Mean coverage", "Coverage ≥ 85%", "Radius ≤ 3 RMSE"],
-            [[name, *summarise(figures[len(names) :])] for name, figures in found.items()],
-        )
+        if "recordings" in arguments.only:
+            on_recordings(pool, data)
+        if "situations" in arguments.only:
+            in_situations(pool, range(first, first + arguments.seeds))
+        if "priors" in arguments.only:
+            compare(pool, data, changed_priors(arguments.priors))
+        if "mechanisms" in arguments.only:
+            compare(pool, data, without_mechanisms())
 
 
 if __name__ == "__main__":

@@ -106,7 +106,9 @@ def prepare(folder: Path, run: int) -> tuple[dict[str, Any], list[Record]]:
 
 def cold_starts(folder: Path, **options: Any) -> Figures:
     """The figures over all four runs. `options` go to `Replay`."""
-    runs, weights = zip(*_runs(folder, options), strict=True)
+    runs, weights = zip(
+        *(_score(*prepare(folder, run), options) for run in range(len(STARTS))), strict=True
+    )
 
     def pooled(values: list[float]) -> float:
         return math.sqrt(np.average(np.square(values), weights=weights))
@@ -119,12 +121,8 @@ def cold_starts(folder: Path, **options: Any) -> Figures:
     )
 
 
-def each_cold_start(folder: Path, **options: Any) -> list[Figures]:
-    return [figures for figures, _ in _runs(folder, options)]
-
-
-def _runs(folder: Path, options: dict[str, Any]) -> list[tuple[Figures, int]]:
-    return [_score(*prepare(folder, run), options) for run in range(len(STARTS))]
+def cold_start(folder: Path, run: int, **options: Any) -> Figures:
+    return _score(*prepare(folder, run), options)[0]
 
 
 def _score(

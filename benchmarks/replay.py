@@ -2,7 +2,7 @@
 
     ./run exec python benchmarks/replay.py [--minutes 60] [--repeats 5] [--keep DIR]
 
-Each figure is a whole process: imports, loading the compiled code and writing the results count.
+Each figure is a whole process: imports and writing the results count.
 """
 
 from __future__ import annotations

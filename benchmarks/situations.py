@@ -9,7 +9,6 @@ import numpy as np
 from catalogue import SITUATIONS
 from figures import TRUTH, figures_of, fixes_in, replay, rms, truth_from
 
-from kalman_estimator.notices import WARN
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.sim import (
     START_NS,
@@ -42,7 +41,7 @@ class Outcome(NamedTuple):
     coverage: float
     claimed: float  # m
     good: bool
-    named: frozenset[str]  # the sensors that warnings named
+    named: frozenset[str]  # the sensors that were found at fault
     faulty: str | None
     limit: float  # m, the largest RMSE that is good
 
@@ -79,8 +78,7 @@ def run(name: str, seed: int, **options: Any) -> Outcome:
         raw, limit = None, ENOUGH_WITH_BEACONS
     figures = figures_of(result, truth, raw)
     good = figures.rmse <= limit and figures.coverage >= LEAST_COVERAGE
-    warnings = [notice.text for notice in result.notices if notice.level >= WARN]
-    named = frozenset(key for key in sensors for text in warnings if text.startswith(f"{key}:"))
+    named = frozenset(each.name for each in result.end.sensors if each.faults)
     return Outcome(*figures, good, named, info.faulty, limit)
 
 

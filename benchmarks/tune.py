@@ -2,7 +2,7 @@
 
     ./run exec python benchmarks/tune.py [--minutes 10] [--repeats 3] [--keep DIR]
 
-Each figure is a whole process: imports, decoding and loading the compiled code count.
+Each figure is a whole process: imports and decoding count too.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         bag = make_bag(arguments.keep or Path(scratch), arguments.minutes)
-        tune(bag)  # fills the caches of the compiler and the disk
+        measure("-c", DECODE, bag)  # fills the disk's cache
         pairs = [(measure("-c", DECODE, bag), tune(bag)) for _ in range(arguments.repeats)]
         decoding, tuning = zip(*pairs, strict=True)
         show(f"decode {arguments.minutes:g} min", decoding)

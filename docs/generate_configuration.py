@@ -5,8 +5,9 @@ import typing
 
 from kalman_estimator import schema
 from kalman_estimator.config import Config, SensorSettings
-from kalman_estimator.estimator import configuration, history, layout
+from kalman_estimator.estimator import configuration, history, setup
 from kalman_estimator.sensors import beacon_range
+from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW
 from kalman_estimator.yaml_file import MAX_BYTES
 
 INTRODUCTION = """\
@@ -43,7 +44,7 @@ LIMITS = {
     "Sensors": configuration.MOST_SENSORS,
     "Beacons of one sensor": beacon_range.MOST_BEACONS,
     "The same, with a topic each": beacon_range.MOST_TOPICS,
-    "States, which grow by 1 to 15 with each sensor": layout.MOST_STATES,
+    "States, which grow by 1 to 27 with each sensor": setup.MOST_STATES,
     "Bytes in a configuration file": MAX_BYTES,
 }
 
@@ -93,9 +94,8 @@ def page() -> str:
     limits = "".join(f"| {what} | {most:,} |\n" for what, most in LIMITS.items())
     parts += ["## Limits\n", f"| Refused beyond | At most |\n| --- | --- |\n{limits}"]
     parts.append(
-        f"The history holds at most {history.CAPACITY:,} readings, of which a message gives up to "
-        f"three. Up to\n{beacon_range.MOST_IN_VIEW} beacons in view have a drift state each; any "
-        "more share one.\n"
+        f"The history holds at most {history.CAPACITY:,} positions, ranges and headings. The last "
+        f"{MOST_IN_VIEW} beacons that a sensor\nheard have states of their own.\n"
     )
     return "\n".join(parts)
 

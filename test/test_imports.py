@@ -10,18 +10,17 @@ import pytest
 from kalman_estimator.cli.main import COMMANDS
 
 PACKAGE = Path(__file__).parents[1] / "kalman_estimator"
+CORE = ["filters", "models", "sensors", "estimator"]
 MAY_IMPORT = {
-    "maths": set(),
-    "linear": {"maths"},
-    "estimator": {"sensors", "maths"},
-    "sensors": {"estimator", "maths"},
+    **{layer: set(CORE[:index]) for index, layer in enumerate(CORE)},
+    "linear": {"filters"},
     "wire": set(),
     "sim": {"wire"},
-    "ros": {"sensors", "estimator", "maths", "sim", "wire"},
-    "offline": {"sensors", "estimator", "maths", "sim", "wire"},
-    "cli": {"ros", "offline", "linear", "sensors", "estimator", "maths", "sim", "wire"},
+    "ros": {*CORE, "sim", "wire"},
+    "offline": {*CORE, "sim", "wire"},
+    "cli": {*CORE, "ros", "offline", "linear", "sim", "wire"},
 }
-ONLY_IN = {"rclpy": "ros", "rosbags": "offline", "numba": "offline", "scipy": "offline"}
+ONLY_IN = {"rclpy": "ros", "rosbags": "offline", "scipy": "offline"}
 
 
 def imports_of(layer):

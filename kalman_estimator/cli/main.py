@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -29,7 +27,6 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours
         limit_blas_threads()
-        atexit.register(gc.freeze)  # or Python's last act is a slow walk through Numba's objects
     words = list(sys.argv[1:] if argv is None else argv)
     parser = argparse.ArgumentParser(prog="kalman-estimator", description="Robot state estimation.")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")

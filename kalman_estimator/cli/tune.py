@@ -26,7 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--reference",
         metavar="SENSOR",
-        help="whose stamps are right (default: the truth, else an IMU, else the wheels)",
+        help="whose stamps are right (default: the truth, else an IMU, else the wheels,"
+        " unless a position source is earlier)",
     )
     add_fleet_arguments(parser)
 
@@ -35,8 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.estimator.configuration import read_config
     from kalman_estimator.offline.bag_replay import Job
     from kalman_estimator.offline.summary import printable
-    from kalman_estimator.offline.tuning.account import account
     from kalman_estimator.offline.tuning.settings import changed_file
+    from kalman_estimator.offline.tuning.summary import summary
     from kalman_estimator.offline.tuning.tuner import tune
     from kalman_estimator.offline.workers import Failure, start_workers
 
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         old.write_bytes(arguments.config.read_bytes())
         job = Job(bags[0], folder, config, truth=truth, span=span)
         tuning = tune(job, bags, workers, arguments.reference)
-        print(account(tuning))
+        print(summary(tuning))
         changes, new = tuning.chosen.changes, folder / "new.yaml"
         new.write_bytes(changed_file(old, changes).encode() if changes else old.read_bytes())
         new.replace(out.resolve())

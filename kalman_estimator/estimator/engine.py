@@ -1,63 +1,107 @@
-"""The estimator: readings in, in any order, and the estimate at any later time out."""
+"""The estimator: readings in, in any order, and the estimate at any later time out.
+
+All the work is done as readings come. Asking for an estimate changes nothing.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from kalman_estimator.config import Config
-from kalman_estimator.estimator import history
-from kalman_estimator.estimator.layout import Quantity, densities, initial_state, lay_out
-from kalman_estimator.estimator.snapshots import restore, save
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.output import ROW_WIDTH
-from kalman_estimator.maths.records import NEVER, Reading
-
-# What a reset leaves: the local pose must not jump, and counts are for the whole run.
-LOCAL_POSE = ("local_x", "local_y", "local_yaw", "travel", "travel_time")
-COUNTS = ("fused", "outliers", "recoveries", "slips")
+from kalman_estimator.estimator.history import History, Step
+from kalman_estimator.estimator.output import LOCAL_X, LOCATED, ROW_WIDTH, YAW, read_out
+from kalman_estimator.estimator.reckoning import LocalPose, reckon
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.start import initial_state
+from kalman_estimator.estimator.state import State
+from kalman_estimator.estimator.step import step
+from kalman_estimator.estimator.summary import Summary, summarise
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.priors import Priors
+from kalman_estimator.sensors.channels.channel import NEVER, Channel, Reading
 
 
 class Engine:
-    def __init__(
-        self, config: Config, quantities: Sequence[Quantity], keeps_log: bool = False
-    ) -> None:
-        self.quantities = list(quantities)
-        self.setup = lay_out(config, quantities)
-        self.state = initial_state(config, quantities, self.setup)
-        dropped = np.zeros((len(quantities), 2), dtype=np.int64)
-        span = round(config.history * 1e9)
-        self.history = history.History(span, [], [], [], dropped, keeps_log, [], [])
-        self._start = save(self.state)
+    def __init__(self, config: Config, priors: Priors, channels: Sequence[Channel]) -> None:
+        self.setup = Setup(config, priors, channels)
+        self.quantities = [channel.quantity for channel in channels]
+        self.dropped: Counter[tuple[int, str]] = Counter()  # by channel and reason
+        self.earlier: Counter[tuple[int, str]] = Counter()  # the counts from before a reset
+        self.on_settled: Callable[[int, list[Step]], None] = lambda since, steps: None
+        self.overflowed = False
+        self._local = LocalPose()  # at the time of the summary
+        self._now = NEVER
+        self._begin()
 
-    def add(self, readings: Iterable[Reading]) -> None:
+    @property
+    def state(self) -> State:
+        return self.history.state
+
+    def add(self, readings: Iterable[Reading], now: int) -> None:
+        history, self._now = self.history, now
         for reading in readings:
-            history.add(self.state, self.history, reading)
-            if history.overfull(self.history):
-                history.catch_up(self.setup, self.state, self.history, NEVER)
+            history.add(reading, self.dropped)
+        if history.is_behind(now):
+            self._catch_up(now)
 
     def estimate(self, time: int) -> Array:
-        """A row as laid out in `maths.output`."""
-        row = np.empty(ROW_WIDTH)
-        history.catch_up(self.setup, self.state, self.history, time)
-        history.look_ahead(self.setup, self.state, time, row)
+        """A row as laid out in `output`. It is NaN if the numbers have overflowed."""
+        if self.history.has_due_event(time):
+            self._catch_up(time)
+        row, setup, summary = np.full(ROW_WIDTH, math.nan), self.setup, self.summary
+        if self.overflowed:
+            return row
+        motion = reckon(setup, summary, time)
+        place, yaw, *travel = self._local.after(motion, setup.model.steers)
+        row[LOCAL_X:LOCATED] = place.real, place.imag, math.remainder(yaw, math.tau), *travel
+        if setup.textbook and summary.state.time < time:
+            summary = summarise(setup, self._predicted(time), summary.mean[YAW])
+            motion = reckon(setup, summary, time)
+        read_out(setup, summary, motion, row)
         return row
 
     def finish(self) -> None:
         """Runs every reading that is left, and empties the history."""
-        history.catch_up(self.setup, self.state, self.history, -NEVER)
-        history.settle(self.history, len(self.history.outcomes))
+        if self.history.newest != NEVER:
+            self._catch_up(self._now, finish=True)
 
-    def reset(self) -> None:
-        """Starts again, as if nothing had been heard."""
-        self.finish()
-        kept: list[tuple[object, str]] = [(self.state.memory, name) for name in LOCAL_POSE]
-        kept += [(learned, name) for learned in self.state.learned for name in COUNTS]
-        values = [getattr(record, name) for record, name in kept]
-        restore(self.state, self._start)
-        for (record, name), value in zip(kept, values, strict=True):
-            setattr(record, name, np.nan_to_num(value).item())
+    def reset(self, counts: Counter[tuple[int, str]]) -> None:
+        """Starts again, as if nothing had been heard. The local pose must not jump."""
+        if not self.overflowed:
+            motion = reckon(self.setup, self.summary, self._now)
+            self._local = self._local.after(motion, self.setup.model.steers)
+        self.earlier = counts
+        self.setup.clear()
+        self._begin()
 
-    def retune(self, config: Config) -> None:
-        self.setup.densities[:] = densities(config)
+    def _begin(self) -> None:
+        state, self.overflowed = initial_state(self.setup), False
+        self.history = History(self.setup, state, lambda *given: self.on_settled(*given))
+        self.summary: Summary = summarise(self.setup, state)
+
+    def _catch_up(self, now: int, finish: bool = False) -> None:
+        if self.overflowed:
+            return
+        setup, steers = self.setup, self.setup.model.steers
+        local = self._local.after(reckon(setup, self.summary, now), steers)
+        try:
+            with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
+                self.history.finish() if finish else self.history.catch_up(now)
+                goes_on = self.state.located_at == self.summary.state.located_at
+                last_yaw = self.summary.mean[YAW] if goes_on else None
+                self.summary = summarise(setup, self.state, last_yaw)
+        except (ArithmeticError, ValueError):
+            self.overflowed, self._local = True, local
+        else:
+            # Whatever the bank has concluded since, the local pose of this instant stays.
+            self._local = local.before(reckon(setup, self.summary, now), steers)
+
+    def _predicted(self, time: int) -> State:
+        state = self.state
+        while state.time < time:
+            state, _ = step(self.setup, state, min(self.history.next_stop(state), time), None)
+        return state

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.estimator.clock import StampGuard
-from kalman_estimator.maths.records import NEVER, Reading
 from kalman_estimator.notices import OK, WARN
+from kalman_estimator.sensors.channels.channel import NEVER, Reading
 from kalman_estimator.sensors.sensor import REASONS, Refusal, Source
 
 SMOOTHING = 0.05

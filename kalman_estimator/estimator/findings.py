@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 from kalman_estimator.estimator.engine import Engine
-from kalman_estimator.maths.records import ABSENT, TURN_RATE, Channel, State, gain
+from kalman_estimator.estimator.faults import fault_probability
+from kalman_estimator.estimator.log import rate_outcome
+from kalman_estimator.filters.blocks import ABSENT
+from kalman_estimator.sensors.channels.channel import NEVER, Kind
+
+COUNTS = ("fused", "outliers", "recoveries", "faults")
+RECENT = 50  # readings behind a rate's NIS
 
 
 class Findings(NamedTuple):
@@ -15,43 +22,80 @@ class Findings(NamedTuple):
     outliers: int
     recoveries: int
     slips: int
+    faults: int
+    fault_probability: float
     nis: float  # recent mean, per axis
-    claimed_sigma: float  # of the latest reading, as stated or configured
+    claimed_sigma: float  # of the latest reading, as reported or configured
     white_sigma: float
     drift_sigma: float
     calibration: dict[str, tuple[float, float]]  # scale, offset and delay: each value and its σ
 
 
 def findings(engine: Engine, index: int) -> Findings:
-    state, channel = engine.state, engine.setup.channels[index]
-    learned = state.learned[index]
+    setup, state = engine.setup, engine.state
+    leader = state.bank[[state.bank.leader()]]
+    nis, reported, white, drift = 1.0, 0.0, 1.0, 0.0
+    if index in state.memories:
+        nis, reported = state.memories[index].nis, state.memories[index].variance
+    if channel := setup.absolutes.get(index):
+        white = channel.white_ratio(leader)[0]
+        drift = channel.drift_variance(leader, state.memories[index])
+    elif (series := setup.series.get(index)) and series.samples:
+        reported, white = series.readings[-1].covariance[0], series.samples[-1].white
+        outcomes = [
+            rate_outcome(each, state.residuals.get(index, 0.0)) for each in series.samples[-RECENT:]
+        ]
+        if squares := [
+            min(each.innovation[0] ** 2 / each.variance[0], 25)
+            for each in outcomes
+            if each.innovation
+        ]:
+            nis = sum(squares) / len(squares)
+    count = counts(engine, index)
     return Findings(
         unit=engine.quantities[index].unit,
-        fused=int(learned.fused),
-        outliers=int(learned.outliers),
-        recoveries=int(learned.recoveries),
-        slips=int(learned.slips),
-        nis=float(learned.nis),
-        claimed_sigma=math.sqrt(learned.claimed),
-        white_sigma=math.sqrt(learned.claimed * learned.white),
-        drift_sigma=math.sqrt(learned.drift_variance),
-        calibration=calibration(state, channel),
+        **{name: count[index, name] for name in COUNTS},
+        slips=count[index, "faults"] * (setup.kind(index) <= Kind.SIDE_SPEED),
+        fault_probability=fault_probability(setup, state, index),
+        nis=nis,
+        claimed_sigma=math.sqrt(reported),
+        white_sigma=math.sqrt(reported * white),
+        drift_sigma=math.sqrt(drift),
+        calibration=calibration(engine, index),
     )
 
 
-def calibration(state: State, channel: Channel) -> dict[str, tuple[float, float]]:
+def counts(engine: Engine, index: int) -> Counter[tuple[int, str]]:
+    """Since the estimator was made, whatever resets there have been."""
+    state, numbers = engine.state, (0, 0, 0)
+    if memory := state.memories.get(index):
+        numbers = memory.fused, memory.outliers, memory.recoveries
+    elif (series := engine.setup.series.get(index)) and series.samples:
+        outliers = series.samples[-1].outliers
+        numbers = series.forgotten + len(series.samples) - outliers, outliers, 0
+    found = zip(COUNTS, (*numbers, state.fault_counts.get(index, 0)), strict=True)
+    return Counter({(index, name): engine.earlier[index, name] + count for name, count in found})
+
+
+def fused_at(engine: Engine, index: int) -> int:
+    if memory := engine.state.memories.get(index):
+        return memory.fused_at
+    return max(engine.setup.series[index].times[-1:], default=NEVER)
+
+
+def calibration(engine: Engine, index: int) -> dict[str, tuple[float, float]]:
     """reading = (1 + scale) × truth + offset, stamped `delay` late."""
+    setup, bank, channel = engine.setup, engine.state.bank, engine.setup.channels[index]
+    x, P = bank.x[bank.leader()].tolist(), bank.P[bank.leader()]
 
-    def sigma(place: int) -> float:
-        return 0.0 if place == ABSENT else math.sqrt(max(state.P[place, place], 0.0))
+    def sigma(state: int, less: int = ABSENT) -> float:
+        return math.sqrt(abs(P[state, state] + P[less, less] - 2 * P[state, less]))
 
-    found = {}
-    axis_gain = state.axes[channel.kind].gain if channel.kind <= TURN_RATE else ABSENT
-    if channel.scale != ABSENT or channel.gain != ABSENT:
-        reads = 1.0 if channel.scale == ABSENT else 1 + float(state.x[channel.scale])
-        truth = 1.0 if axis_gain == ABSENT else gain(state, channel.kind)
-        found["scale"] = reads / truth - 1, math.hypot(sigma(channel.scale), sigma(axis_gain))
-    for name, place in (("offset", channel.offset), ("delay", channel.delay)):
-        if place != ABSENT:
-            found[name] = float(state.x[place]), sigma(place)
+    found = {name: (x[state], sigma(state)) for name, state in channel.calibration.items()}
+    if "scale" in found and (rate := setup.rates.get(index)):
+        gain = setup.model.gains[rate.axis]
+        found["scale"] = (1 + x[rate.scale]) / (1 + x[gain]) - 1, sigma(rate.scale, gain)
+    if any(each.delay != ABSENT for each in setup.channels):
+        clock = engine.summary.clock
+        found["delay"] = x[channel.delay] - x[clock], sigma(channel.delay, clock)
     return found

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections import Counter
 from typing import Any
 
 from kalman_estimator.config import Config
@@ -11,10 +11,12 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.configuration import SENSOR_TYPES
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.feed import Feed
-from kalman_estimator.estimator.layout import Quantity, pose_reading
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.records import DISTANCE, NEVER, POSITION, SET_POSE, SPEED
+from kalman_estimator.estimator.findings import counts
+from kalman_estimator.estimator.start import pose_reading
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import ERROR, OK, WARN, Notices
+from kalman_estimator.priors import Priors
+from kalman_estimator.sensors.channels.channel import NEVER, Channel, Kind, Quantity
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name, rotation_of
@@ -22,31 +24,31 @@ from kalman_estimator.sensors.sensor import FARTHEST, Source, World
 
 CLOCK_JUMP = 1_000_000_000  # ns back that mean a new run, and not a correction of the clock
 
-MakeEngine = Callable[[Config, Sequence[Quantity]], Engine]
-
 
 class Fusion:
     """Messages go to `receive`, and `tick` gives the estimate. Times are ns on one clock."""
 
-    def __init__(self, config: Config, make_engine: MakeEngine = Engine) -> None:
-        self.config = config
+    def __init__(self, config: Config, priors: Priors | None = None) -> None:
+        self.config, priors = config, priors or Priors()
         self.notices = Notices()
         self.map_frame = MapFrame(config.datum, config.map_yaw, self.notices)
         self.transforms = StaticTransforms()
-        world = World(config, self.map_frame, self.transforms, self.notices)
+        world = World(config, priors, self.map_frame, self.transforms, self.notices)
 
+        # Channels are numbered by what the sensors are, so that their names do not matter.
         self.sources: list[Source[Any]] = []
-        quantities: list[Quantity] = []
-        for name, settings in sorted(config.sensors.items()):
-            self.sources.append(SENSOR_TYPES[settings.type](name, settings, world, len(quantities)))
-            quantities += self.sources[-1].quantities()
+        channels: list[Channel] = []
+        for name, each in sorted(config.sensors.items(), key=lambda it: (it[1].type, it[1].topic)):
+            self.sources.append(SENSOR_TYPES[each.type](name, each, world, len(channels)))
+            channels += self.sources[-1].channels
+        self.sources.sort(key=lambda source: source.name)
         self._check_datum()
         if config.control.topic:
-            self._add_commands(
-                Commands("control", config.control, world, len(quantities)), quantities
-            )
+            self._add_commands(Commands("control", config.control, world, len(channels)), channels)
         self.feeds = [Feed(source, topic) for source in self.sources for topic in source.topics()]
-        self.engine = make_engine(config, [*quantities, Quantity("pose", SET_POSE, lanes=0)])
+        self.engine = Engine(
+            config, priors, [*channels, Channel(None, Quantity("pose", Kind.SET_POSE))]
+        )
         self.resets = 0
         self.heard = False  # whether any reading has come since the last reset
         self._now = self._ticked_at = NEVER
@@ -55,7 +57,7 @@ class Fusion:
         self.follow_clock(arrival)
         if readings := feed.read(message, arrival):
             self.heard = True
-            self.engine.add(readings)
+            self.engine.add(readings, self._now)
 
     def receive_static(self, message: Any) -> None:
         """Takes a TFMessage from /tf_static."""
@@ -76,7 +78,7 @@ class Fusion:
         return True
 
     def tick(self, now: int) -> Array | None:
-        """The estimate, as a row of `maths.output`. Its pose holds only if it says LOCATED."""
+        """The estimate, as a row of `estimator.output`. Its pose holds only if it says LOCATED."""
         if not self.due(now):
             return None
         row = self.engine.estimate(now)
@@ -97,7 +99,9 @@ class Fusion:
 
     def reset(self, why: str = "it was asked to", level: int = OK) -> None:
         """Forgets the estimate and all that was learned. The datum and mountings stay."""
-        self.engine.reset()
+        self.engine.finish()
+        every = (counts(self.engine, index) for index in range(len(self.engine.quantities)))
+        self.engine.reset(sum(every, Counter()))
         self.resets += 1
         self.heard = False
         self.notices.say(level, f"The filter starts again, because {why}.")
@@ -117,34 +121,35 @@ class Fusion:
         yaw_sigma = math.sqrt(min(claimed[35], 10.0)) if claimed[35] > 0 else usual.yaw
         self.follow_clock(now)
         channel = len(self.engine.quantities) - 1
-        self.engine.add([pose_reading(now, channel, pose, position_sigma, yaw_sigma)])
+        self.engine.add([pose_reading(now, channel, pose, position_sigma, yaw_sigma)], self._now)
         self.heard = True
         self.notices.say(OK, "The pose is set to x {:.2f}, y {:.2f}, yaw {:.2f}.".format(*pose))
 
     def retune(self, config: Config) -> None:
         """Takes a configuration that differs only in keys that are marked live."""
         self.config = config
-        self.engine.retune(config)
+        self.engine.setup.retune(config)
         for source in self.sources:
             is_control = isinstance(source, Commands)
             source.settings = config.control if is_control else config.sensors[source.name]
 
-    def _add_commands(self, commands: Commands, quantities: list[Quantity]) -> None:
+    def _add_commands(self, commands: Commands, channels: list[Channel]) -> None:
         if "control" in self.config.sensors:
             raise InputError("A sensor is named 'control', as the commands are. Rename it.")
-        if self.config.model == "planar" and all(each.kind != SPEED for each in quantities):
+        kinds = {channel.quantity.kind for channel in channels}
+        if self.config.model == "planar" and Kind.SPEED not in kinds:
             self.notices.say(
                 WARN, "control: not used, as without wheel odometry its direction is unknown."
             )
             return
         self.sources.append(commands)
-        quantities += commands.quantities()
+        channels += commands.channels
 
     def _check_datum(self) -> None:
         placed = {
             source.settings.type: source.name
             for source in self.sources
-            if source.quantities()[0].kind in (POSITION, DISTANCE)
+            if source.channels[0].quantity.kind in (Kind.POSITION, Kind.DISTANCE)
         }
         gnss = placed.pop("gnss", None)
         if self.config.datum is not None or gnss is None:

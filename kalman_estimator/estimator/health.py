@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any, NamedTuple
 
+from kalman_estimator.estimator.fault_reports import FaultReport, fault_reports, miscalibrations
+from kalman_estimator.estimator.faults import MOTION, fault_probability
 from kalman_estimator.estimator.feed import Feed
-from kalman_estimator.estimator.findings import Findings, findings
+from kalman_estimator.estimator.findings import Findings, findings, fused_at
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.estimator.history import REPEATED, TOO_OLD
-from kalman_estimator.maths.models import PLANAR
-from kalman_estimator.maths.prediction import TURN_COAST
-from kalman_estimator.maths.records import DISTANCE, HEADING, NEVER, POSITION, seconds
+from kalman_estimator.estimator.output import KNOWN_YAW, YAW
+from kalman_estimator.estimator.reckoning import TURN_COAST
 from kalman_estimator.notices import ERROR, OK, WARN
+from kalman_estimator.sensors.channels.channel import NEVER, Kind, seconds
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.sensor import REASONS, Source
 
@@ -31,6 +32,7 @@ class SensorHealth(NamedTuple):
     restamped: int
     refused: dict[str, int]  # by the keys of REASONS
     quantities: dict[str, Findings]
+    faults: list[FaultReport]  # the latest, with those that are still on last
 
 
 class FilterHealth(NamedTuple):
@@ -41,6 +43,8 @@ class FilterHealth(NamedTuple):
     parked: bool
     dead_reckoning: float  # s since the last position
     resets: int
+    wheel_slip: float  # the probability that wheels do not give the speed
+    faults: list[FaultReport]  # of the motion itself
 
 
 class Watch:
@@ -49,6 +53,7 @@ class Watch:
     def __init__(self, fusion: Fusion) -> None:
         self._fusion = fusion
         self._counts: Counter[tuple[str, str]] = Counter()
+        self._faults: dict[tuple[str, str, int], bool] = {}  # whether each was over when told
         self._levels: dict[str | None, int] = {}
 
     def look(self, now: int) -> tuple[FilterHealth, list[SensorHealth]]:
@@ -57,26 +62,51 @@ class Watch:
         sensors = [sensor_health(fusion, source, now) for source in fusion.sources]
         for sensor in sensors:
             self._tell_events(sensor)
-            if sensor.received:
+            if sensor.received and not any(each.is_on for each in sensor.faults):
                 self._tell_level(sensor.name, sensor.level, f"{sensor.name}: {sensor.summary}.")
         overall = filter_health(fusion, sensors, now)
+        self._tell_faults(
+            [*overall.faults, *(each for sensor in sensors for each in sensor.faults)]
+        )
         if overall.located:
             self._tell_level(None, overall.level, f"{overall.summary}.")
         return overall, sensors
 
     def _tell_events(self, sensor: SensorHealth) -> None:
-        found = sensor.quantities.values()
+        fusion, name = self._fusion, sensor.name
+        source = next(each for each in fusion.sources if each.name == name)
+        memory = fusion.engine.state.memories.get(source.channel)
         events = {
-            "it disagreed with the estimate for long, yet agreed with itself, "
-            "so the estimate now follows it": sum(each.recoveries for each in found),
-            "the wheels seem to slip, so other sensors lead": sum(each.slips for each in found),
-            f"dropped a message because {REASONS['too_old']}": sensor.refused.get("too_old", 0),
+            "recoveries": (
+                sum(each.recoveries for each in sensor.quantities.values()),
+                f"The pose was reset by {memory.moved_by if memory else 0:.3g} m, after {name} had "
+                "kept disagreeing with it: the estimate now follows it.",
+            ),
+            "too_old": (
+                sensor.refused.get("too_old", 0),
+                f"{name}: dropped a message because {REASONS['too_old']}.",
+            ),
         }
-        for text, count in events.items():
-            key = (sensor.name, text)
-            if count > self._counts[key]:
-                self._counts[key] = count
-                self._fusion.notices.throttled(key, f"{sensor.name}: {text}.")
+        for key, (count, text) in events.items():
+            if count > self._counts[name, key]:
+                self._counts[name, key] = count
+                fusion.notices.throttled((name, key), text)
+        for key, text in miscalibrations(sensor.quantities):
+            fusion.notices.once((name, key), f"{name}: {text}.")
+
+    def _tell_faults(self, faults: list[FaultReport]) -> None:
+        notices, told = self._fusion.notices, self._faults
+        self._faults = {(each.subject, each.text, each.start): each.is_on for each in faults}
+        for fault in faults:
+            key = fault.subject, fault.text
+            if (*key, fault.start) not in told:
+                ago = seconds(notices.now - fault.start)
+                text = f"{fault.subject}: {fault.text}, since {ago:.0f} s ago."
+                notices.throttled(key, text)
+            if not fault.is_on and told.get((*key, fault.start), True):
+                lasted = seconds(fault.end - fault.start)
+                text = f"{fault.subject}: back to normal, after {lasted:.0f} s of {fault.kind}."
+                notices.throttled((*key, "over"), text, OK)
 
     def _tell_level(self, name: str | None, level: int, text: str) -> None:
         if level != self._levels.get(name, OK):
@@ -87,17 +117,16 @@ class Watch:
 def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth:
     engine = fusion.engine
     feeds = [feed for feed in fusion.feeds if feed.source is source]
-    channels = range(source.channel, source.channel + len(source.quantities()))
+    channels = range(source.channel, source.channel + len(source.channels))
     found = {
         engine.quantities[channel].name: findings(engine, channel)
         for channel in channels
-        if engine.quantities[channel].kind <= HEADING
+        if engine.quantities[channel].kind <= Kind.HEADING
     }
     refused: Counter[str] = sum((feed.refused for feed in feeds), Counter())
-    # A message yields a reading for each channel, and counts once.
-    dropped = engine.history.dropped[channels].max(axis=0)
-    refused["too_old"] += int(dropped[TOO_OLD])
-    refused["repeated"] += int(dropped[REPEATED])
+    for reason in ("too_old", "repeated"):
+        # A message yields a reading for each channel, and counts once.
+        refused[reason] += max(engine.dropped[channel, reason] for channel in channels)
     refused["outlier"] = max((each.outliers for each in found.values()), default=0)
     received = sum(feed.received for feed in feeds)
     fused = max((each.fused for each in found.values()), default=received - refused.total())
@@ -105,15 +134,16 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     latest = max(feeds, key=lambda feed: feed.heard_at)
     silent = seconds(now - latest.heard_at)
     patience = max(SILENCE, 5 * seconds(round(latest.period)))
-    fused_at = [engine.state.learned[channel].fused_at for channel in channels[: len(found)]]
-    unused = seconds(now - max(fused_at, default=now)) - latest.guard.lag / 1e9
+    faults = fault_reports(engine, channels, source.name)
+    used = [fused_at(engine, channel) for channel in channels[: len(found)]]
+    unused = seconds(now - max(used, default=now)) - latest.guard.lag / 1e9
     if latest.heard_at == NEVER:
         level, summary = WARN, f"no message yet on {latest.topic}"
     elif silent > patience:
         # Commands stop whenever the robot is not being driven.
         level, summary = OK if isinstance(source, Commands) else ERROR, f"silent for {silent:.0f} s"
-    elif dispute := describe_dispute(fusion, channels):
-        level, summary = WARN, dispute
+    elif on := [f"{each.text} ({each.probability:.0%})" for each in faults if each.is_on]:
+        level, summary = WARN, "; ".join(on)
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
     elif latest.guard.trouble:
@@ -131,18 +161,8 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         restamped=sum(feed.restamped for feed in feeds),
         refused=dict(+refused),
         quantities=found,
+        faults=faults,
     )
-
-
-def describe_dispute(fusion: Fusion, channels: range) -> str:
-    for axis in fusion.engine.state.axes:
-        if axis.benched in channels and axis.leader != axis.benched:
-            rival = [source for source in fusion.sources if source.channel <= axis.leader][-1]
-            return (
-                f"its {fusion.engine.quantities[axis.benched].name} is not used, as it contradicts "
-                f"that of {rival.name}. Check the sign, unit and mounting of both"
-            )
-    return ""
 
 
 def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:
@@ -151,37 +171,45 @@ def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:
         return REASONS[feed.last_refusal]
     if feed.guard.lag > fusion.engine.history.span:
         return REASONS["too_old"]
-    if not state.memory.located and fusion.engine.quantities[source.channel].kind == DISTANCE:
+    if not state.located and fusion.engine.quantities[source.channel].kind == Kind.DISTANCE:
         return "too few beacons agree on a position"
     return REASONS["outlier"]
 
 
 def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> FilterHealth:
     engine = fusion.engine
-    memory = engine.state.memory
+    state, setup = engine.state, engine.setup
     placing = {
         source.name
         for source in fusion.sources
-        if engine.quantities[source.channel].kind in (POSITION, DISTANCE)
+        if engine.quantities[source.channel].kind in (Kind.POSITION, Kind.DISTANCE)
     }
-    located = bool(memory.located) and fusion.heard
-    since = max(memory.anchored_at, memory.located_at)
-    reckoning = seconds(now - since) if located and since != NEVER else 0.0
+    located = state.located and fusion.heard
+    since = max([state.located_at, *(state.memories[each].fused_at for each in setup.sources)])
+    reckoning = seconds(now - since) if located else 0.0
+    speeds = [index for index in setup.rates if setup.kind(index) == Kind.SPEED]
+    measured_at = max([state.measured_at, *(fused_at(engine, index) for index in speeds)])
+    known = bool(engine.summary.covariance[YAW, YAW] < KNOWN_YAW)
+    faults = fault_reports(engine, [MOTION], "motion")
     in_use = [each for each in sensors if each.level == OK and each.name in placing]
     if not located:
         wanted = [each for each in sensors if each.name in placing] or sensors
         reasons = "; ".join(f"{each.name}: {each.summary}" for each in wanted)
         level, summary = WARN, f"Waiting for a position ({reasons})"
-    elif now - memory.measured_at > TURN_COAST and not in_use:
-        silence = seconds(now - memory.measured_at)
+    elif now - measured_at > TURN_COAST and not in_use:
+        silence = seconds(now - measured_at)
         level, summary = ERROR, f"No measurement for {silence:.0f} s: the estimate has stopped"
-    elif placing and not in_use and (reckoning > DEAD_RECKONING or since == NEVER):
+    elif placing and not in_use and reckoning > DEAD_RECKONING:
         level, summary = WARN, f"Dead reckoning for {reckoning:.0f} s"
-    elif memory.mirrored:
-        level, summary = WARN, "The beacons lie on one line: the robot may be on either side of it"
-    elif engine.setup.model == PLANAR and not memory.heading_known:
+    elif on := [each.text for each in faults if each.is_on]:
+        level, summary = WARN, on[0].capitalize()
+    elif engine.summary.ambiguous and state.circles:
+        level, summary = WARN, "The ranges fit two places: the robot may be on either side"
+    elif setup.model.steers and not known:
         level, summary = WARN, "The heading is unknown until the robot has moved some way"
     else:
         level, summary = OK, "Tracking"
-    known, parked = bool(memory.heading_known), bool(memory.parked)
-    return FilterHealth(level, summary, located, known, parked, reckoning, fusion.resets)
+    slip = max((fault_probability(setup, state, index) for index in speeds), default=0.0)
+    return FilterHealth(
+        level, summary, located, known, state.parked, reckoning, fusion.resets, slip, faults
+    )

@@ -1,113 +1,183 @@
-"""Keeps recent readings in order of time, so that a late one gives the in-order result.
+"""Runs the steps in order of time, and rewinds so that a late reading gives the in-order result.
 
-Adding a reading only files it. The filter catches up when an estimate is wanted, and so
-rewinds once for any number of late readings.
+The bank steps to each position, range and heading, and at least every STRIDE. Rates, tilts and
+commands are only filed, for the steps to look up. The bank stays LAG behind the newest of those,
+which spares it a rewind for each one that is a little late.
 """
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
-from numpy.typing import NDArray
+from kalman_estimator.estimator.control import Commands
+from kalman_estimator.estimator.prediction import COAST
+from kalman_estimator.estimator.series import LONGEST_GAP, Series
+from kalman_estimator.estimator.setup import LONGEST_DELAY, Setup
+from kalman_estimator.estimator.state import Outcome, State
+from kalman_estimator.estimator.step import step
+from kalman_estimator.estimator.tilt import Tilts
+from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading
 
-from kalman_estimator.estimator.snapshots import Snapshot, restore, save
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.output import read_out
-from kalman_estimator.maths.prediction import predict
-from kalman_estimator.maths.records import Outcome, Reading, Setup, State
-from kalman_estimator.maths.step import step
-
-SPACING = 8  # readings from one snapshot to the next
-HANDFUL = 8 * SPACING  # old readings that are worth moving the others up for
-CAPACITY = 20_000  # readings; bounds memory even if the clock stands still
-TOO_OLD, REPEATED = 0, 1  # the columns of History.dropped
-
-
-class History(NamedTuple):
-    span: int  # ns
-    readings: list[Reading]
-    outcomes: list[Outcome]  # of the first readings: those that the state includes
-    snapshots: list[Snapshot]  # the state before every SPACING-th of those
-    dropped: NDArray[Any]  # counts, by channel
-    keeps_log: bool  # whether readings that can no longer change move to the two lists below
-    settled_readings: list[Reading]
-    settled_outcomes: list[Outcome]
+STRIDE = 250_000_000  # ns: short enough for a turn to be an arc
+LAG = 150_000_000  # ns
+CAPACITY = 20_000  # readings of each kind; bounds memory even if the clock stands still
+KEPT_LONGER = LONGEST_GAP + round(2 * LONGEST_DELAY * 1e9)  # ns before a step that it may look up
 
 
-def add(state: State, history: History, reading: Reading) -> None:
-    readings = history.readings
-    if len(readings) == 0 or reading > readings[-1]:
-        readings.append(reading)
-        return
-    place = find_place(readings, reading)
-    if reading.time < readings[-1].time - history.span or (
-        place == 0 and len(readings) >= CAPACITY
-    ):
-        history.dropped[reading.channel, TOO_OLD] += 1
-    elif place > 0 and readings[place - 1] == reading:
-        history.dropped[reading.channel, REPEATED] += 1
-    else:
-        if place < len(history.outcomes):
-            rewind(state, history, place // SPACING)
-        readings.insert(place, reading)
+class Step(NamedTuple):
+    time: int
+    reading: Reading | None
+    outcome: Outcome
+    residuals: Mapping[int, float]
 
 
-def overfull(history: History) -> bool:
-    """Whether to catch up now, though no estimate is wanted."""
-    return len(history.readings) > CAPACITY + SPACING
+class Snapshot(NamedTuple):
+    steps: int  # how many it includes,
+    events: int  # and how many of those had a reading
+    state: State
 
 
-def look_ahead(setup: Setup, state: State, time: int, row: Array) -> None:
-    """Writes the estimate at `time` into `row`. Later updates start from the last reading."""
-    before = save(state)
-    predict(setup, state, time)
-    read_out(setup, state, row)
-    restore(state, before)
+class History:
+    def __init__(
+        self, setup: Setup, state: State, settled: Callable[[int, list[Step]], None]
+    ) -> None:
+        """`settled` is given a time, and the steps after it that can change no more."""
+        self.setup, self.state, self._settled = setup, state, settled
+        self.span = round(setup.config.history * 1e9)
+        self.events: list[Reading] = []  # the readings that get a step each
+        self.steps: list[Step] = []
+        self.newest = self._oldest = NEVER
+        self._snapshots = [Snapshot(0, 0, state)]
+        self._stale_from: int | None = None  # steps after this time looked up inputs since changed
+        self._ran_at = NEVER
+        self.inputs: dict[int, Series | Tilts | Commands] = {**setup.series, **setup.tilts}
+        for index in range(len(setup.channels)):
+            if setup.kind(index) == Kind.COMMAND:
+                self.inputs[index] = setup.commands
 
+    def add(self, reading: Reading, dropped: Counter[tuple[int, str]]) -> None:
+        time, channel = reading.time, reading.channel
+        if time > self.newest:
+            self._oldest, self.newest = (time if self.newest == NEVER else self._oldest), time
+        elif time < self.newest - self.span or time < self._snapshots[0].state.time:
+            dropped[channel, "too_old"] += 1
+            return
+        elif time < self._oldest:
+            self._oldest, self._stale_from = time, NEVER
+        if (series := self.inputs.get(channel)) is not None:
+            if not series.add(reading):
+                dropped[channel, "repeated"] += 1
+                return
+            if len(series.times) > 8 * CAPACITY:  # the clock stands still
+                series.forget(CAPACITY)
+            if time <= self.state.time:
+                self._stale_from = min(time - 1, self._stale_from or time)
+            if not self.setup.textbook or isinstance(series, Tilts):
+                return
+        place = bisect_left(self.events, reading)
+        if self.events[place : place + 1] == [reading]:
+            dropped[channel, "repeated"] += 1
+            return
+        self.events.insert(place, reading)
+        self._rewind(lambda each: each.events <= place and not self._passed(each, time))
 
-def catch_up(setup: Setup, state: State, history: History, time: int) -> None:
-    readings, outcomes = history.readings, history.outcomes
-    surplus = len(readings) - CAPACITY
-    for index in range(len(outcomes), len(readings)):
-        reading = readings[index]
-        if reading.time > time and index > surplus:
-            break
-        if index % SPACING == 0 and index == len(history.snapshots) * SPACING:
-            history.snapshots.append(save(state))
-        outcomes.append(step(setup, state, reading))
-    old = 0
-    while old + SPACING < len(outcomes) and (
-        readings[old + SPACING].time < readings[-1].time - history.span or old + SPACING <= surplus
-    ):
-        old += SPACING
-    if old >= (SPACING if surplus > 0 else HANDFUL):
-        settle(history, old)
+    def has_due_event(self, now: int) -> bool:
+        done, events = self._snapshots[-1].events, self.events
+        return done < len(events) and (events[done].time <= now or done + CAPACITY < len(events))
 
+    def is_behind(self, now: int) -> bool:
+        """Whether `catch_up` has work. Changed inputs wait for a step that is due anyway."""
+        if self.has_due_event(now) or self.state.time == NEVER:
+            return self.newest != NEVER
+        if self._stale_from is not None and now - self._ran_at > STRIDE:
+            return True
+        return self.next_stop(self.state) <= min(now, self.newest) - LAG
 
-def find_place(readings: list[Reading], reading: Reading) -> int:
-    """Ties in time are broken by content, so that the order of arrival never matters."""
-    low, place = 0, len(readings)
-    while low < place:
-        middle = (low + place) // 2
-        if reading < readings[middle]:
-            place = middle
-        else:
-            low = middle + 1
-    return place
+    def catch_up(self, now: int, horizon: int | None = None) -> None:
+        if (stale := self._stale_from) is not None:
+            self._rewind(lambda each: each.state.time <= stale)
+        self._stale_from, self._ran_at = None, now
+        horizon = min(now, self.newest) - LAG if horizon is None else horizon
+        while True:
+            done, stop = self._snapshots[-1].events, self.next_stop(self.state)
+            event = self.events[done] if done < len(self.events) else None
+            if event and self.has_due_event(now):
+                self._step(*((stop, None) if stop < event.time else (event.time, event)))
+            elif self.state.time == NEVER or (stop <= horizon and (not event or stop < event.time)):
+                self._step(stop, None)
+            else:
+                break
+        self._settle()
 
+    def finish(self) -> None:
+        """Runs every reading that is left, and lets go of all steps."""
+        if self.newest != NEVER:
+            self.catch_up(self.newest, self.newest)
+            if self.state.time < self.newest:
+                self._step(self.newest, None)
+            self._let_go(len(self._snapshots) - 1)
 
-def rewind(state: State, history: History, snapshot: int) -> None:
-    restore(state, history.snapshots[snapshot])
-    del history.snapshots[snapshot + 1 :]
-    del history.outcomes[snapshot * SPACING :]
+    def next_stop(self, state: State) -> int:
+        """The latest time for the step after this state."""
+        if state.time == NEVER:
+            return self._oldest
+        # Strides lengthen through a long silence, which so costs only its logarithm.
+        silence = state.time - state.measured_at
+        stride = (
+            max(STRIDE, (silence - COAST) // 2) if self.setup.rates else max(COAST, silence // 2)
+        )
+        for series in self.setup.series.values() if silence > COAST else ():
+            if series.covers(state.time, state.time):
+                stride = STRIDE
+            elif (resumed := series.index(state.time) + 1) < len(series.times):
+                stride = min(stride, max(series.times[resumed] - state.time, STRIDE))
+        lapse = self.setup.commands.lapse(state.time) if self.setup.textbook else NEVER
+        return lapse if state.time < lapse < state.time + stride else state.time + stride
 
+    def _passed(self, snapshot: Snapshot, time: int) -> bool:
+        """Whether a reading at this time should have come before the snapshot's last step."""
+        if not snapshot.steps:
+            return False
+        last = self.steps[snapshot.steps - 1]
+        return last.reading is None and last.time >= max(time, self._oldest + 1)
 
-def settle(history: History, count: int) -> None:
-    """Lets go of the oldest readings: a multiple of SPACING, or all that have been run."""
-    if history.keeps_log:
-        for index in range(count):
-            history.settled_readings.append(history.readings[index])
-            history.settled_outcomes.append(history.outcomes[index])
-    del history.readings[:count]
-    del history.outcomes[:count]
-    del history.snapshots[: (count + SPACING - 1) // SPACING]
+    def _step(self, time: int, reading: Reading | None) -> None:
+        self.state, outcome = step(self.setup, self.state, time, reading)
+        self.steps.append(Step(self.state.time, reading, outcome, self.state.residuals))
+        snapshots, count = self._snapshots, len(self.steps)
+        snapshots.append(Snapshot(count, snapshots[-1].events + (reading is not None), self.state))
+        # The further back, the fewer: a rewind then costs at most twice the steps that it must.
+        for index in range(len(snapshots) - 3, 0, -1):
+            later = snapshots[index + 1].steps
+            if later - snapshots[index - 1].steps <= count - later:
+                del snapshots[index]
+
+    def _rewind(self, is_valid: Callable[[Snapshot], bool]) -> None:
+        while len(self._snapshots) > 1 and not is_valid(self._snapshots[-1]):
+            self._snapshots.pop()
+        self.state = self._snapshots[-1].state
+        del self.steps[self._snapshots[-1].steps :]
+
+    def _settle(self) -> None:
+        cutoff = self.newest - self.span - STRIDE
+        for index in range(len(self._snapshots) - 1, 0, -1):
+            if self._snapshots[index].state.time < cutoff or (
+                index == 1 and len(self.steps) > CAPACITY
+            ):
+                self._let_go(index)
+                break
+
+    def _let_go(self, index: int) -> None:
+        steps, events, state = self._snapshots[index]
+        self._settled(self._snapshots[0].state.time, self.steps[:steps])
+        del self.steps[:steps], self.events[:events]
+        self._snapshots = [
+            Snapshot(each.steps - steps, each.events - events, each.state)
+            for each in self._snapshots[index:]
+        ]
+        for series in self.inputs.values():
+            old = bisect_right(series.times, state.time - KEPT_LONGER) - 1
+            series.forget(max(old, 0))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array, symmetric
 from kalman_estimator.linear.checks import numbers
-from kalman_estimator.maths.arrays import Array, symmetric
 
 
 def constant_velocity(dt: float, axes: int = 1) -> tuple[Array, Array]:

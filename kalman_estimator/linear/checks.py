@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.maths.arrays import Array, symmetric
+from kalman_estimator.filters.arrays import Array, symmetric
 
 TOLERANCE = 1e-9  # of a correlation: what rounding in the caller's arithmetic may leave
 

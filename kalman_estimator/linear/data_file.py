@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.linear.cells import MARKS, marks_shown, meanings, read_number
 from kalman_estimator.linear.model_file import Model
 from kalman_estimator.linear.table import Row, Table, read_table
-from kalman_estimator.maths.arrays import Array
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average):?", re.IGNORECASE)
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.kalman import predict_covariance
 from kalman_estimator.linear.checks import covariance, matrix, vector
 from kalman_estimator.linear.measurement import Update, fuse
 from kalman_estimator.linear.series import Estimates, Series
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.kalman import predict_covariance
 
 PerStep = Iterable[Any] | float | None
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.maths import kalman
-from kalman_estimator.maths.arrays import Array, symmetric
+from kalman_estimator.filters import kalman
+from kalman_estimator.filters.arrays import Array, symmetric
 
 ROUNDING = 1e-14  # a variance that falls to this share of what it was is zero
 AGREEMENT = 1e-7  # √ROUNDING: how closely two exact values must match
@@ -46,9 +46,13 @@ def fuse(x: Array, P: Array, z: Array, H: Array, R: Array) -> tuple[Array, Array
             if h @ new_P @ h <= ROUNDING * sigma**2:
                 _check_agreement(surprise, float(sigma + abs(mix) @ abs(H) @ abs(new_x)))
                 continue
-        gain, variance = kalman.update(new_x, new_P, h, surprise, noise)
-        if variance <= 0:
+        if (variance := h @ new_P @ h + noise) <= 0:
             raise InputError("Rounding has ruined P, which is too large beside R. Reduce P0.")
+        found = kalman.innovation(
+            new_P[None], np.ones((1, 1)), h[None, None], np.full((1, 1, 1), noise)
+        )
+        gain = kalman.update(new_P[None], found)[0]  # the correction for an innovation of 1
+        new_x += surprise * gain
         K += np.outer(gain, unexplained)
         squared = surprise * surprise / float(variance)
         nis += squared

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.linear.checks import matrix, vector
 from kalman_estimator.linear.filter import KalmanFilter
-from kalman_estimator.maths.arrays import Array
 from kalman_estimator.schema import suggest
 from kalman_estimator.yaml_file import read_yaml
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.linear.data_file import Data
 from kalman_estimator.linear.model_file import Model
 from kalman_estimator.linear.series import Estimates, Series
-from kalman_estimator.maths.arrays import Array
 
 FORMATS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 MOST_PANELS = 100  # a taller picture is beyond what viewers open

@@ -12,9 +12,9 @@ from typing import TextIO
 import numpy as np
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.linear.model_file import Model
 from kalman_estimator.linear.series import Estimates, Series
-from kalman_estimator.maths.arrays import Array
 
 Column = tuple[str, Array]
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.smoother import smooth_step
 from kalman_estimator.linear.measurement import Update
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.smoother import smooth_step
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from kalman_estimator.offline.bag_reader import WHOLE, Bag, Span, Topic, open_ba
 from kalman_estimator.offline.evaluation import Limits, Study, check, doubts, evaluate
 from kalman_estimator.offline.metrics import Json
 from kalman_estimator.offline.progress import say, with_progress
-from kalman_estimator.offline.replay import Replay, worth_compiling
+from kalman_estimator.offline.replay import Replay
 from kalman_estimator.offline.result import Result
 from kalman_estimator.offline.result_files import check_out, write_results
 from kalman_estimator.offline.scanning.streams import absolute
@@ -137,7 +137,6 @@ def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log:
     replay = Replay(
         config,
         references=[topic.name for topic in references],
-        compiled=worth_compiling(expected(sensors)),
         keeps_log=keeps_log,
         tell=tell,
     )

@@ -10,16 +10,24 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.output import LOCATED
-from kalman_estimator.maths.records import HEADING, OUTLIER, POSITION
+from kalman_estimator.estimator.history import Step
+from kalman_estimator.estimator.log import settled_readings
+from kalman_estimator.estimator.output import LOCATED
+from kalman_estimator.estimator.state import Outcome, Verdict
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import Notice
-from kalman_estimator.offline.batch import Batch
 from kalman_estimator.offline.innovations import InnovationSums
 from kalman_estimator.offline.result import RAW, TRACE, ChannelResult, Look, Stretch
 from kalman_estimator.offline.spool import Sample, Spool
-from kalman_estimator.offline.tables import OUTCOME, READING, Table, joined
+from kalman_estimator.offline.tables import (
+    OUTCOME,
+    READING,
+    Table,
+    table_of_outcomes,
+    table_of_readings,
+)
 from kalman_estimator.offline.trajectory import POSE, poses_of_rows
+from kalman_estimator.sensors.channels.channel import Kind, Quantity, Reading
 
 MOST_TRACED = 20_000  # readings of a channel, and as many outliers
 MOST_LOOKS = 2000
@@ -30,14 +38,14 @@ HANDFUL = 20_000  # readings and rows that are worth sorting at a time
 class ChannelJournal:
     def __init__(self, sensor: str, quantity: Quantity) -> None:
         self.sensor, self.quantity = sensor, quantity
-        self.positions = Spool(RAW) if quantity.kind == POSITION else None
+        self.positions = Spool(RAW) if quantity.kind == Kind.POSITION else None
         self._trace, self._outliers = Sample(TRACE, MOST_TRACED), Sample(TRACE, MOST_TRACED)
         self._sums = InnovationSums()
 
     def add(self, lap: int, readings: Table, outcomes: Table) -> None:
         self._sums.add(readings, outcomes)
         rows = gathered(TRACE, lap, outcomes, readings, claimed=readings["variance"])
-        refused = outcomes["verdict"] == OUTLIER
+        refused = outcomes["verdict"] == Verdict.OUTLIER
         self._trace.add(rows[~refused])
         self._outliers.add(rows[refused])
         if self.positions:
@@ -63,23 +71,33 @@ class Journal:
         self.lap = 0
         self.estimate = Spool(POSE)
         self.channels = {
-            channel: ChannelJournal(source.name, quantity)
+            number: ChannelJournal(source.name, channel.quantity)
             for source in fusion.sources
-            for channel, quantity in enumerate(source.quantities(), source.channel)
-            if quantity.kind <= HEADING
+            for number, channel in enumerate(source.channels, source.channel)
+            if channel.quantity.kind <= Kind.HEADING
         }
-        self._waiting: list[Batch] = []
-        self._waiting_size = 0
+        self._engine = fusion.engine
+        self._engine.on_settled = self._add_steps
+        self._times: list[int] = []
+        self._rows: list[Array] = []
+        self._settled: list[tuple[Reading, Outcome]] = []
         self._log = (Spool(READING), Spool(OUTCOME)) if keeps_log else None
         self._stretches: list[tuple[int, slice]] = []
         self._looks: list[Look] = []
         self._latest: Look | None = None
         self._look_count, self._look_stride = 0, 1
 
-    def add(self, batch: Batch) -> None:
-        self._waiting.append(batch)
-        self._waiting_size += len(batch.readings) + len(batch.rows)
-        if self._waiting_size >= HANDFUL:
+    def add_row(self, time: int, row: Array) -> None:
+        if row[LOCATED]:
+            self._times.append(time)
+            self._rows.append(row)
+        if len(self._rows) + len(self._settled) >= HANDFUL:
+            self._sort()
+
+    def _add_steps(self, since: int, steps: list[Step]) -> None:
+        history = self._engine.history
+        self._settled += settled_readings(history, since, steps, inputs=self._log is not None)
+        if len(self._settled) >= HANDFUL:
             self._sort()
 
     def add_look(self, look: Look) -> None:
@@ -108,12 +126,13 @@ class Journal:
         return [Stretch(lap, readings[part], outcomes[part]) for lap, part in self._stretches]
 
     def _sort(self) -> None:
-        if not self._waiting:
-            return
-        times, rows, readings, outcomes = map(joined, zip(*self._waiting, strict=True))
-        self._waiting, self._waiting_size = [], 0
-        usable = (rows[:, LOCATED] > 0) & np.isfinite(rows).all(axis=1)
-        self.estimate.add(poses_of_rows(times[usable], self.lap, rows[usable]))
+        if self._rows:
+            self.estimate.add(poses_of_rows(np.array(self._times), self.lap, np.array(self._rows)))
+        readings = table_of_readings(reading for reading, _ in self._settled)
+        outcomes = table_of_outcomes(outcome for _, outcome in self._settled)
+        order = np.lexsort((readings["channel"], readings["time"]))
+        readings, outcomes = readings.take(order), outcomes.take(order)
+        self._times, self._rows, self._settled = [], [], []
         for channel, journal in self.channels.items():
             own = np.flatnonzero(readings["channel"] == channel)
             journal.add(self.lap, readings.take(own), outcomes.take(own))

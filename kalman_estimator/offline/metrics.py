@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from kalman_estimator.estimator.fault_reports import FaultReport
 from kalman_estimator.estimator.findings import Findings
 from kalman_estimator.estimator.health import SensorHealth
 from kalman_estimator.notices import ERROR, OK, WARN
@@ -39,6 +40,7 @@ def metrics_of(study: Study) -> Json:
             "end": int(times[-1]) / 1e9 if len(times) else None,
             "resets": end.filter.resets,
             "heading_known": end.filter.heading_known,
+            "faults": fault_metrics(end.filter.faults),
         },
         "sensors": {health.name: sensor_metrics(result, health) for health in end.sensors},
         "errors": study.evaluation and error_metrics(study.evaluation),
@@ -73,11 +75,26 @@ def sensor_metrics(result: Result, health: SensorHealth) -> Json:
         "fused": health.fused,
         "restamped": health.restamped,
         "refused": dict(sorted(health.refused.items())),
+        "faults": fault_metrics(health.faults),
         "quantities": {
             name: quantity_metrics(found, innovations[name])
             for name, found in health.quantities.items()
         },
     }
+
+
+def fault_metrics(faults: list[FaultReport]) -> list[Json]:
+    return [
+        {
+            "kind": each.kind,
+            "quantity": each.quantity,
+            "text": each.text,
+            "start": each.start / 1e9,
+            "end": each.end / 1e9,
+            "ongoing": each.is_on,
+        }
+        for each in faults
+    ]
 
 
 def quantity_metrics(found: Findings, innovations: Innovations | None) -> Json:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.notices import WARN
 from kalman_estimator.offline.spool import Spool
 from kalman_estimator.offline.tables import Table
@@ -21,6 +20,7 @@ from kalman_estimator.offline.trajectory import (
     moved,
     yaw_of,
 )
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX
 from kalman_estimator.sensors.mounts import frame_name

@@ -7,36 +7,26 @@ import gc
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, cast
-
-import numpy as np
+from typing import Any
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import CLOCK_JUMP, Fusion
 from kalman_estimator.estimator.health import Watch
-from kalman_estimator.notices import ERROR, OK, WARN, Notice
-from kalman_estimator.offline import compiler
+from kalman_estimator.notices import OK, WARN, Notice
 from kalman_estimator.offline.bag_reader import is_static
-from kalman_estimator.offline.batch import BatchEngine
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.journal import Journal, NoticeBoard
-from kalman_estimator.offline.loops import run_queue
 from kalman_estimator.offline.references import Reference
 from kalman_estimator.offline.result import Look, Result
 from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.offline.timeline import Record, Timeline
+from kalman_estimator.priors import Priors
 
-COMPILE_FROM, LOAD_FROM = 300_000, 15_000  # messages that repay compiling, and loading the cache
-LOOK_PERIOD = 2_000_000_000  # ns between runs of the engine, and looks at its health
-MOST_QUEUED = 50_000  # messages
+LOOK_PERIOD = 2_000_000_000  # ns between looks at the health
 LONGEST_GAP = 600_000_000_000  # ns without any message; beyond it, nothing was running
 
 Handler = Callable[[Any, int], None]  # takes a message and its arrival
-
-
-def worth_compiling(messages: int) -> bool:
-    return messages >= COMPILE_FROM or (messages >= LOAD_FROM and compiler.is_cached(run_queue))
 
 
 @contextmanager
@@ -61,12 +51,12 @@ class Replay:
         config: Config,
         *,
         references: Collection[str] = (),
-        compiled: bool = False,
+        priors: Priors | None = None,
         keeps_log: bool = False,
         tell: Callable[[Notice], None] = lambda notice: None,
     ) -> None:
-        self.fusion = Fusion(config, partial(BatchEngine, compiled=compiled))
-        self.engine = cast(BatchEngine, self.fusion.engine)
+        self.fusion = Fusion(config, priors)
+        self.engine = self.fusion.engine
         self.lap_starts: list[int] = []
         self._references = {absolute(topic): Reference(absolute(topic)) for topic in references}
         self._watch = Watch(self.fusion)
@@ -74,7 +64,7 @@ class Replay:
         self._board = NoticeBoard(tell)
         self._period = round(1e9 / config.frequency)
         self._handlers: dict[str, dict[str, list[Handler]]] = {}  # by topic and type
-        self._now = self._next_tick = self._next_look = self._elapsed = self._queued = 0
+        self._now = self._next_tick = self._next_look = self._elapsed = 0
         self._lap_has_begun = False
 
     def run(self, records: Iterable[Record]) -> Result:
@@ -90,9 +80,6 @@ class Replay:
                 if not self.lap_starts:
                     self._begin_lap(times[0])
                 self._feed(times, block)
-                self._queued += len(block)
-                if self._queued > MOST_QUEUED:  # the clock stands still
-                    self._look(self._now)
         self._end_lap()
         return self._result(timeline.offset)
 
@@ -132,22 +119,19 @@ class Replay:
 
     def _tick_until(self, end: int) -> None:
         while (tick := self._next_tick) <= end:
-            if self.fusion.due(tick):
-                self.engine.request(tick)
+            resets = self.fusion.resets
+            if (row := self.fusion.tick(tick)) is not None:
+                self._journal.add_row(tick, row)
                 if not self._lap_has_begun:
                     self._lap_has_begun, self.lap_starts[-1] = True, tick
+            elif self.fusion.resets > resets:
+                self._journal.end_stretch()
             self._next_tick += self._period
             if tick >= self._next_look:
                 self._look(tick)
 
     def _look(self, now: int) -> None:
-        self._next_look, self._queued = now + LOOK_PERIOD, 0
-        batch = self.engine.flush()
-        self._journal.add(batch)
-        if not np.isfinite(batch.rows).all():
-            self.fusion.reset("its numbers overflowed", ERROR)
-            self._journal.add(self.engine.flush())
-            self._journal.end_stretch()
+        self._next_look = now + LOOK_PERIOD
         self._journal.add_look(Look(now, self._journal.lap, *self._watch.look(now)))
         self._post_notices()
 
@@ -183,7 +167,6 @@ class Replay:
         resets = self.fusion.resets
         self.fusion.receive_static(message)
         if self.fusion.resets > resets:
-            self._journal.add(self.engine.flush())
             self._journal.end_stretch()
 
     def _feeds_of(self, topic: str) -> list[Feed]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.health import FilterHealth, SensorHealth
-from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.notices import Notice
 from kalman_estimator.offline.innovations import Innovations
 from kalman_estimator.offline.tables import OUTCOME, Table
+from kalman_estimator.sensors.channels.channel import Quantity
 
 # The fields of a position's reading that say where the sensor put itself.
 RAW = np.dtype(

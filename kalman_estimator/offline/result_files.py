@@ -11,7 +11,6 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.configuration import config_text
-from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.offline.bag_writer import write_bag
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.evaluation import Study
@@ -22,6 +21,7 @@ from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.timeline import Record
 from kalman_estimator.offline.trajectory import COLUMNS, laps, text_lines
 from kalman_estimator.offline.tum import tum_lines
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.wire import messages as msg
 
 CONFIG, REPORT = "config.yaml", "report.html"

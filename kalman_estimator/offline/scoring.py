@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import Array
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import (
     ANY_LAP,

@@ -1,10 +1,10 @@
-"""Readings and outcomes as NumPy record arrays, with the fields of their named tuples."""
+"""Readings and outcomes as NumPy record arrays."""
 
 from __future__ import annotations
 
+import math
 import struct
-import typing
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import starmap
 from typing import Any
@@ -12,18 +12,63 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kalman_estimator.maths.records import Outcome, Reading
+from kalman_estimator.estimator.state import Outcome
+from kalman_estimator.sensors.channels.channel import Reading
 
 Table = NDArray[Any]
 
+VALUES = ("value", "value_y", *(f"value_{index}" for index in range(2, 7)))
+COVARIANCES = ("variance", "cov_xy", "cov_yx", "variance_y")
+LEVER = ("lever_x", "lever_y", "lever_z")
+# A reading's tuples are padded, and `values` and `covariances` give their true lengths.
+READING = np.dtype(
+    [(name, np.int64) for name in ("time", "channel", "beacon", "values", "covariances")]
+    + [(name, np.float64) for name in (*VALUES, *COVARIANCES, *LEVER)]
+)
+# What there was nothing to compare with is NaN.
+OUTCOME = np.dtype(
+    [("verdict", np.int64), ("weight", np.float64)]
+    + [(name, np.float64) for name in ("innovation", "innovation_y", "variance", "variance_y")]
+)
+NO_VALUES, NO_COVARIANCES = (0.0,) * len(VALUES), (math.inf, 0.0, 0.0, math.inf)
+NO_PAIR = (math.nan, math.nan)
 
-def dtype_of(record: type) -> np.dtype[Any]:
-    kinds = {int: np.int64, float: np.float64, bool: np.bool_}
-    fields = [(name, kinds[kind]) for name, kind in typing.get_type_hints(record).items()]
-    return np.dtype(fields, align=True)
+
+def table_of_readings(readings: Iterable[Reading]) -> Table:
+    rows = (
+        (
+            time,
+            channel,
+            beacon,
+            len(z),
+            len(R),
+            *z,
+            *NO_VALUES[len(z) :],
+            *R,
+            *NO_COVARIANCES[len(R) :],
+            *lever,
+        )
+        for time, channel, z, R, lever, beacon in readings
+    )
+    return to_table(rows, READING)
 
 
-READING, OUTCOME = dtype_of(Reading), dtype_of(Outcome)
+def readings_of_table(table: Table) -> Iterator[Reading]:
+    first_value = 5
+    first_covariance = first_value + len(VALUES)
+    for row in table.tolist():
+        time, channel, beacon, values, covariances = row[:first_value]
+        z = row[first_value : first_value + values]
+        R = row[first_covariance : first_covariance + covariances]
+        yield Reading(time, channel, z, R, row[-len(LEVER) :], beacon)
+
+
+def table_of_outcomes(outcomes: Iterable[Outcome]) -> Table:
+    rows = (
+        (verdict, weight, *innovation, *NO_PAIR[len(innovation) :], *S, *NO_PAIR[len(S) :])
+        for verdict, weight, innovation, S in outcomes
+    )
+    return to_table(rows, OUTCOME)
 
 
 def to_table(rows: Iterable[tuple[Any, ...]], dtype: np.dtype[Any]) -> Table:

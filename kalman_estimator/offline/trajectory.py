@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.output import SIZE
-from kalman_estimator.maths.records import VX, VY, YAW, YAW_RATE, X, Y
+from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.tables import Table
 
 COLUMNS = ("x", "y", "z", "yaw", "vx", "vy", "yaw_rate", "var_x", "cov_xy", "var_y", "var_yaw")
@@ -35,7 +34,7 @@ def make_poses(time: Table, lap: Table | int, **columns: Array | float) -> Table
 
 
 def poses_of_rows(times: Table, lap: int, rows: Array) -> Table:
-    """From the estimator's rows, as laid out in `maths.output`."""
+    """From the estimator's rows, as laid out in `estimator.output`."""
     columns = {name: rows[:, place] for name, place in PLACES_IN_ROW.items()}
     return make_poses(times, lap, z=0.0, **columns)
 

@@ -15,8 +15,8 @@ import numpy as np
 from kalman_estimator.estimator.clock import StampGuard
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.records import NEVER, seconds
 from kalman_estimator.ros.planar import Pose, read_stamp
+from kalman_estimator.sensors.channels.channel import NEVER, seconds
 from kalman_estimator.sensors.mounts import Mount, base_yaw, frame_name, rotation_of, rows
 from kalman_estimator.sensors.sensor import FARTHEST
 from kalman_estimator.sensors.wheel_odometry import WheelOdometry

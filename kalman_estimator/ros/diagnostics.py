@@ -18,12 +18,13 @@ def filter_status(node: str, health: FilterHealth) -> DiagnosticStatus:
         "parked": health.parked,
         "dead_reckoning": health.dead_reckoning,
         "resets": health.resets,
+        "wheel_slip": health.wheel_slip,
     }
     return status(node, "filter", health.level, health.summary, values)
 
 
 def sensor_status(node: str, key: str, health: SensorHealth) -> DiagnosticStatus:
-    values = {
+    values: dict[str, Any] = {
         "rate": health.rate,
         "delay": health.delay,
         "received": health.received,
@@ -32,6 +33,9 @@ def sensor_status(node: str, key: str, health: SensorHealth) -> DiagnosticStatus
         "refused": sum(health.refused.values()),
         **{f"refused.{reason}": count for reason, count in sorted(health.refused.items())},
     }
+    for fault in health.faults[-1:]:
+        values["fault"], values["fault.start"] = fault.kind, f"{fault.start / 1e9:.3f}"
+        values["fault.end"] = "" if fault.is_on else f"{fault.end / 1e9:.3f}"
     for quantity, found in health.quantities.items():
         values.update({f"{quantity}.{name}": value for name, value in learned(found).items()})
     return status(node, key, health.level, health.summary, values)

@@ -10,12 +10,12 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from kalman_estimator.config import Triple
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.output import LOCAL_X, SIZE, UNMEASURED
-from kalman_estimator.maths.records import X, Y
+from kalman_estimator.estimator.output import LOCAL_X, SIZE, X, Y
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.ros.endpoints import Endpoints, interface, latched
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.planar import write_stamp
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 
 FARTHEST = 1e6  # m; beyond this a flat map means nothing
 NOWHERE = (math.nan, math.nan, math.nan)

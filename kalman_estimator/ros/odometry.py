@@ -1,15 +1,15 @@
-"""Writes a row of `maths.output` into a serialised Odometry message."""
+"""Writes a row of `estimator.output` into a serialised Odometry message."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.heading import UNKNOWN_YAW_VARIANCE
-from kalman_estimator.maths.output import SIZE, TRAVEL, TRAVEL_TIME, UNMEASURED
-from kalman_estimator.maths.records import VX, VY, YAW, YAW_RATE, X, Y
+from kalman_estimator.estimator.output import SIZE, TRAVEL, TRAVEL_TIME, VX, VY, YAW, YAW_RATE, X, Y
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.models.model import UNKNOWN_YAW
 from kalman_estimator.ros.planar import Pose
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.wire.quick_encoding import Link, encode_odometry
 
 ROS_AXES = (0, 1, 5)  # x, y and yaw, among x, y, z, roll, pitch and yaw
@@ -45,6 +45,6 @@ class OdometryWriter:
 
 def local_covariance(row: Array) -> Array:
     """Grows with the distance and time travelled, as nothing ever corrects the local pose."""
-    yaw = min((BIAS_SIGMA * row[TRAVEL_TIME]) ** 2, UNKNOWN_YAW_VARIANCE) + LEAST_VARIANCE
+    yaw = min((BIAS_SIGMA * row[TRAVEL_TIME]) ** 2, UNKNOWN_YAW) + LEAST_VARIANCE
     position = row[TRAVEL] ** 2 * (SCALE_SIGMA**2 + min(yaw / 4, 1.0)) + LEAST_VARIANCE
     return np.array([position, 0.0, 0.0, 0.0, position, 0.0, 0.0, 0.0, yaw])

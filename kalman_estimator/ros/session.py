@@ -11,9 +11,8 @@ from std_srvs.srv import Trigger
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.output import LOCAL_X, LOCAL_YAW, LOCATED
-from kalman_estimator.maths.records import VX, YAW, YAW_RATE, X
+from kalman_estimator.estimator.output import LOCAL_X, LOCAL_YAW, LOCATED, VX, YAW, YAW_RATE, X
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.ros.base_follower import BaseFollower, Tick
 from kalman_estimator.ros.endpoints import TF_IS_OFF, Endpoints, tolerant
 from kalman_estimator.ros.globe import Globe

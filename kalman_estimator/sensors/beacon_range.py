@@ -8,9 +8,9 @@ from typing import Any
 
 from kalman_estimator.config import Triple
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.records import DISTANCE, Reading
 from kalman_estimator.schema import REQUIRED, setting
+from kalman_estimator.sensors.channels.channel import Channel, Reading
+from kalman_estimator.sensors.channels.distance import DistanceChannel
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
 from kalman_estimator.sensors.mounts import frame_name
 from kalman_estimator.sensors.rangefinder import read_range
@@ -18,7 +18,6 @@ from kalman_estimator.sensors.sensor import Noise, Refusal, Sensor
 
 MOST_BEACONS = 5000
 MOST_TOPICS = 200
-MOST_IN_VIEW = 12  # beacons with a drift state at one time
 PLACEHOLDER = "{beacon}"
 
 
@@ -59,10 +58,8 @@ class BeaconRange(Sensor[BeaconSettings]):
     def topics(self) -> list[str]:
         return list(self._by_topic) or [self.settings.topic]
 
-    def quantities(self) -> list[Quantity]:
-        lanes = min(len(self.settings.beacons), MOST_IN_VIEW)
-        distance = Quantity("range", DISTANCE, "m", lanes, least_white=0.7)
-        return [self.settings.drifting(distance)._replace(scale=0.04, offset=0.17, delay=0.1)]
+    def make_channels(self) -> list[Channel]:
+        return [DistanceChannel(self, self._beacons)]
 
     def make_noises(self) -> list[Noise]:
         return [Noise("sigma", default=0.1, least=1e-3)]
@@ -71,17 +68,17 @@ class BeaconRange(Sensor[BeaconSettings]):
         name = self._by_topic.get(topic) or frame_name(message.header.frame_id)
         if name not in self._by_name:
             raise Refusal("unknown_beacon", f"'{name[:60]}'")
-        number, place = self._by_name[name]
         distance, variance = read_range(self, message)
         lever = self.mount("").xyz  # the frame is the beacon's, not the tag's
-        return [
-            Reading(time, self.channel, distance, variance, 0.0, variance, *lever, *place, number)
-        ]
+        return [Reading(time, self.channel, (distance,), (variance,), lever, self._by_name[name])]
 
     @cached_property
-    def _by_name(self) -> dict[str, tuple[int, Triple]]:
-        beacons = sorted((frame_name(name), place) for name, place in self.settings.beacons.items())
-        return {name: (number, place) for number, (name, place) in enumerate(beacons)}
+    def _beacons(self) -> list[tuple[str, Triple]]:
+        return sorted((frame_name(name), place) for name, place in self.settings.beacons.items())
+
+    @cached_property
+    def _by_name(self) -> dict[str, int]:
+        return {name: number for number, (name, _) in enumerate(self._beacons)}
 
     @cached_property
     def _by_topic(self) -> dict[str, str]:

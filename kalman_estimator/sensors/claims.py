@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.maths.output import UNMEASURED
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 
 NO_CLAIM = (0.0,) * 6
 ABSENT_FIELD = -1.0  # as an Imu covariance's first element

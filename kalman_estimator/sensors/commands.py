@@ -6,9 +6,7 @@ import math
 from typing import Any
 
 from kalman_estimator.config import Control
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.output import UNMEASURED
-from kalman_estimator.maths.records import ACCELERATION_COMMAND, VELOCITY_COMMAND, Reading
+from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.sensor import FASTEST, Refusal, Source, World, check
 
 HARDEST = 50.0  # m/s²
@@ -33,9 +31,8 @@ class Commands(Source[Control]):
     def topics(self) -> list[str]:
         return [self.settings.topic] if self.settings.topic else []
 
-    def quantities(self) -> list[Quantity]:
-        kind = VELOCITY_COMMAND if self.settings.type.startswith("twist") else ACCELERATION_COMMAND
-        return [Quantity("command", kind, lanes=0)]
+    def make_channels(self) -> list[Channel]:
+        return [Channel(self, Quantity("command", Kind.COMMAND))]
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         linear, angular = self.settings.sigma**2, self.settings.sigma_angular**2
@@ -48,7 +45,7 @@ class Commands(Source[Control]):
         u = (command.linear.x, command.linear.y, command.angular.z)
         check(FASTEST if self.settings.type.startswith("twist") else HARDEST, *u[:2])
         check(QUICKEST_TURN, u[2])
-        return [Reading(time, self.channel, 0.0, linear, 0.0, angular, 0.0, 0.0, 0.0, *u)]
+        return [Reading(time, self.channel, u, (linear, angular))]
 
 
 def claimed_or(claimed: float, configured: float) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from kalman_estimator.config import SensorSettings
-from kalman_estimator.estimator.layout import Quantity
 from kalman_estimator.schema import setting
 
 
@@ -23,8 +22,3 @@ def drift_time(default: float) -> Any:
 class DriftingSettings(SensorSettings):
     drift_scale: float = drift_scale(1.0)
     drift_time: float = drift_time(5.0)
-
-    def drifting(self, quantity: Quantity) -> Quantity:
-        return quantity._replace(
-            drift=self.drift_scale, drift_time=self.drift_time, adapt=self.adapt
-        )

@@ -9,7 +9,7 @@ import numpy as np
 import pymap3d
 
 from kalman_estimator.config import Triple
-from kalman_estimator.maths.arrays import Array
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import OK, Notices
 
 NEARBY = 5_000.0  # m

@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.records import POSITION, Reading
+from kalman_estimator.sensors.channels.channel import Channel, Reading
+from kalman_estimator.sensors.channels.position import PositionChannel
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
 from kalman_estimator.sensors.sensor import Noise, Refusal, Sensor, check
 
@@ -27,9 +27,8 @@ class Gnss(Sensor[GnssSettings]):
     settings_type = GnssSettings
     message_types = ("sensor_msgs/msg/NavSatFix",)
 
-    def quantities(self) -> list[Quantity]:
-        position = Quantity("position", POSITION, "m", 2 if self.planar else 1, least_white=0.03)
-        return [self.settings.drifting(position)._replace(delay=0.05)]
+    def make_channels(self) -> list[Channel]:
+        return [PositionChannel(self)]
 
     def make_noises(self) -> list[Noise]:
         return [Noise("sigma", default=0.9, least=1e-3)]
@@ -47,23 +46,22 @@ class Gnss(Sensor[GnssSettings]):
         north = self.variance(self.noises[0], claimed[1])
 
         frame = self.world.map_frame
-        variance_x, variance_y = turn(east, north, frame.yaw)
-        if not self.planar:
-            variance_y = math.inf
-        if math.isinf(variance_x) and math.isinf(variance_y):
+        covariance = turned(east, north, frame.yaw)[: 4 if self.planar else 1]
+        if min(covariance[::3]) == math.inf:
             raise Refusal("unmeasured")
         if abs(message.altitude) < HIGHEST:
             frame.altitude = message.altitude
-        x, y = frame.locate_fix(latitude, longitude)
+        place = frame.locate_fix(latitude, longitude)[: 1 + self.planar]
         lever = self.mount(message.header.frame_id).xyz
-        return [Reading(time, self.channel, x, variance_x, y, variance_y, *lever)]
+        return [Reading(time, self.channel, place, covariance, lever)]
 
 
-def turn(east: float, north: float, yaw: float) -> tuple[float, float]:
-    """The variances along the map's axes."""
+def turned(east: float, north: float, yaw: float) -> tuple[float, ...]:
+    """The covariance in the map's axes."""
     share = math.sin(yaw) ** 2
-    if share < 1e-9:
-        return east, north
+    if share < 1e-9 or east == north:
+        return east, 0.0, 0.0, north
     if share > 1 - 1e-9:
-        return north, east
-    return east * (1 - share) + north * share, east * share + north * (1 - share)
+        return north, 0.0, 0.0, east
+    cross = (north - east) * math.sin(2 * yaw) / 2
+    return east * (1 - share) + north * share, cross, cross, east * share + north * (1 - share)

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.output import UNMEASURED
-from kalman_estimator.maths.rates import GYRO_RANK
-from kalman_estimator.maths.records import HEADING, INERTIA, ORIENTATION, TURN_RATE, Reading
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind, Quantity, Reading
+from kalman_estimator.sensors.channels.heading import HeadingChannel
+from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances
 from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
 from kalman_estimator.sensors.mounts import Mount, base_yaw, rotation_of
@@ -45,12 +44,16 @@ class Imu(Sensor[ImuSettings]):
         self._orientation_covariances = Covariances()
         self._tilt_channel = channel + 1 + settings.use_yaw
 
-    def quantities(self) -> list[Quantity]:
-        adapt = self.settings.adapt
-        rate = Quantity("yaw_rate", TURN_RATE, "rad/s", offset=0.01, rank=GYRO_RANK, adapt=adapt)
-        yaw = Quantity("yaw", HEADING, "rad", offset=0.05, adapt=adapt)
-        tilts = [Quantity("tilt", ORIENTATION, lanes=0), Quantity("tilt", INERTIA, lanes=0)]
-        return [rate._replace(scale=0.01, gain=0.005), *[yaw] * self.settings.use_yaw, *tilts]
+    def make_channels(self) -> list[Channel]:
+        priors = self.world.priors
+        errors = RateErrors(
+            priors.gyro_scale, priors.gyro_bias, priors.gyro_delay, priors.gyro_fault
+        )
+        return [
+            RateChannel(self, Quantity("yaw_rate", Kind.YAW_RATE, "rad/s"), errors, rolls=False),
+            *[HeadingChannel(self, priors.heading_offset)] * self.settings.use_yaw,
+            Channel(self, Quantity("tilt", Kind.TILT)),
+        ]
 
     def make_noises(self) -> list[Noise]:
         yaw = Noise("sigma_yaw", default=0.05, least=1e-4)
@@ -72,9 +75,10 @@ class Imu(Sensor[ImuSettings]):
                 axis = max(range(3), key=lambda index: abs(up[index]))
             variance = self.variance(self.noises[0], claimed[axis])
             if variance < math.inf:
-                readings.append(Reading(time, self.channel, yaw_rate, variance))
-                if self.settings.use_tilt and up is None:
-                    readings += self._tilt(message, time, mount, force, roll_rate, pitch_rate)
+                readings.append(Reading(time, self.channel, (yaw_rate,), (variance,)))
+                if self.settings.use_tilt and up is None and not self.world.config.textbook:
+                    rates = roll_rate, pitch_rate, yaw_rate
+                    readings += self._tilt(message, time, mount, force, rates)
         if self.settings.use_yaw:
             readings += self._heading(message, time, mount)
         if not readings:
@@ -94,25 +98,18 @@ class Imu(Sensor[ImuSettings]):
         return up
 
     def _tilt(
-        self,
-        message: Any,
-        time: int,
-        mount: Mount,
-        force: Triple | None,
-        roll_rate: float,
-        pitch_rate: float,
+        self, message: Any, time: int, mount: Mount, force: Triple | None, rates: Triple
     ) -> list[Reading]:
         q = message.orientation
         # An unfilled orientation, or one that holds only a yaw, looks exactly level.
         filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
         if filled and 0 <= message.orientation_covariance.item(0) < UNMEASURED:
-            channel, vector = self._tilt_channel, up_of(q)
+            vector, is_up = up_of(q), 1.0
         elif force is not None:
-            channel, vector = self._tilt_channel + 1, force
+            vector, is_up = force, 0.0
         else:
             return []
-        x, y, z = mount.to_base(*vector)
-        return [Reading(time, channel, roll_rate, 0.0, pitch_rate, 0.0, 0.0, 0.0, 0.0, x, y, z)]
+        return [Reading(time, self._tilt_channel, (*rates, *mount.to_base(*vector), is_up), ())]
 
     def _heading(self, message: Any, time: int, mount: Mount) -> list[Reading]:
         claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
@@ -123,7 +120,7 @@ class Imu(Sensor[ImuSettings]):
             return []
         variance = self.variance(self.noises[1], claimed[2])
         yaw = base_yaw(rotation, mount) + self.settings.yaw_offset - self.world.map_frame.yaw
-        return [Reading(time, self.channel + 1, yaw, variance)] if variance < math.inf else []
+        return [Reading(time, self.channel + 1, (yaw,), (variance,))] if variance < math.inf else []
 
 
 def specific_force(message: Any) -> Triple | None:

@@ -10,7 +10,7 @@ import numpy as np
 from transforms3d.quaternions import quat2mat
 
 from kalman_estimator.config import Triple
-from kalman_estimator.maths.arrays import Array
+from kalman_estimator.filters.arrays import Array
 
 MOST_FRAMES = 2000
 FARTHEST = 1e7  # m

@@ -8,9 +8,10 @@ from typing import Any, Literal
 
 from kalman_estimator.config import LEAST_SIGMA
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.records import HEADING, POSITION, Reading
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.channels.channel import Channel, Reading
+from kalman_estimator.sensors.channels.heading import HeadingChannel
+from kalman_estimator.sensors.channels.position import PositionChannel
 from kalman_estimator.sensors.claims import NO_CLAIM
 from kalman_estimator.sensors.drifting import DriftingSettings
 from kalman_estimator.sensors.mounts import base_yaw, frame_name, rotation_of
@@ -51,11 +52,9 @@ class PoseSensor(Sensor[PoseSettings]):
         self._has_position = self._axes != {"yaw"}
         super().__init__(name, settings, world, channel)
 
-    def quantities(self) -> list[Quantity]:
-        position = Quantity("position", POSITION, "m", 2 if self.planar else 1, least_white=0.1)
-        yaw = Quantity("yaw", HEADING, "rad", least_white=1.0, adapt=self.settings.adapt)
-        positions = [self.settings.drifting(position)] * self._has_position
-        return positions + [yaw] * ("yaw" in self._axes)
+    def make_channels(self) -> list[Channel]:
+        positions: list[Channel] = [PositionChannel(self)] * self._has_position
+        return positions + [HeadingChannel(self, offset=0.0)] * ("yaw" in self._axes)
 
     def make_noises(self) -> list[Noise]:
         positions = [Noise("sigma", default=0.1, least=1e-4)] * self._has_position
@@ -79,9 +78,9 @@ class PoseSensor(Sensor[PoseSettings]):
                 for index, axis in enumerate("xy")
             )
             if min(variance_x, variance_y) < math.inf:
-                readings.append(
-                    Reading(time, self.channel, x, variance_x, y, variance_y, *mount.xyz)
-                )
+                size = 1 + self.planar
+                R = (variance_x, 0.0, 0.0, variance_y)[: size * size]
+                readings.append(Reading(time, self.channel, (x, y)[:size], R, mount.xyz))
         if "yaw" in self._axes and orientation is not None:
             check(FARTHEST, orientation.x, orientation.y, orientation.z, orientation.w)
             rotation = rotation_of(orientation)
@@ -92,7 +91,7 @@ class PoseSensor(Sensor[PoseSettings]):
                     origin_yaw + base_yaw(rotation, mount),
                     self.channel + self._has_position,
                 )
-                readings += [Reading(time, channel, yaw, variance)] * (variance < math.inf)
+                readings += [Reading(time, channel, (yaw,), (variance,))] * (variance < math.inf)
         if not readings:
             raise Refusal("unmeasured")
         return readings

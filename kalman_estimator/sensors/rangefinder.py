@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.records import POSITION, Reading
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.channels.channel import Channel, Reading
+from kalman_estimator.sensors.channels.position import PositionChannel
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale
 from kalman_estimator.sensors.sensor import FARTHEST, Noise, Refusal, Sensor, check
 
@@ -28,8 +28,8 @@ class Rangefinder(Sensor[RangefinderSettings]):
     message_types = ("sensor_msgs/msg/Range",)
     models = ("track",)
 
-    def quantities(self) -> list[Quantity]:
-        return [self.settings.drifting(Quantity("position", POSITION, "m", least_white=0.03))]
+    def make_channels(self) -> list[Channel]:
+        return [PositionChannel(self)]
 
     def make_noises(self) -> list[Noise]:
         scale = self.settings.scale
@@ -40,7 +40,7 @@ class Rangefinder(Sensor[RangefinderSettings]):
         distance, variance = read_range(self, message, settings.scale)
         position = settings.wall + (distance if settings.facing == "backward" else -distance)
         ahead = self.mount(message.header.frame_id).xyz[0]
-        return [Reading(time, self.channel, position, variance, lever_x=ahead)]
+        return [Reading(time, self.channel, (position,), (variance,), (ahead, 0.0, 0.0))]
 
 
 def read_range(sensor: Sensor[Any], message: Any, scale: float = 1.0) -> tuple[float, float]:

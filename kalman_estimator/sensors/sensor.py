@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from transforms3d.euler import euler2mat
 
 from kalman_estimator.config import Config, SensorSettings
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.output import UNMEASURED
-from kalman_estimator.maths.records import Reading
 from kalman_estimator.notices import Notices
+from kalman_estimator.priors import Priors
+from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Reading
 from kalman_estimator.sensors.claims import Covariances, describe
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import Mount, StaticTransforms, rows
@@ -48,6 +48,7 @@ class World(NamedTuple):
     """What the sensors of one robot share."""
 
     config: Config
+    priors: Priors
     map_frame: MapFrame
     transforms: StaticTransforms
     notices: Notices
@@ -73,12 +74,16 @@ class Source(Generic[S]):
 
     def __init__(self, name: str, settings: S, world: World, channel: int) -> None:
         self.name, self.settings, self.world = name, settings, world
-        self.channel = channel  # of its first quantity; the others follow
+        self.channel = channel  # the number of its first channel; the others follow
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        return self.make_channels()
 
     def topics(self) -> list[str]:
         raise NotImplementedError
 
-    def quantities(self) -> list[Quantity]:
+    def make_channels(self) -> list[Channel]:
         raise NotImplementedError
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
@@ -113,7 +118,7 @@ class Sensor(Source[T]):
         """Raises InputError for what the schema alone cannot refuse."""
 
     def make_noises(self) -> list[Noise]:
-        """One for each quantity that has noise, in their order."""
+        """One for each channel that has noise, in their order."""
         raise NotImplementedError
 
     def topics(self) -> list[str]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from kalman_estimator.config import LEAST_SIGMA, SensorSettings
-from kalman_estimator.estimator.layout import Quantity
-from kalman_estimator.maths.records import SIDE_SPEED, SPEED, TURN_RATE, Reading
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
+from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import NO_CLAIM
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Noise, Refusal, Sensor, World, check
 
@@ -42,25 +42,34 @@ class WheelOdometry(Sensor[WheelSettings]):
     message_types = ("nav_msgs/msg/Odometry",)
 
     def __init__(self, name: str, settings: WheelSettings, world: World, channel: int) -> None:
-        self._kinds = [SPEED]
+        self._kinds = [Kind.SPEED]
         if world.config.model == "planar":
-            self._kinds += [TURN_RATE] * settings.use_yaw_rate
-            self._kinds += [SIDE_SPEED] * (world.config.drive == "omni")
+            self._kinds += [Kind.YAW_RATE] * settings.use_yaw_rate
+            self._kinds += [Kind.SIDE_SPEED] * (world.config.drive == "omni")
         super().__init__(name, settings, world, channel)
         self._still: Pose | None = None  # the previous message, if its twist was empty
         self._has_twist = False
 
-    def quantities(self) -> list[Quantity]:
+    def make_channels(self) -> list[Channel]:
+        priors = self.world.priors
+        errors = RateErrors(
+            priors.speed_scale, priors.speed_offset, priors.wheel_delay, priors.wheel_fault
+        )
+        turning = errors._replace(scale=priors.wheel_turn_scale, offset=priors.wheel_turn_offset)
         known = {
-            SPEED: Quantity("speed", SPEED, "m/s", scale=0.03, gain=0.02, slips=True),
-            SIDE_SPEED: Quantity("side_speed", SIDE_SPEED, "m/s", scale=0.1, gain=0.1),
-            TURN_RATE: Quantity("yaw_rate", TURN_RATE, "rad/s", scale=0.2, gain=0.1, offset=0.005),
+            Kind.SPEED: ("speed", "m/s", errors),
+            Kind.SIDE_SPEED: ("side_speed", "m/s", errors._replace(scale=turning.scale)),
+            Kind.YAW_RATE: ("yaw_rate", "rad/s", turning),
         }
-        return [known[kind]._replace(adapt=self.settings.adapt) for kind in self._kinds]
+        return [
+            RateChannel(self, Quantity(name, kind, unit), errors, rolls=True)
+            for kind in self._kinds
+            for name, unit, errors in [known[kind]]
+        ]
 
     def make_noises(self) -> list[Noise]:
         return [
-            Noise("sigma_yaw_rate" if kind == TURN_RATE else "sigma", default=0.03, least=1e-4)
+            Noise("sigma_yaw_rate" if kind == Kind.YAW_RATE else "sigma", default=0.03, least=1e-4)
             for kind in self._kinds
         ]
 
@@ -87,13 +96,13 @@ class WheelOdometry(Sensor[WheelSettings]):
                 time, claimed = (before.time + now.time) // 2, NO_CLAIM
 
         readings = []
-        values, (x, y, z) = (ahead, aside, turn), mount.xyz
+        values = ahead, aside, turn
         for index, kind in enumerate(self._kinds):
-            axis = mount.axes[kind] + (3 if kind == TURN_RATE else 0)
+            axis = mount.axes[kind] + (3 if kind == Kind.YAW_RATE else 0)
             variance = self.variance(self.noises[index], claimed[axis])
             if variance < math.inf:
                 channel, value = self.channel + index, values[kind]
-                readings.append(Reading(time, channel, value, variance, 0.0, math.inf, x, y, z))
+                readings.append(Reading(time, channel, (value,), (variance,), mount.xyz))
         if not readings:
             raise Refusal("unmeasured")
         return readings

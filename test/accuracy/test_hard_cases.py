@@ -7,7 +7,7 @@ import pytest
 from support.drives import drive
 from support.faults import clean, robot, spoiled
 
-from kalman_estimator.maths.records import YAW
+from kalman_estimator.estimator.output import YAW
 
 
 def indoors(uwb, **changes):
@@ -84,13 +84,15 @@ def test_range_scale_and_offset_are_learned():
 
 
 @pytest.mark.parametrize("side", [1, -1])
-def test_beacons_on_one_line_leave_two_solutions_and_say_so(side):
+def test_beacons_on_one_line_leave_two_solutions_until_a_turn_tells(side):
     line = {"a": [-10, 0, 2], "b": [0, 0, 2], "c": [10, 0, 2]}
     area = [-8, min(3 * side, 9 * side), 8, max(3 * side, 9 * side)]
     scenario = indoors({}, motion={"start": [0, 5 * side, 0], "area": area})
     scenario["sensors"]["uwb"] = {"beacons": line}
-    run = drive(scenario, 40)
-    assert "either side" in run.overall.summary
+    scenario["motion"]["parked"] = [[0, 10]]
+    assert "either side" in drive(scenario, 9).overall.summary
+    run = drive(scenario, 50)
+    assert run.rmse(30) < 0.2
     assert run.coverage() > 0.95
 
 

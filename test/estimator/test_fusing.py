@@ -7,8 +7,8 @@ from support.drives import drive
 from kalman_estimator.estimator import history
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths import prediction
-from kalman_estimator.maths.records import VX, Reading
+from kalman_estimator.estimator.output import VX
+from kalman_estimator.sensors.channels.channel import Reading
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 ALONE = {"planar": ["gnss", "uwb", "wheels"], "track": ["gnss", "sonar", "wheels"]}
@@ -69,15 +69,7 @@ def test_the_history_stays_bounded_with_no_timer_and_even_no_time(period, monkey
     config = {"model": "track", "sensors": {"sonar": {"type": "range", "topic": "range"}}}
     engine = Fusion(load_config(config)).engine
     for index in range(2000):
-        engine.add([Reading(index * period, 0, 5 + index * 1e-6, 0.01)])
-        assert len(engine.history.readings) <= 200 + history.SPACING
+        engine.add([Reading(index * period, 0, (5 + index * 1e-6,), (0.01,))], index * period)
+        assert len(engine.history.steps) <= 201
     assert engine.estimate(2000 * period)[0] == pytest.approx(5, abs=0.01)
-    assert engine.state.learned[0].fused == 2000
-
-
-@pytest.mark.parametrize("model", ALONE)
-def test_predicting_the_error_states_only_when_needed_changes_nothing(model, monkeypatch):
-    scenario = {"model": model, "sensors": {"gnss": {"rate": 1}}}
-    deferred = drive(scenario, 15)
-    monkeypatch.setattr(prediction, "LONGEST_UNFADED", 0.0)
-    np.testing.assert_allclose(deferred.rows, drive(scenario, 15).rows, rtol=1e-4, atol=1e-5)
+    assert engine.state.memories[0].fused == 2000

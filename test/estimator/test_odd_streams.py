@@ -13,7 +13,7 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.health import Watch
 from kalman_estimator.estimator.history import CAPACITY
-from kalman_estimator.maths.output import LOCAL_X, SIZE
+from kalman_estimator.estimator.output import LOCAL_X, SIZE
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 ODD = [math.nan, math.inf, -math.inf, 0.0, -1.0, 1e-300, 1e-9, 1e-5, 1e5, 1e6, 1e300, -1e300, 900.0]
@@ -86,9 +86,9 @@ def test_any_stream_leaves_a_sound_state(seed):
                 fusion.receive_static(message)
             elif (row := fusion.tick(arrival)) is not None:
                 rows += 1
-                assert_sound(fusion.engine.state.P)
+                assert_sound(fusion.engine.state.bank.P[fusion.engine.state.bank.leader()])
                 assert_sound(row[SIZE:LOCAL_X].reshape(SIZE, SIZE))
-                assert len(fusion.engine.history.readings) < CAPACITY
+                assert len(fusion.engine.history.steps) < CAPACITY
                 if rows % 10 == 0:
                     watch.look(arrival)
     notices = fusion.notices.take()

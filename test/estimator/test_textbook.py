@@ -10,10 +10,10 @@ from support.drives import drive
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.output import LOCAL_X, SIZE, VX, YAW, YAW_RATE, X, Y
 from kalman_estimator.linear.data_file import read_data
 from kalman_estimator.linear.model_file import read_model
-from kalman_estimator.maths.output import LOCAL_X, SIZE
-from kalman_estimator.maths.records import VX, YAW, YAW_RATE, Reading, X, Y
+from kalman_estimator.sensors.channels.channel import Reading
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 EXAMPLES = Path(__file__).parents[2] / "config" / "examples"
@@ -108,12 +108,12 @@ def test_track_equals_the_rail_robot_example():
     engine = Fusion(load_config(config)).engine
     for step, (z, u) in enumerate(zip(data.z, data.u, strict=True)):
         start, end = step * 10**8, (step + 1) * 10**8
-        engine.add([Reading(start, 3, 0.0, 0.0, variance_y=0.0, vector_x=u[0])])
+        engine.add([Reading(start, 3, (u[0], 0.0, 0.0), (0.0, 0.0))], start)
         for channel, (value, sigma) in enumerate(
             zip(z / [1, 1000, 1], [0.5, 0.2, 0.1], strict=True)
         ):
             if not math.isnan(value):
-                engine.add([Reading(end, channel, value, sigma**2)])
+                engine.add([Reading(end, channel, (value,), (sigma**2,))], end)
         x, P = position_and_speed(engine.estimate(end))
         np.testing.assert_allclose(x, expected.x[step], rtol=0, atol=1e-9)
         np.testing.assert_allclose(P, expected.P[step], rtol=0, atol=1e-9)

@@ -28,7 +28,7 @@ from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 def final_state(run):
     run.fusion.engine.finish()
-    return np.concatenate([run.fusion.engine.state.x, run.fusion.engine.state.P.ravel()])
+    return np.append(run.fusion.engine.state.bank.x, run.fusion.engine.state.bank.P)
 
 
 def delayed(delay_of):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.faults import FIX, assert_unharmed, by_arrival, clean, edit, put, spoiled
 
-from kalman_estimator.maths.records import YAW
+from kalman_estimator.estimator.output import YAW
 
 FROM_TF = {"sensors": {name: {"xyz": None, "rpy": None} for name in ("gnss", "gyro")}}
 RTK = {"sigma": 0.015, "status": 2}

@@ -21,8 +21,7 @@ from support.faults import (
     spoiled,
 )
 
-from kalman_estimator.maths.output import LOCAL_X, LOCAL_Y
-from kalman_estimator.maths.records import VX, YAW
+from kalman_estimator.estimator.output import LOCAL_X, LOCAL_Y, VX, YAW
 from kalman_estimator.notices import ERROR, WARN
 
 WILD = [
@@ -58,7 +57,7 @@ def test_a_wild_fix_is_counted():
 def test_five_seconds_of_fixes_far_off_do_no_harm():
     run = spoiled(edit(FIX, north(800), 25, 30))
     assert_unharmed(run)
-    assert run.said("gnss: not being used")
+    assert run.said("gnss: its position has jumped")
 
 
 def test_a_first_fix_on_another_continent_does_not_become_the_datum():
@@ -134,7 +133,8 @@ def test_a_turn_that_never_happened_is_undone(sigma):
     run = spoiled(phantom, duration=70, gnss={"sigma": sigma})
     assert np.abs(run.errors[run.during(55), YAW]).max() < 0.1
     assert run.rmse(55) < 0.6 * sigma + 0.03
-    assert run.said("the estimate now follows it")
+    assert run.said("gyro: its yaw_rate is not used")
+    assert run.said("wheels: its yaw_rate is not used")
 
 
 @pytest.mark.parametrize("pose", [[0, 0, 1.2], [0, 0, 3.1], [20, 0, 0]])

@@ -235,7 +235,7 @@ def test_a_bad_call_is_named_and_changes_nothing(call, message):
 def test_numpy_loads_only_when_the_filter_is_asked_for():
     script = (
         "import sys, kalman_estimator.cli.filter; print('numpy' in sys.modules);"
-        "from kalman_estimator import *; print(sorted({'numpy', 'rclpy', 'numba', 'scipy',"
+        "from kalman_estimator import *; print(sorted({'numpy', 'rclpy', 'scipy',"
         "'matplotlib'} & set(sys.modules)))"
     )
     printed = subprocess.check_output([sys.executable, "-c", script], text=True)

@@ -1,8 +1,5 @@
 """With no process noise the smoothed track is the least-squares one, which checks hard cases."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -37,27 +34,3 @@ def test_smoothing_a_straight_line(start_root, unit):
     expected_P = to_step @ spread @ to_step.transpose(0, 2, 1)
     assert_allclose(smoothed.x, to_step @ spread @ design.T @ READINGS @ scale, rtol=1e-4)
     assert_allclose(smoothed.P / np.outer([1, unit], [1, unit]), expected_P, rtol=1e-4, atol=1e-15)
-
-
-COMPILED = """
-import numba, numpy as np
-from numba.extending import register_jitable
-from kalman_estimator.maths import kalman, smoother
-from kalman_estimator.offline import numba_arrays
-for helper in (kalman.predict_covariance, smoother.solve_covariance):
-    register_jitable(helper)
-compiled = numba.njit(smoother.smooth_step)
-rng = np.random.default_rng(0)
-for rank in (4, 2, 0):
-    root, F = rng.normal(size=(4, rank)), rng.normal(size=(4, 4))
-    prior = kalman.predict_covariance(root @ root.T, F, np.zeros((4, 4)))
-    arguments = np.ones(4), root @ root.T, F, prior, prior @ np.ones(4), prior / 2
-    for ours, plain in zip(compiled(*arguments), smoother.smooth_step(*arguments)):
-        print(abs(ours - plain).max())
-"""
-
-
-def test_numba_compiles_the_step_to_the_same_numbers():
-    # In a process of its own, because registering a function with Numba cannot be undone.
-    printed = subprocess.check_output([sys.executable, "-W", "error", "-c", COMPILED], text=True)
-    assert_allclose(np.array(printed.split(), dtype=float), np.zeros(6), atol=1e-9)

@@ -216,7 +216,12 @@ def test_limits_decide_the_exit_status(usual, run, tmp_path, capsys):
     assert run("--max-rmse", rmse * 0.99) == 1
     assert "FAILED" in capsys.readouterr().out
     assert read_metrics(tmp_path / "out")["checks"]["max_rmse"]["passed"] is False
-    assert run("--truth", "/rival", "--min-coverage", 0.9) == 1
+    far = tmp_path / "far.tum"
+    far.write_text(
+        "".join(f"{START_NS / 1e9 + t} 100 100 0 0 0 0 1\n" for t in np.arange(0, 20, 0.1))
+    )
+    assert run("--truth", far, "--min-coverage", 0.9) == 1
+    assert read_metrics(tmp_path / "out")["checks"]["min_coverage"]["value"] == 0
 
 
 def test_a_truth_on_another_clock_is_no_pass(run, capsys):

@@ -9,13 +9,14 @@ from support.replays import ROBOT, parameters, replayed
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.output import LOCATED, SIZE
-from kalman_estimator.maths.records import OUTLIER, POSITION, X
+from kalman_estimator.estimator.output import LOCATED, SIZE
+from kalman_estimator.estimator.state import Verdict
 from kalman_estimator.offline import journal, spool
 from kalman_estimator.offline.evaluation import evaluate
 from kalman_estimator.offline.replay import Replay
 from kalman_estimator.offline.scoring import Rules
 from kalman_estimator.offline.trajectory import laps
+from kalman_estimator.sensors.channels.channel import Kind
 from kalman_estimator.sim import START_NS
 
 SECOND, TICK, DURATION = 10**9, 10**8, 30
@@ -176,7 +177,7 @@ def test_numbers_that_overflow_reset_the_filter_and_reach_no_row():
     def records():
         yield from RECORDS[:1000]
         replay.engine.finish()  # so that no rewind undoes the damage
-        replay.engine.state.x[X] = np.nan
+        replay.engine.state.bank.P[:] = np.inf
         yield from RECORDS[1000:]
 
     with np.errstate(all="ignore"):
@@ -205,12 +206,12 @@ def test_the_channels_hold_what_the_log_holds(clean):
     (stretch,) = clean.log
     assert (np.diff(stretch.readings["time"]) >= 0).all()
     kinds = [quantity.kind for quantity in clean.quantities]
-    outcomes = stretch.outcomes[stretch.readings["channel"] == kinds.index(POSITION)]
+    outcomes = stretch.outcomes[stretch.readings["channel"] == kinds.index(Kind.POSITION)]
     fixes = clean.channels[0]
     assert (fixes.sensor, len(fixes.trace) + len(fixes.outliers)) == ("gnss", 5 * DURATION)
-    assert len(fixes.outliers) == np.sum(outcomes["verdict"] == OUTLIER)
+    assert len(fixes.outliers) == np.sum(outcomes["verdict"] == Verdict.OUTLIER)
 
-    used = outcomes[(outcomes["verdict"] != OUTLIER) & np.isfinite(outcomes["innovation"])]
+    used = outcomes[(outcomes["verdict"] != Verdict.OUTLIER) & np.isfinite(outcomes["innovation"])]
     scores = np.array([used[f"innovation{y}"] / np.sqrt(used[f"variance{y}"]) for y in ("", "_y")])
     assert fixes.innovations.nis == pytest.approx(np.mean(scores**2))
     lagged = np.sum(scores[:, 1:] * scores[:, :-1]) / np.sum(scores**2)

@@ -87,7 +87,7 @@ def imported_packages(path):
 
 
 def test_rosdep_installs_all_that_the_nodes_and_launch_files_import():
-    layers = ("ros", "sim", "sensors", "estimator", "maths")
+    layers = ("ros", "sim", "sensors", "estimator", "models", "filters")
     folders = [ROOT / "launch", *(ROOT / "kalman_estimator" / layer for layer in layers)]
     paths = [path for folder in folders for path in folder.rglob("*.py")]
     imported = {name for path in paths for name in imported_packages(path)}

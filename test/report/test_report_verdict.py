@@ -73,15 +73,15 @@ def test_outliers_are_counted_and_not_taken_for_a_false_claim():
     assert not any("sonar claims" in each.text for each in findings)
 
 
-def test_a_covariance_that_misses_the_truth_is_called_too_bold():
+def test_a_covariance_that_misses_the_truth_is_called_overconfident():
     findings = verdict(study(told={"sonar": {"wall": 0.5}}))
-    assert figures(findings, "too bold: .* holds the truth #%")[0] < 50
+    assert figures(findings, "overconfident: .* holds the truth #%")[0] < 50
 
 
 def test_a_truth_with_another_origin_convicts_nobody():
     findings = verdict(study(datum=False))
     assert findings[0].level == WARN and "origin may differ" in findings[0].text
-    assert not any("errs by" in each.text or "too bold" in each.text for each in findings)
+    assert not any("errs by" in each.text or "overconfident" in each.text for each in findings)
 
 
 def test_a_sensor_that_fell_silent_comes_first():

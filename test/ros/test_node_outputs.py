@@ -16,7 +16,7 @@ from support.ros_bench import DATUM, STEP, WHEELS, planar, records, stamp_ns, st
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.output import LOCAL_X, LOCATED, SIZE
+from kalman_estimator.estimator.output import LOCAL_X, LOCATED, SIZE
 from kalman_estimator.ros import session
 from kalman_estimator.ros.endpoints import latched
 from kalman_estimator.sensors.geodesy import MapFrame

@@ -94,7 +94,7 @@ def test_two_robots_run_as_four_processes_and_end_cleanly_on_either_signal(bench
     bench.spin_until(lambda: stamp_ns(estimates[0][-1]) > restarted)
 
     maps = Path(f"/proc/{processes[1].popen.pid}/maps").read_text()
-    assert "/numpy/" in maps and not re.search("/(numba|llvmlite|scipy|matplotlib)/", maps)
+    assert "/numpy/" in maps and not re.search("/(scipy|matplotlib)/", maps)
     numbers = (signal.SIGINT, signal.SIGINT, signal.SIGTERM, signal.SIGTERM)
     for process, number in zip(processes, numbers, strict=True):
         assert process.stop(number) == 0, process.log()

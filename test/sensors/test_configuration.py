@@ -131,5 +131,5 @@ def test_a_mistake_gets_a_message_that_names_it(read, text, words):
 def test_too_many_states_are_refused_at_once():
     beacons = {str(index): [index, 0, 0] for index in range(12)}
     sensor = {"type": "beacon_range", "topic": "range", "beacons": beacons}
-    with pytest.raises(InputError, match="the limit is 200"):
+    with pytest.raises(InputError, match="the limit is 400"):
         Fusion(load_config({"sensors": {f"uwb{index}": sensor for index in range(20)}}))

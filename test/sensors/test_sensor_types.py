@@ -11,8 +11,7 @@ from support.faults import COMMAND, FIX, RANGE, clean, drop, edit, put, robot, s
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.output import HEADING_KNOWN, LOCAL_X, LOCAL_Y
-from kalman_estimator.maths.records import VX, VY, YAW
+from kalman_estimator.estimator.output import HEADING_KNOWN, LOCAL_X, LOCAL_Y, VX, VY, YAW
 from kalman_estimator.sensors.mounts import StaticTransforms
 from kalman_estimator.sim import estimator_parameters, load_scenario
 from kalman_estimator.wire import messages as msg
@@ -148,8 +147,8 @@ def test_noise_settings_change_while_it_runs():
     fix = msg.NavSatFix(
         msg.header(5, ""), msg.NavSatStatus(0, 1), 52.505, 13.374, 0, msg.covariance(2, 2, 2), 2
     )
-    assert feed.read(fix, 5)[0].variance == 36
-    assert fusion.engine.setup.densities[0] == 4
+    assert feed.read(fix, 5)[0].covariance == (36, 0, 0, 36)
+    assert fusion.engine.setup.model.densities[0] == 4
 
 
 def pose_at(x, y, yaw, frame="map"):

@@ -8,9 +8,8 @@ import numpy as np
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.health import Watch
+from kalman_estimator.estimator.output import LOCAL_X, LOCATED, SIZE, YAW, Y
 from kalman_estimator.estimator.parameter_file import merge
-from kalman_estimator.maths.output import LOCAL_X, LOCATED, SIZE
-from kalman_estimator.maths.records import YAW, Y
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 CHI2_95 = {1: 3.841, 2: 5.991}
@@ -22,7 +21,7 @@ class Drive:
 
     fusion: Fusion
     t: np.ndarray  # s from the start
-    rows: np.ndarray  # as in maths.output
+    rows: np.ndarray  # as in estimator.output
     truth: np.ndarray  # x, y, yaw, vx, vy, yaw rate
     overall: object  # FilterHealth at the end
     sensors: dict  # SensorHealth at the end, by name

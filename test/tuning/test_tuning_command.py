@@ -9,7 +9,7 @@ from support.tunings import CART, drive, tune_command
 
 from kalman_estimator.estimator.configuration import read_config
 from kalman_estimator.estimator.parameter_file import merge
-from kalman_estimator.offline.tuning.search import Search
+from kalman_estimator.offline.tuning.evaluator import Evaluator
 from kalman_estimator.offline.tuning.settings import changed_file
 
 WHEELS = CART | {"sensors": CART["sensors"] | {"sonar": None}}
@@ -58,10 +58,10 @@ def test_other_settings_and_other_nodes_stay(tmp_path):
 
 
 def test_an_interrupted_run_leaves_the_earlier_file(here, monkeypatch):
-    def interrupt(self):
+    def interrupt(self, config):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Search, "run", interrupt)
+    monkeypatch.setattr(Evaluator, "check", interrupt)
     (here / "tuned.yaml").write_text("earlier")
     assert run("monday") == 130
     assert (here / "tuned.yaml").read_text() == "earlier"
@@ -111,4 +111,4 @@ def test_on_a_cluster_a_bad_bag_fails_alone(here, capsys):
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, dashboard_address=None, **options) as cluster:
         check_fleet(here, capsys, "--scheduler", cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks > 10
+        assert cluster.scheduler.n_tasks >= 9  # three bags read, and three passes over two

@@ -9,12 +9,13 @@ from support.tunings import CART, drive, tuned
 from kalman_estimator.estimator.parameter_file import merge
 
 ROVER = {
+    "motion": {"top_speed": 5, "stop_share": 0.3},  # on a slow one, a delay passes for the pivot
     "sensors": {
         "uwb": None,
         "gyro": None,
         "gnss": {"rate": 10, "sigma": 0.1, "drift": 0, "claimed_sigma": 0.1, "delay": 0.2},
         "wheels": {"rate": 10, "sigma": 0.02, "sigma_yaw_rate": 0.05, "claimed_sigma": 0},
-    }
+    },
 }
 
 
@@ -46,8 +47,8 @@ def test_a_parked_robot_leaves_delay_and_process_noise_as_they_were(tmp_path, ca
     assert new.sensors["sonar"].sigma == pytest.approx(0.05, rel=0.15)
     assert (new.sensors["sonar"].delay, new.process_noise.acceleration) == (0.07, 0.5)
     lines = capsys.readouterr().out.splitlines()
-    for name in ("sonar.delay", "process_noise.acceleration"):
-        assert "not determined" in next(line for line in lines if line.startswith(name))
+    for name, remark in {"sonar.delay": "not determined", "process_noise": "not fitted"}.items():
+        assert remark in next(line for line in lines if line.startswith(name))
 
 
 def score(folder, config):
@@ -60,9 +61,13 @@ def biased_receiver(offset):
     return CART | {"sensors": {"sonar": None, "wheels": {"rate": 5}, "gnss": gnss}}
 
 
-def test_a_smooth_receiver_keeps_its_allowance_for_a_bias_that_no_innovation_shows(tmp_path):
+def test_a_smooth_receiver_keeps_its_allowance_for_a_bias_that_no_innovation_shows(
+    tmp_path, capsys
+):
     new = tuned(tmp_path / "bag", drive(tmp_path / "bag", biased_receiver(2.0), 60))
-    assert new.sensors["gnss"].sigma_scale < 0.1
+    row = next(line for line in capsys.readouterr().out.splitlines() if "gnss.sigma_scale" in line)
+    assert float(row.split()[2]) < 0.1  # the white noise is found, but is not what is written
+    assert (new.sensors["gnss"].sigma_scale, new.sensors["gnss"].adapt) == (1, True)
     assert score(tmp_path, "new.yaml")["coverage"] > 0.95
 
 
@@ -85,3 +90,28 @@ def test_a_real_receiver_in_a_city_stays_honest(name, recordings, tmp_path):
     values = {"datum": facts["datum"], "frequency": 5, "sensors": sensors}
     tuned(tmp_path / "bag", values, "--end", 140)
     assert score(tmp_path, "new.yaml")["coverage"] > 0.9
+
+
+def late(**delays):
+    sensors = {name: CART["sensors"][name] | {"delay": delay} for name, delay in delays.items()}
+    return CART | {"sensors": CART["sensors"] | sensors}
+
+
+def test_late_wheels_do_not_become_the_clock(tmp_path, capsys):
+    new = tuned(tmp_path / "bag", drive(tmp_path / "bag", late(wheels=0.3), 60))
+    assert new.sensors["sonar"].delay == 0
+    assert new.sensors["wheels"].delay == pytest.approx(0.3, abs=0.03)
+    assert "Delays are relative to sonar." in capsys.readouterr().out
+
+
+def test_the_truth_shows_a_delay_that_all_sensors_share(tmp_path):
+    values = drive(tmp_path / "bag", late(wheels=0.2, sonar=0.2), 60)
+    new = tuned(tmp_path / "bag", values, "--truth", "/ground_truth")
+    assert [each.delay for each in new.sensors.values()] == pytest.approx([0.2, 0.2], abs=0.03)
+
+
+@pytest.mark.parametrize("textbook", [False, True])
+def test_without_wheels_the_process_noise_is_fitted(textbook, tmp_path):
+    values = drive(tmp_path / "bag", CART | {"sensors": CART["sensors"] | {"wheels": None}}, 60)
+    merge(values, {"textbook": textbook, "process_noise": {"acceleration": 20}})
+    assert 0.05 < tuned(tmp_path / "bag", values).process_noise.acceleration < 2

@@ -7,14 +7,12 @@ import pytest
 from support.tunings import CART, drive
 
 from kalman_estimator.estimator.configuration import load_config
-from kalman_estimator.offline import compiler
 from kalman_estimator.offline.bag_replay import Job, study_bag
-from kalman_estimator.offline.loops import run_in_order
-from kalman_estimator.offline.tuning.likelihood import Marks, costs_of, mark
+from kalman_estimator.offline.tuning.candidates import Candidate, choose
+from kalman_estimator.offline.tuning.likelihood import Residuals, Score, check, costs_of
 from kalman_estimator.offline.tuning.recording import record
 from kalman_estimator.offline.tuning.settings import changed
-from kalman_estimator.offline.tuning.trial import Surprises, Trial, run_trial
-from kalman_estimator.offline.tuning.tuner import Candidate, choose
+from kalman_estimator.offline.tuning.trial import Trial, run_pass
 
 
 @pytest.fixture(scope="module")
@@ -26,10 +24,7 @@ def cart(tmp_path_factory):
     return record(Job(folder / "bag", folder / "readings", config, quiet=True)), config
 
 
-@pytest.mark.parametrize("compiled", [False, True])
-def test_a_trial_gives_the_innovations_of_a_replay(cart, compiled):
-    if compiled and not compiler.is_cached(run_in_order):
-        pytest.skip("the filter has not been compiled")
+def test_a_trial_gives_the_innovations_of_a_replay(cart):
     recording, config = cart
     changes = {
         ("sensors", "sonar", "sigma"): 80.0,
@@ -38,15 +33,13 @@ def test_a_trial_gives_the_innovations_of_a_replay(cart, compiled):
         ("process_noise", "acceleration"): 0.2,
     }
     config = changed(config, changes)
-    found = run_trial(Trial(recording, config, False, compiled, False))
+    (run,) = recording.runs()
+    found = run_pass(Trial(recording, config, False), run, 0, run.split, np.empty(0, int))
     (log,) = study_bag(Job(recording.bag, Path(), config, quiet=True), keeps_log=True).result.log
     replayed = log.outcomes[log.readings["channel"] == 0][:150]
-    assert found.error[found.channel == 0][:150] == pytest.approx(
-        replayed["innovation"], nan_ok=True
-    )
-    assert found.variance[found.channel == 0][:150] == pytest.approx(
-        replayed["variance"], nan_ok=True
-    )
+    outcomes = found.outcomes[run.readings["channel"][: run.split] == 0][:150]
+    for name in ("innovation", "variance"):
+        assert outcomes[name] == pytest.approx(replayed[name], nan_ok=True)
 
 
 def test_refusing_a_sensor_does_not_pay(cart):
@@ -54,7 +47,7 @@ def test_refusing_a_sensor_does_not_pay(cart):
 
     def cost(sigma):
         changes = {("sensors", "sonar", "sigma"): sigma, ("sensors", "sonar", "adapt"): False}
-        return mark(Trial(recording, changed(config, changes), False, False, False)).costs.sum()
+        return check(Trial(recording, changed(config, changes), False)).costs.sum()
 
     assert cost(50.0) < min(map(cost, (0.001, 0.5, 10.0, 250.0)))
 
@@ -62,24 +55,47 @@ def test_refusing_a_sensor_does_not_pay(cart):
 def test_predicting_nothing_does_not_pay():
     def cost(errors, lost=False):
         labels = np.array([False, False, lost]), np.zeros(3, int), np.zeros(3, int)
-        return costs_of(Surprises(np.array(errors), np.full(3, 100.0), *labels, [])).sum()
+        return costs_of(Residuals(np.array(errors), np.full(3, 100.0), *labels)).sum()
 
     assert cost([9, 9, np.nan]) == pytest.approx(cost([9, 9, 9]))
     assert cost([9, 9, np.nan], lost=True) > cost([9, 9, 20])
 
 
-def test_a_gain_that_may_be_chance_keeps_the_old_settings():
-    def candidate(name, costs):
-        return Candidate(name, {}, [Marks(np.array(costs, float), 100, {})])
+def candidate(name, costs, rate_costs=(0, 0, 0, 0), nis=None):
+    score = Score(np.add(costs, rate_costs), np.array(rate_costs), 100, nis or {})
+    return Candidate(name, {}, [score])
 
-    old, lucky = candidate("old", [0, 0, 0, 0]), candidate("pinned", [-40, 30, -25, 20])
+
+def test_a_gain_that_may_be_chance_keeps_the_old_settings():
+    old, lucky = candidate("old", [0, 0, 0, 0]), candidate("delays only", [-40, 30, -25, 20])
     assert choose([old, lucky], []) is old
     steady = candidate("adaptive", [-2, -3, -2, -2])
     assert choose([old, lucky, steady], []) is steady
 
 
+def test_a_refuted_value_is_replaced_unless_that_does_harm():
+    key, old = ("sensors", "gnss", "delay"), candidate("old", [0] * 4)
+    harmless, harmful = (
+        candidate("delays only", costs)._replace(changes={key: 0.2})
+        for costs in ([2, -1, 1, -1], [5, 6, 5, 6])
+    )
+    assert choose([old, harmless], [], [key]) is harmless
+    assert choose([old, harmful], [], [key]) is old
+
+
+def test_online_learning_is_given_up_only_for_a_clear_gain():
+    old, adaptive = candidate("old", [0] * 4), candidate("adaptive", [-10] * 4)
+    assert choose([old, adaptive, candidate("pinned", [-11] * 4)], []) is adaptive
+    assert choose([old, adaptive, candidate("pinned", [-20] * 4)], []).name == "pinned"
+
+
 def test_a_gain_on_the_wheels_cannot_buy_overconfidence_in_a_position():
-    old = Candidate("old", {}, [Marks(np.zeros(4), 100, {0: 0.1, 1: 0.1})])
-    new = Candidate("pinned", {}, [Marks(np.full(4, -50.0), 100, {0: 5.0, 1: 1.0})])
+    old = candidate("old", [0] * 4, nis={0: 0.1, 1: 0.1})
+    new = candidate("adaptive", [0] * 4, [-50] * 4, {0: 5.0, 1: 1.0})
     assert choose([old, new], positions=[0]) is old
     assert choose([old, new], positions=[1]) is new
+
+
+def test_a_gain_on_the_wheels_cannot_buy_worse_positions():
+    old = candidate("old", [0] * 4)
+    assert choose([old, candidate("adaptive", [5] * 4, [-50] * 4)], []) is old

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import Array
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.metrics import Json
 from kalman_estimator.offline.report.series import TimeAxis, evenly, numbers, thinned
 from kalman_estimator.offline.summary import printable

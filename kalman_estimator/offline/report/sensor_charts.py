@@ -8,12 +8,12 @@ from itertools import cycle
 import numpy as np
 
 from kalman_estimator.estimator.findings import Findings
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.records import POSITION
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart
 from kalman_estimator.offline.report.series import TimeAxis, usual_range
 from kalman_estimator.offline.result import ChannelResult, Result
+from kalman_estimator.sensors.channels.channel import Kind
 
 ALL_POINTS = 40_000  # shared by the channels, so that many sensors do not swell the page
 MOST_POINTS, LEAST_POINTS = 4000, 200
@@ -46,7 +46,7 @@ def sensor_charts(result: Result, index: int, time: TimeAxis) -> list[Chart]:
 def innovation_charts(channel: ChannelResult, time: TimeAxis, points: int) -> Iterator[Chart]:
     quantity, fused, outliers = channel.quantity, channel.trace, channel.outliers
     t = time.of(fused)
-    axes = {"": " in x", "_y": " in y"} if quantity.kind == POSITION else {"": ""}
+    axes = {"": " in x", "_y": " in y"} if quantity.kind == Kind.POSITION else {"": ""}
     for suffix, words in axes.items():
         chart = Chart(
             f"Innovation of {spoken(quantity.name)}{words}", quantity.unit, time, points=points

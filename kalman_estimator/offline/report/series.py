@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import Array
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import Notice
 from kalman_estimator.offline.result import Result
 from kalman_estimator.offline.tables import Table

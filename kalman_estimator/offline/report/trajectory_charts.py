@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.records import POSITION
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.evaluation import Study
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart, label
@@ -20,6 +19,7 @@ from kalman_estimator.offline.scoring import CHI_SQUARE_95, Score
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import moved, wrapped
 from kalman_estimator.sensors.beacon_range import BeaconSettings
+from kalman_estimator.sensors.channels.channel import Kind
 
 ELLIPSES = 60
 MOST_NAMED_BEACONS = 40
@@ -65,7 +65,7 @@ def unaligned(poses: Table, estimate: Score | None) -> Table:
 
 def refused_positions(study: Study) -> Iterator[tuple[str, Table]]:
     for channel in study.result.channels:
-        if channel.quantity.kind == POSITION:
+        if channel.quantity.kind == Kind.POSITION:
             yield f"{channel.sensor}, refused", channel.outliers
 
 

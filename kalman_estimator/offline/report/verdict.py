@@ -20,9 +20,10 @@ from kalman_estimator.sensors.sensor import REASONS
 SIGNIFICANT = 3.0  # σ; a robot has about ten calibrations, so 2 would often name one by chance
 WORTH_A_WORD = {"scale": 0.002, "delay": 0.005, "offset": 0.0}
 FAR_OFF = 2.0  # the factor by which a claim must miss
-CAUTIOUS = 1.5  # claimed over true error
+CONSERVATIVE = 1.5  # claimed over true error
 LEAST_COVERAGE = 0.85  # of the 95% bound; errors are correlated, so a short run scatters widely
 LEAST_READINGS = 50
+MOST_SPANS = 4  # of one fault that are listed
 MANY = 0.02  # of a sensor's messages
 
 
@@ -90,16 +91,16 @@ def about_the_covariance(errors: Errors, bound: str) -> Iterator[Finding]:
         f"and its 95% {bound} holds the truth {errors.coverage:.0%} of the time."
     )
     if errors.coverage < LEAST_COVERAGE or errors.rmse > FAR_OFF * errors.claimed:
-        yield Finding(WARN, f"Its covariance is too bold: {facts}")
-    elif errors.claimed > CAUTIOUS * errors.rmse:
-        yield Finding(OK, f"Its covariance is cautious: {facts}")
+        yield Finding(WARN, f"Its covariance is overconfident: {facts}")
+    elif errors.claimed > CONSERVATIVE * errors.rmse:
+        yield Finding(OK, f"Its covariance is conservative: {facts}")
     else:
         yield Finding(OK, f"Its covariance fits its errors: {facts}")
 
 
 def about_the_sensors(study: Study) -> list[Finding]:
     sensors = study.result.end.sensors
-    findings: list[Finding] = []
+    findings = list(about_the_faults(study))
     for index, health in enumerate(sensors):
         findings += about_the_messages(health)
         findings += about_the_noise(study, index)
@@ -109,6 +110,19 @@ def about_the_sensors(study: Study) -> list[Finding]:
         share = f"{refused or 'none'} of {sum(each.received for each in sensors)} messages"
         findings.append(Finding(OK, f"Nothing else stands out. The filter refused {share}."))
     return findings
+
+
+def about_the_faults(study: Study) -> Iterator[Finding]:
+    end, first = study.result.end, study.result.lap_starts[-1]
+    spans: dict[tuple[str, str], list[str]] = {}
+    for faults in (end.filter.faults, *(each.faults for each in end.sensors)):
+        for fault in faults:
+            until = "the end" if fault.is_on else f"{(fault.end - first) / 1e9:.0f} s"
+            span = f"{max(fault.start - first, 0) / 1e9:.0f} s to {until}"
+            spans.setdefault((fault.subject, fault.text), []).append(span)
+    for (subject, text), own in spans.items():
+        more = f", and {times(len(own) - MOST_SPANS)} more" if len(own) > MOST_SPANS else ""
+        yield Finding(WARN, f"{subject}, from {' and '.join(own[:MOST_SPANS])}{more}: {text}.")
 
 
 def about_the_messages(health: SensorHealth) -> Iterator[Finding]:
@@ -126,8 +140,6 @@ def about_the_messages(health: SensorHealth) -> Iterator[Finding]:
     if health.restamped > MANY * health.received:
         text = f"{health.restamped} messages had unusable stamps, and were timed by their arrival."
         yield Finding(WARN, f"{name}: {text}")
-    if slips := sum(each.slips for each in health.quantities.values()):
-        yield Finding(WARN, f"{name} seemed to slip {times(slips)}.")
     if recoveries := sum(each.recoveries for each in health.quantities.values()):
         text = f"The estimate gave in to {name} {times(recoveries)}, after a long disagreement."
         yield Finding(WARN, text)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.offline.survey.roles import has_twist
 from kalman_estimator.offline.survey.series import FIX, ODOMETRY, POSE, Series, words_of
 from kalman_estimator.offline.survey.signals import FEWEST, Signal, fit_line, rms, shared
 from kalman_estimator.offline.tables import Table
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.sensors.mounts import StaticTransforms
 
 LEG = 20.0  # s of dead reckoning that are laid over the fixes at a time

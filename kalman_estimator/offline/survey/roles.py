@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from kalman_estimator.maths.output import UNMEASURED
 from kalman_estimator.offline.bag_reader import Topic
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.series import (
@@ -28,6 +27,7 @@ from kalman_estimator.offline.survey.signals import (
     shares_noise,
 )
 from kalman_estimator.offline.tables import Table
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 
 TRUTH_NAME = re.compile(
     r"truth|mocap|vicon|optitrack|qualisys|vrpn|(?<![a-z])(gt|true|reference|p3d)(?![a-z])", re.I

@@ -1,4 +1,4 @@
-"""Decodes a bag once, into readings that can be run again under any noise settings."""
+"""Decodes a bag once, into readings that can be run again under any noise and delays."""
 
 from __future__ import annotations
 
@@ -11,16 +11,18 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.findings import Findings
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.maths.records import HELD
+from kalman_estimator.estimator.state import Verdict
 from kalman_estimator.offline.bag_replay import Job, study_bag
 from kalman_estimator.offline.evaluation import Study, doubts
-from kalman_estimator.offline.result import Stretch
+from kalman_estimator.offline.result import Result, Stretch
 from kalman_estimator.offline.result_folder import writing_to
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import ANY_LAP, POSE
 from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
 from kalman_estimator.offline.tuning.survey import Survey, survey
+from kalman_estimator.sensors.channels.channel import Kind, Quantity
 
 FIT_SHARE = 2 / 3  # the rest of each bag is kept for the check
 FEWEST = 150  # readings worth tuning on
@@ -33,8 +35,13 @@ class Measured(NamedTuple):
 
     channel: int
     sensor: str
+    quantity: Quantity
     setting: Key  # that overrides its messages' covariance
     unit: float  # the readings' unit in that of the setting
+
+    @property
+    def is_rate(self) -> bool:
+        return self.quantity.kind <= Kind.YAW_RATE
 
 
 class Run(NamedTuple):
@@ -53,9 +60,9 @@ class Recording(NamedTuple):
     folder: Path
     config: Config  # under which the readings were made
     splits: list[int]
-    size: int
     duration: float
     surveys: dict[int, Survey]
+    findings: dict[int, Findings]  # by channel, at the end of the span that is fitted
     warnings: list[str]
 
     def runs(self) -> Iterator[Run]:
@@ -72,6 +79,7 @@ def measured_channels(fusion: Fusion) -> list[Measured]:
         Measured(
             channel,
             source.name,
+            fusion.engine.quantities[channel],
             ("sensors", source.name, noise.key),
             getattr(source.settings, "scale", 1.0),
         )
@@ -86,8 +94,7 @@ def record(job: Job) -> Recording:
     channels = measured_channels(Fusion(job.config))
     config, study = study_untuned(job, job.config, channels)
     result, log = study.result, study.result.log or []
-    noisy = [each.channel for each in channels]
-    scored = [np.isin(s.readings["channel"], noisy) & (s.outcomes["verdict"] != HELD) for s in log]
+    scored = [is_scored(stretch, channels) for stretch in log]
     places = np.flatnonzero(np.concatenate(scored))
     if len(places) < FEWEST:
         raise InputError(
@@ -108,10 +115,31 @@ def record(job: Job) -> Recording:
             tables = stretch.readings, scored[index], truth
             for name, table in zip(Run._fields, tables, strict=False):
                 np.save(job.out / f"{name}_{index}.npy", table)
-    surveys = {each.channel: survey(result, each.sensor, each.channel, splits) for each in channels}
+    surveys = {each.channel: survey(result, each.channel, splits) for each in channels}
+    findings = findings_at_split(result, channels, splits)
     warnings = [text for text in study.warnings if job.truth or text not in about_truth]
-    size = sum(map(len, scored))
-    return Recording(job.bag, job.out, config, splits, size, result.duration, surveys, warnings)
+    return Recording(job.bag, job.out, config, splits, result.duration, surveys, findings, warnings)
+
+
+def is_scored(stretch: Stretch, channels: list[Measured]) -> Table:
+    channel = stretch.readings["channel"]
+    measured = np.isin(channel, [each.channel for each in channels])
+    rate = np.isin(channel, [each.channel for each in channels if each.is_rate])
+    parked = rate & (stretch.readings["value"] == 0)
+    return np.asarray(measured & ~parked & (stretch.outcomes["verdict"] != Verdict.HELD))
+
+
+def findings_at_split(
+    result: Result, channels: list[Measured], splits: list[int]
+) -> dict[int, Findings]:
+    end = max(
+        (stretch.lap, stretch.readings["time"][split - 1])
+        for stretch, split in zip(result.log or [], splits, strict=True)
+        if split
+    )
+    before = [look for look in result.looks if (look.lap, look.time) <= end] or result.looks[:1]
+    sensors = {health.name: health.quantities for health in before[-1].sensors}
+    return {each.channel: sensors[each.sensor][each.quantity.name] for each in channels}
 
 
 def study_untuned(job: Job, config: Config, channels: list[Measured]) -> tuple[Config, Study]:
@@ -128,37 +156,22 @@ def study_untuned(job: Job, config: Config, channels: list[Measured]) -> tuple[C
         made = changed(config, untuned)
         return made, study_bag(dataclasses.replace(job, config=made), keeps_log=True)
 
+    # Messages whose covariance is NaN are refused, unless the owner's σ stands in for it.
     given = [each for each in channels if value_of(config, each.setting) is not None]
     try:
         made, study = attempt()
     except InputError:
         if not given:
             raise
-        needed = given  # the messages' covariances may be NaN
+        needed = given
     else:
         heard = {c for s in study.result.log or [] for c in np.unique(s.readings["channel"])}
-        # Where the messages claim nothing, the user's word on a position is the only claim.
-        needed = [
-            each
-            for each in given
-            if each.channel not in heard
-            or (each.channel not in study.result.stated and learns_drift(config, each))
-        ]
+        needed = [each for each in given if each.channel not in heard]
         if not needed:
             return made, study
     for each in needed:
         untuned.pop(each.setting, None)
     return attempt()
-
-
-def has_drift(config: Config, measured: Measured) -> bool:
-    settings = config.sensors[measured.sensor]
-    drifts = getattr(settings, "drift_scale", 0.0) > 0 and not config.textbook
-    return drifts and measured.setting[-1] == "sigma"
-
-
-def learns_drift(config: Config, measured: Measured) -> bool:
-    return has_drift(config, measured) and config.sensors[measured.sensor].adapt
 
 
 def check_truth(job: Job, study: Study, about_truth: list[str]) -> None:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.maths.arrays import Array
-from kalman_estimator.maths.records import HEADING, TURN_RATE
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.result import Result
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import wrapped
+from kalman_estimator.sensors.channels.channel import Kind
 
 MEDIAN_DEVIATION = 0.6745  # σ
 TRIM, TRIMMED_RMS = 3.0, 0.9866  # σ, and what that leaves of a Gaussian
@@ -23,56 +23,41 @@ class Survey(NamedTuple):
     """In the readings' unit, unless it says otherwise."""
 
     stated: bool  # whether its messages carry a covariance
-    claimed: float  # the usual σ of its readings; 0 if there are none
-    steady: bool  # whether all claim the same
-    is_rate: bool
+    reported: float  # the usual σ of its readings; 0 if there are none
+    steady: bool  # whether all report the same
     period: float  # s between readings, of one beacon
-    scatter: float  # σ from one reading to the next; 0 if there are too few
-    white: float  # how much of that is surely white noise; 0 if motion may explain it
-    samples: int  # behind those two
-    drift: float  # σ of the slow error that online learning allows for
+    white: float  # σ from one reading to the next; 0 if motion or drift may explain that
+    samples: int  # behind it
 
 
-def survey(result: Result, sensor: str, channel: int, splits: list[int]) -> Survey:
-    quantity = result.quantities[channel]
-    claims, series = [], []
+def survey(result: Result, channel: int, splits: list[int]) -> Survey:
+    variances, series = [], []
     for (_, readings, _), split in zip(result.log or [], splits, strict=True):
         mine = readings["channel"] == channel
-        claims.append(np.minimum(readings["variance"], readings["variance_y"])[mine])
+        variances.append(np.minimum(readings["variance"], readings["variance_y"])[mine])
         fitted = readings[:split][mine[:split]]
         series += [fitted[fitted["beacon"] == beacon] for beacon in np.unique(fitted["beacon"])]
-    sigmas = np.sqrt(np.concatenate(claims))
-    claimed = float(np.median(sigmas)) if len(sigmas) else 0.0
+    sigmas = np.sqrt(np.concatenate(variances))
+    reported = float(np.median(sigmas)) if len(sigmas) else 0.0
     gaps = np.concatenate([[], *(np.diff(each["time"]) / 1e9 for each in series)])
 
-    is_angle = quantity.kind == HEADING
+    is_angle = result.quantities[channel].kind == Kind.HEADING
     halves = [each[first::2] for each in series for first in (0, 1)]
     near, far = (
         np.concatenate([[], *(bends(each, is_angle) for each in part)]) for part in (series, halves)
     )
-    scatter = claimed * trimmed_rms(near)
-    drifts = [
-        found.drift_sigma
-        for look in result.looks
-        for health in look.sensors
-        if health.name == sensor and (found := health.quantities.get(quantity.name))
-        if found.drift_sigma > 0
-    ]
     return Survey(
         stated=channel in result.stated,
-        claimed=claimed,
-        steady=bool((np.abs(sigmas - claimed) <= 0.03 * claimed).all()),
-        is_rate=quantity.kind <= TURN_RATE,
+        reported=reported,
+        steady=bool((np.abs(sigmas - reported) <= 0.03 * reported).all()),
         period=float(np.median(gaps)) if len(gaps) else 0.0,
-        scatter=scatter,
-        white=white_part(scatter, claimed * trimmed_rms(far), len(near)),
+        white=reported * white_part(trimmed_rms(near), trimmed_rms(far), len(near)),
         samples=len(near),
-        drift=float(np.median(drifts)) if drifts else 0.0,
     )
 
 
 def bends(readings: Table, is_angle: bool) -> Array:
-    """How far each reading is from the line through its neighbours, in claimed σ."""
+    """How far each reading is from the line through its neighbours, in reported σ."""
     gaps, steps = np.diff(readings["time"]), np.diff(readings["value"])
     steps = wrapped(steps) if is_angle else steps
     share = gaps[:-1] / np.maximum(gaps[:-1] + gaps[1:], 1)

@@ -1,0 +1,58 @@
+"""Faults and calibrations that are far off, in the user's words."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import NamedTuple
+
+from kalman_estimator.estimator.engine import Engine
+from kalman_estimator.estimator.findings import Findings
+
+TEXTS = {
+    "slip": "the wheels seem to slip, so other sensors lead",
+    "exclusion": "its {quantity} is not used, as it contradicts the other sensors. "
+    "Check its sign, unit and mounting",
+    "offset": "its position has jumped to an offset, so only its changes are used",
+    "freezing": "it repeats one position while the robot moves, so it is not used",
+    "range offset": "the range to '{beacon}' is far off. Check its place and line of sight",
+    "sliding": "the robot moves sideways, as when it is carried or skids",
+}
+FAR_OFF = {"scale": 0.15, "delay": 0.25}  # beyond these, an owner would want to know
+SURE = 4.0  # σ
+
+
+class FaultReport(NamedTuple):
+    subject: str  # the sensor's name, or "motion"
+    quantity: str
+    kind: str  # a key of TEXTS
+    text: str
+    start: int
+    end: int  # the last time that it was seen
+    is_on: bool
+    probability: float
+
+
+def fault_reports(engine: Engine, channels: Collection[int], subject: str) -> list[FaultReport]:
+    state, reports = engine.state, []
+    for faults, is_on in ((state.ended, False), (state.faults, True)):
+        for channel, kind, beacon, start, end, probability in faults:
+            if channel in channels:
+                quantity = engine.quantities[channel].name
+                text = TEXTS[kind].format(quantity=quantity, beacon=beacon)
+                reports.append(
+                    FaultReport(subject, quantity, kind, text, start, end, is_on, probability)
+                )
+    return reports
+
+
+def miscalibrations(quantities: Mapping[str, Findings]) -> Iterator[tuple[str, str]]:
+    """A key and a sentence for each."""
+    for quantity, found in quantities.items():
+        for name, limit in FAR_OFF.items():
+            value, sigma = found.calibration.get(name, (0.0, 0.0))
+            if abs(value) <= max(limit, SURE * sigma):
+                continue
+            if name == "scale":
+                yield f"{quantity} scale", f"its {quantity} reads {value:+.0%}, which is corrected"
+            elif value > 0:
+                yield name, f"its stamps are {value:.2f} s late, which is corrected. See 'delay'"

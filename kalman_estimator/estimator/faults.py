@@ -1,0 +1,91 @@
+"""Turns the probabilities of the fault modes into faults with a start and an end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import Fault, State
+from kalman_estimator.models.model import X, Y
+from kalman_estimator.models.planar import Planar
+from kalman_estimator.sensors.channels.channel import Kind, Reading
+from kalman_estimator.sensors.channels.distance import DistanceChannel
+
+MOTION = -1  # in place of a channel
+SURE, LIKELY = 0.95, 0.5  # probabilities at which a fault is declared, and is still seen
+SHORTEST = 1.0  # s that a fault must have lasted to be declared
+CLEAR = 3_000_000_000  # ns unseen after which it is over
+MOST_ENDED = 64
+REPEATED = 1_100_000_000  # ns for which a driver may just be sending its last position again
+FAR = 5.0  # σ
+KINDS = {Kind.SPEED: "slip", Kind.SIDE_SPEED: "slip", Kind.POSITION: "offset"}
+
+
+def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
+    """A position that repeats the last says only that the robot stands, if nothing denies that."""
+    channel, memory = setup.absolutes.get(reading.channel), state.memories[reading.channel]
+    x = state.bank.x[state.bank.leader()]
+    here = complex(x[X], x[Y])
+    if channel is None or channel.is_news(memory, reading):
+        memory.frozen, memory.news_at, memory.news_place = False, reading.time, None
+        return True
+    assert memory.latest
+    if channel.quantity.kind == Kind.POSITION:
+        memory.news_place = here if memory.news_place is None else memory.news_place
+        if reading.time - memory.latest.time > REPEATED and not memory.frozen:
+            if state.parked or reading.time - state.measured_at > REPEATED:
+                return True
+            white = memory.variance * channel.white_ratio(state.bank)[state.bank.leader()]
+            memory.frozen = abs(here - memory.news_place) > FAR * math.sqrt(white) + 0.1
+    if not memory.frozen:
+        memory.fused_at = reading.time
+    memory.fused += 1
+    return False
+
+
+def review(setup: Setup, state: State) -> None:
+    faults = {each[:3]: each for each in state.faults}
+    for seen in sightings(setup, state):
+        if (key := seen[:3]) in faults:
+            faults[key] = seen._replace(start=faults[key].start)
+        elif seen.probability > SURE and seen.end - seen.start > SHORTEST * 1e9:
+            faults[key] = seen
+            count = state.fault_counts.get(seen.channel, 0) + 1
+            state.fault_counts = {**state.fault_counts, seen.channel: count}
+    if faults:
+        state.faults = tuple(each for each in faults.values() if state.time - each.end <= CLEAR)
+        over = [each for each in faults.values() if state.time - each.end > CLEAR]
+        state.ended = (*state.ended, *over)[-MOST_ENDED:]
+
+
+def sightings(setup: Setup, state: State) -> Iterator[Fault]:
+    bank, now = state.bank, state.time
+    probabilities = (bank.weights() @ (bank.modes > 0)).tolist()
+    for index, kind, mode in modes_of(setup):
+        if probabilities[mode] > LIKELY:
+            likeliest = (bank.log_weight - 1e9 * (bank.modes[:, mode] == 0)).argmax()
+            start = now - round(bank.modes[likeliest, mode] * 1e9)
+            yield Fault(index, kind, "", start, now, probabilities[mode])
+    for index, channel in setup.absolutes.items():
+        memory = state.memories[index]
+        if memory.frozen:
+            yield Fault(index, "freezing", "", memory.news_at, now, 1.0)
+        if isinstance(channel, DistanceChannel) and memory.branched_at == now:
+            for name in channel.misfits(bank, memory, FAR):
+                yield Fault(index, "range offset", name, now - round(2 * SHORTEST * 1e9), now, 1.0)
+
+
+def modes_of(setup: Setup) -> Iterator[tuple[int, str, int]]:
+    for index, channel in enumerate(setup.channels):
+        if channel.fault is not None:
+            yield index, KINDS.get(channel.quantity.kind, "exclusion"), channel.fault
+    if isinstance(setup.model, Planar):
+        yield MOTION, "sliding", setup.model.sliding
+
+
+def fault_probability(setup: Setup, state: State, channel: int) -> float:
+    mode = setup.channels[channel].fault
+    if channel in state.memories and state.memories[channel].frozen:
+        return 1.0
+    return 0.0 if mode is None else float(state.bank.weights() @ (state.bank.modes[:, mode] > 0))

@@ -1,0 +1,107 @@
+"""Moves the bank through a span: rates first, then their readings, then the pose by the result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalman_estimator.estimator import rates
+from kalman_estimator.estimator.rates import Span
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import State
+from kalman_estimator.filters import kalman
+from kalman_estimator.filters.arrays import Array, Mask
+from kalman_estimator.filters.bank import Bank, Transition, stepped
+from kalman_estimator.models.model import FORWARD, Drive
+from kalman_estimator.sensors.channels.channel import NEVER, seconds
+
+COAST = 5_000_000_000  # ns without any measurement after which the estimate stops
+LOST = 600_000_000_000  # by then P says "anywhere", and any more would only cost it precision
+SHORTEST = 45_000_000, 90_000_000  # ns of a prediction, without and with rate sensors
+LAG_STEP, LAGS = 0.125, (0.0, 1.5)  # s by which the motion trails the commands
+
+
+def begin_span(setup: Setup, state: State, time: int, may_wait: bool) -> Span:
+    """Moves on what does not depend on a hypothesis.
+
+    A reading that `may_wait` and follows the last step closely is fused by extrapolation instead.
+    """
+    if state.time == NEVER:
+        state.time = state.measured_at = state.branched_at = time
+        state.located_at = state.relocated_at = time if state.located else NEVER
+    if may_wait and not setup.textbook and time - state.time < SHORTEST[bool(setup.rates)]:
+        time = state.time
+    span, state.time = rates.span_of(setup, state.time, time), time
+    state.driven += seconds(time - span.start) * (not state.parked)
+    speed = gained = 0.0
+    if (wheels := setup.references.get(FORWARD)) in span.covered and time > span.start:
+        first, speed = (setup.series[wheels].at(each)[0] for each in span[:2])
+        gained = (speed - first) / seconds(time - span.start)
+    if any(setup.rates[index].axis == FORWARD for index in span.covered):
+        state.measured_at = time
+    for tilts in setup.tilts.values():
+        if (tilt := tilts.follow(state.tilt, span.start, time, speed, gained)) is not state.tilt:
+            state.tilt = tilt
+            break
+    return span
+
+
+def predict(setup: Setup, state: State, bank: Bank, span: Span) -> Array:
+    """Returns what the rates' readings cost each hypothesis."""
+    model, dt, cost = setup.model, seconds(span.end - span.start), np.zeros(len(bank))
+    silence = span.start - state.measured_at
+    if dt <= 0 or (silence >= LOST and span.end - span.start > COAST):
+        return cost
+    if silence >= COAST and not setup.textbook:
+        # A gyro or a compass keeps the steps short and the yaw alive, however lost the position.
+        model.halt(bank, seconds(silence) * (silence < LOST), dt)
+    measured = rates.measured_axes(setup, bank, span)
+    drive = Drive(dt, *control_input(setup, bank, span), measured, state.tilt.slope(span.end))
+
+    kalman.predict_gauss_markov(bank.x, bank.P, np.exp(-dt * bank.decay), bank.stationary)
+    model.accelerate(bank, drive)
+    if span.covered:
+        fused_at = max((state.memories[index].fused_at for index in setup.sources), default=NEVER)
+        cost, state.residuals = rates.fuse_rates(setup, bank, span, span.end - fused_at < COAST)
+    wheels, state.parked = rates.wheels_stand(setup, span), False
+    if wheels is not None:
+        state.parked = bool(rates.zero_velocity_update(setup, bank, wheels, dt)[bank.leader()])
+    model.follow_speed(bank, measured)
+    model.displace(bank, drive)
+
+    on = bank.modes > 0
+    bank.modes += dt * on
+    # Faults that are on together mostly have one cause.
+    bank.log_weight -= np.sqrt(on.sum(axis=1)) * (dt / setup.priors.fault_time)
+    return cost
+
+
+def control_input(setup: Setup, bank: Bank, span: Span) -> tuple[Array, Array]:
+    """The push and the density of a `Drive`."""
+    pushes = np.zeros((len(bank), 9))
+    if is_commanded(setup, span):
+        lags = bank.levels[:, setup.command_lag]
+        for lag in set(lags.tolist()):
+            back = round(lag * 1e9)
+            pushes[lags == lag] = sum(setup.commands.push(span.start - back, span.end - back), ())
+    return pushes[:, :6], pushes[:, 6:]
+
+
+def is_commanded(setup: Setup, span: Span) -> bool:
+    """Later commands do not count, or a rewind would change the step."""
+    return bool(setup.commands.times) and setup.commands.times[0] <= span.end
+
+
+def lag_transitions(
+    setup: Setup, parents: Bank, span: Span, measured: Mask
+) -> Iterator[Transition]:
+    """Without wheels, it matters how much later than `response_time` says the base obeys."""
+    if (
+        is_commanded(setup, span)
+        and setup.commands.of_velocity
+        and setup.config.process_noise.adapt
+    ):
+        for step in (-LAG_STEP, LAG_STEP, 3 * LAG_STEP):
+            children = stepped(parents[~measured[:, FORWARD]], setup.command_lag, step, LAGS)
+            yield Transition(f"command lag {step}", setup.priors.noise_change, children)

@@ -1,0 +1,175 @@
+"""Fuses the mean of each wheel and gyro series over a step, all in one update.
+
+A rate's readings are many, and a robot's motion is not the white noise that the model says. So
+their likelihood would drown that of the positions, for no good reason. They count against a
+hypothesis only where they surprise it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.filters import kalman
+from kalman_estimator.filters.arrays import Array, Mask, diagonals
+from kalman_estimator.filters.bank import Bank
+from kalman_estimator.filters.robust import student_cost
+from kalman_estimator.models.model import FORWARD, MEANS, RATES, TURN, YAW
+from kalman_estimator.sensors.channels.channel import seconds
+
+SURPRISE = 9.0  # the NIS of three σ
+FRESH = 0.1  # s
+AGREEMENT = 0.15  # m/s or rad/s, and as a share of the reading
+AT_REST = 1e-4  # m/s or rad/s: the σ of a ZUPT
+
+
+class Span(NamedTuple):
+    start: int
+    end: int
+    covered: list[int]  # the rate channels that have readings throughout
+
+
+def span_of(setup: Setup, start: int, end: int) -> Span:
+    covered = [index for index, series in setup.series.items() if series.covers(start, end)]
+    return Span(start, end, covered)
+
+
+def measured_axes(setup: Setup, bank: Bank, span: Span) -> Mask:
+    measured = np.zeros((len(bank), 3), bool)
+    for index in span.covered:
+        measured[:, setup.rates[index].axis] |= setup.rates[index].trusted(bank)
+    return measured
+
+
+def fuse_rates(
+    setup: Setup, bank: Bank, span: Span, watched: bool
+) -> tuple[Array, dict[int, float]]:
+    """Returns what they cost each hypothesis, and what the leader leaves unexplained of each.
+
+    A leap from one reading to the next counts only while positions are `watched`, and can tell a
+    fault from a robot that really is that sudden.
+    """
+    x, dt = bank.x, seconds(span.end - span.start)
+    # A reference also gives the rate at the end of the step.
+    rows = [(index, MEANS) for index in span.covered]
+    rows += [(index, RATES) for index in span.covered if setup.rates[index].is_reference]
+    H = np.zeros((len(x), len(rows), x.shape[1]))
+    innovation, noise, leeway = np.zeros((3, len(x), len(rows)))
+    values = []
+    for row, (index, block) in enumerate(rows):
+        channel, series = setup.rates[index], setup.series[index]
+        last = series.index(span.end)
+        z, variance = series.at(span.end)[0], series.noise(last)
+        # Past its last reading, the series holds a value that may be out of date.
+        stale = series.density * max(seconds(span.end - series.times[last]) - FRESH, 0.0)
+        if block is MEANS:
+            z = series.mean(span.start, span.end)
+            variance *= (series.samples[last].period or dt) / dt
+        innovation[:, row] = z - channel.observe(x, H[:, row], block, series.readings[last].lever)
+        noise[:, row] = variance + stale
+        leeway[:, row] = (setup.priors.hard_acceleration * dt) ** 2 + series.agility(last, dt)
+        if not channel.is_reference and setup.references[channel.axis] in span.covered:
+            compared, shift, mismatch = against_reference(setup, bank, span, index, z, H[:, row])
+            innovation[:, row] -= shift
+            noise[:, row] += mismatch
+            leeway[compared, row] = 0.0
+        noise[~channel.trusted(bank), row] = kalman.IGNORED
+        values.append(z)
+
+    R = np.zeros((len(x), len(rows), len(rows)))
+    diagonals(R)[:] = noise
+    found = kalman.innovation(bank.P, innovation, H, R)
+    correction = kalman.update(bank.P, found)
+    setup.layout.plus(x, correction)
+
+    squares = np.square(found.whitened) / (1 + leeway * np.exp(-2 * found.log_sigma))
+    nis = squares @ np.equal.outer([index for index, _ in rows], span.covered)
+    for column, index in enumerate(span.covered if watched else ()):
+        if (leap := setup.series[index].largest_leap(span.start, span.end)) > SURPRISE:
+            nis[:, column] = np.maximum(nis[:, column], leap * setup.rates[index].trusted(bank))
+    degrees = setup.priors.degrees
+    cost = np.maximum(student_cost(nis, 1, degrees) - student_cost(SURPRISE, 1, degrees), 0.0)
+    bank.log_weight -= cost.sum(axis=1)
+    residuals = innovation - (H @ correction[:, :, None])[:, :, 0]
+    for row, index in enumerate(span.covered):
+        charge_agreement(setup, bank, index, values[row], residuals[:, row], dt)
+    return cost.sum(axis=1), dict(
+        zip(span.covered, residuals[bank.leader()].tolist(), strict=False)
+    )
+
+
+def charge_agreement(
+    setup: Setup, bank: Bank, index: int, z: float, residual: Array, dt: float
+) -> None:
+    """A faulty sensor seldom agrees with the others, except on driving straight."""
+    channel = setup.rates[index]
+    if channel.axis != TURN or abs(z) > AGREEMENT:
+        miss = residual * residual + bank.variances[:, MEANS.start + channel.axis]
+        agrees = ~channel.trusted(bank) & (miss < AGREEMENT**2 * (1 + z * z))
+        bank.log_weight -= agrees * (dt / setup.priors.agreement_time)
+
+
+def against_reference(
+    setup: Setup, bank: Bank, span: Span, index: int, z: float, H: Array
+) -> tuple[Mask, Array, Array]:
+    """A second sensor of an axis reads what the reference read one relative delay earlier.
+
+    Amends H. Returns the hypotheses to which this applies, and what it adds to h(x) and to R.
+    """
+    x, channel = bank.x, setup.rates[index]
+    reference = setup.rates[setup.references[channel.axis]]
+    series, compared = setup.series[setup.references[channel.axis]], reference.trusted(bank)
+    delays, leader = x[:, channel.delay] - x[:, reference.delay], bank.leader()
+    back = round(max(delays[leader], 0.0) * 1e9)
+    start, end, dt = span.start - back, span.end - back, seconds(span.end - span.start)
+    then, noise = series.mean(start, end), series.noise(series.index(span.end))
+    slope = significant(series.at(end)[0] - series.at(start)[0], 2 * noise) / dt
+    bias_variance = bank.P[leader, reference.offset, reference.offset]
+    rate = significant(then - x[leader, reference.offset], noise + bias_variance)
+
+    gain = (1 + x[:, channel.scale]) * compared
+    shift = gain * (then - series.mean(span.start, span.end) - slope * (delays - seconds(back)))
+    H[compared, channel.scale] = rate
+    H[:, channel.delay] -= gain * slope
+    H[:, reference.delay] += gain * slope
+    mismatch = setup.priors.rate_mismatch**2 * (min(z * z, then * then) + slope * slope)
+    return compared, shift, np.where(compared, mismatch, 0.0)
+
+
+def significant(value: float, variance: float) -> float:
+    """Noise in a Jacobian would pass for information."""
+    return value if value * value > SURPRISE * variance else 0.0
+
+
+def wheels_stand(setup: Setup, span: Span) -> int | None:
+    """A channel of forward speed that has long read zero, as all the wheels' channels have."""
+    wheels = [index for index in span.covered if setup.rates[index].rolls]
+    since = span.start - round(setup.priors.standstill * 1e9)
+    if not setup.priors.standstill or any(
+        setup.series[index].still_since(span.end) > since for index in wheels
+    ):
+        return None
+    return next((index for index in wheels if setup.rates[index].axis == FORWARD), None)
+
+
+def zero_velocity_update(setup: Setup, bank: Bank, wheels: int, dt: float) -> Mask:
+    """Holds each axis still that seems to be. Returns the hypotheses in which all are."""
+    axes = setup.model.axes
+    means = [MEANS.start + axis for axis in axes]
+    still = np.square(bank.x[:, means]) <= SURPRISE * bank.variances[:, means] + AT_REST**2
+    still &= setup.rates[wheels].trusted(bank)[:, None]
+    states = means + [RATES.start + axis for axis in axes]
+    if any(each.rolls and each.axis == TURN for each in setup.rates.values()):
+        turned = setup.rates[wheels].trusted(bank) & ~still[:, -1]  # though the wheels stand
+        bank.log_weight -= turned * (dt / setup.priors.standstill)
+    H = np.eye(bank.x.shape[1])[None, states]
+    R = np.zeros((len(bank), len(states), len(states)))
+    diagonals(R)[:] = np.where(np.tile(still, 2), AT_REST**2, kalman.IGNORED)
+    found = kalman.innovation(bank.P, -bank.x[:, states], H, R)
+    # Learning the gyro's bias would correct the yaw, but a parked robot must not be seen to turn.
+    fixed = np.zeros(bank.x.shape, bool)
+    fixed[:, YAW] = still[:, -1]
+    setup.layout.plus(bank.x, kalman.update(bank.P, found, fixed=fixed))
+    return np.asarray(still.all(axis=1))

@@ -1,0 +1,179 @@
+"""Puts the robot on the map: at the start, by hand, and whenever the estimate may be wrong."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import State
+from kalman_estimator.estimator.trilateration import Circle, likely_places
+from kalman_estimator.filters.bank import Bank, Transition
+from kalman_estimator.filters.blocks import ABSENT
+from kalman_estimator.models.model import RATES, UNKNOWN_YAW, YAW, X
+from kalman_estimator.sensors.channels.absolute import Memory
+from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
+from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW, DistanceChannel
+
+HEADINGS = 6
+LOST_YAW = 1.0  # rad²: beyond it one Gaussian will not do
+EXACT = 1e-3  # m or rad; a σ of zero would break whoever inverts the covariance
+VAGUE = 1e6  # how much larger the position's variance is than that of the reading that sets it
+RELOCATION_MARGIN = 10.0  # log-likelihood that a relocation may lose while it settles
+RANGE_AGE = 2_000_000_000  # ns for which a range helps to find the robot
+
+
+def initial_state(setup: Setup) -> State:
+    config, bank = setup.config, Bank.single(setup.layout)
+    setup.model.start(bank)
+    memories = {index: each.memory_type() for index, each in setup.absolutes.items()}
+    state = State(bank, memories | {index: Memory() for index in setup.rates if setup.textbook})
+    if config.initial_pose is not None:
+        sigma = config.initial_sigma
+        set_pose(setup, state, pose_reading(0, 0, config.initial_pose, sigma.position, sigma.yaw))
+    elif not setup.sources:
+        # Nothing will ever say where the map is, so it is where the robot starts.
+        yaw_sigma = math.sqrt(UNKNOWN_YAW) if setup.absolutes else EXACT
+        set_pose(setup, state, pose_reading(0, 0, (0.0, 0.0, 0.0), EXACT, yaw_sigma))
+    return state
+
+
+def pose_reading(
+    time: int, channel: int, pose: Sequence[float], position_sigma: float, yaw_sigma: float
+) -> Reading:
+    return Reading(time, channel, tuple(pose), (position_sigma**2, yaw_sigma**2))
+
+
+def set_pose(setup: Setup, state: State, reading: Reading) -> None:
+    (x, y, yaw), (position_variance, yaw_variance) = reading.value, reading.covariance
+    bank = state.bank = state.bank[[state.bank.leader()]]
+    if setup.model.dimensions > 1:
+        bank.reset(YAW, yaw, yaw_variance)
+        bank.x[:, YAW] -= setup.model.locate(bank.x, 0j, ABSENT).yaw - yaw
+    move_to(setup, bank, complex(x, y), position_variance, 0j, ABSENT)
+    for channel in setup.absolutes.values():
+        channel.relocate(bank, turned=False)
+    state.memories = {index: each.relocated() for index, each in state.memories.items()}
+    state.located_at, state.first_fix = reading.time, None
+
+
+def remember_range(setup: Setup, state: State, reading: Reading) -> bool:
+    """Says whether that beacon has just been heard before."""
+    channel, key = setup.channels[reading.channel], (reading.channel, reading.beacon)
+    if not isinstance(channel, DistanceChannel):
+        return False
+    (x, y, z), known = channel.beacons[reading.beacon][1], state.circles
+    radius = math.sqrt(max(reading.value[0] ** 2 - (z - reading.lever[2]) ** 2, 0.0))
+    others = [
+        each for each in known.items() if each[0] != key and reading.time - each[1].time < RANGE_AGE
+    ]
+    state.circles = dict([*others[-MOST_IN_VIEW:], (key, Circle(reading.time, x + 1j * y, radius))])
+    return key in known
+
+
+def start(setup: Setup, state: State, reading: Reading, heard_again: bool) -> bool:
+    """Makes the first hypotheses from a position or from ranges, if there are enough.
+
+    Headings count from the direction between two beacons, or from one fix to the next, so that
+    the map's axes do not matter. Hence the start is made again at the second fix.
+    """
+    ranges = setup.kind(reading.channel) == Kind.DISTANCE
+    # Two beacons will do once it is plain that no third is in view.
+    if ranges and len({each.centre for each in state.circles.values()}) < 3 - heard_again:
+        return False
+    memory, earlier = state.memories[reading.channel], state.first_fix
+    memory.begun, state.first_fix = False, None
+    bank = setup.absolutes[reading.channel].prepare(
+        state.bank[[state.bank.leader()]], memory, reading
+    )
+    if setup.model.steers and (earlier or bank.P[0, YAW, YAW] > LOST_YAW):
+        if ranges:
+            first, *_, last = state.circles.values()
+            bank.x[:, YAW] = cmath.phase(last.centre - first.centre)
+        elif earlier:
+            bank.x[:, YAW] = cmath.phase(complex(*reading.value) - complex(*earlier.value))
+        else:
+            state.first_fix, bank.x[:, YAW] = reading, -setup.config.map_yaw
+        bank = all_headings(bank)
+    state.bank = placed(setup, state, bank, reading, memory.variance)
+    memory.branched_at = state.branched_at = state.relocated_at = state.located_at = reading.time
+    return True
+
+
+def relocations(
+    setup: Setup, state: State, leader: Bank, reading: Reading, size: float
+) -> Iterator[Transition]:
+    """The robot is where this source says, facing as before or any other way, and all is well."""
+    if math.inf in reading.covariance:
+        return  # one axis does not say where that is
+    priors, model, leader = setup.priors, setup.model, leader.copy()
+    # Had this been so since the leader's faults began, it would have been spared their cost.
+    spared = math.exp(min(leader.modes.max(initial=0.0) / priors.fault_time, 50))
+    # Early on, it is as likely that the first readings were the faulty ones.
+    age = seconds(reading.time - state.located_at)
+    young = priors.outlier_share * math.exp(-age / priors.fault_time)
+    probability = max(min(priors.relocation * spared, priors.source_fault / 10), young)
+
+    leader.modes[:] = 0.0
+    moving = model.moving_axes(leader)
+    rates = leader.x[:, RATES] * moving
+    leader.reset(RATES, rates, np.square(2 * rates) + moving)
+    banks = [leader]
+    if model.steers and not state.parked:
+        banks.append(all_headings(leader))
+        banks[1].log_weight -= math.log(HEADINGS)
+        for channel in setup.rates.values():
+            channel.forget_calibration(banks[1])
+    for turned, bank in enumerate(banks):
+        for absolute in setup.absolutes.values():
+            absolute.relocate(bank, bool(turned))
+    children = placed(setup, state, Bank.joined(banks), reading, size)
+    # The jump is about as large as the innovation, though a position's variance must be far larger.
+    bonus = model.dimensions / 2 * math.log(VAGUE) * (setup.kind(reading.channel) == Kind.POSITION)
+    children.log_weight += bonus
+    name = setup.absolutes[reading.channel].relocation
+    yield Transition(
+        name, priors.relocation and probability, children, margin=RELOCATION_MARGIN + bonus
+    )
+
+
+def split_lost_headings(bank: Bank) -> Bank:
+    """As after a long outage. The position can no longer be trusted to lie across the heading."""
+    if not (lost := (bank.variances[:, YAW] > LOST_YAW) & (bank.weights() > 0.05)).any():
+        return bank
+    children = all_headings(bank[lost])
+    children.widen(slice(X, X + 2), children.variances[:, X : X + 2].sum(axis=1, keepdims=True))
+    children.log_weight -= math.log(HEADINGS)
+    return Bank.joined([bank[~lost], children])
+
+
+def all_headings(parents: Bank) -> Bank:
+    bank, step = parents.repeated(HEADINGS), math.tau / HEADINGS
+    turns = np.tile(np.arange(HEADINGS) * step, len(parents))
+    bank.reset(YAW, (bank.x[:, YAW] + turns)[:, None], (step / 2) ** 2)
+    return bank
+
+
+def placed(setup: Setup, state: State, bank: Bank, reading: Reading, variance: float) -> Bank:
+    """A copy for each place where the reading may put its sensor, left vague for the update."""
+    if setup.kind(reading.channel) == Kind.POSITION:
+        places = [(complex(*reading.value), VAGUE * variance)]
+    else:
+        places = likely_places(list(state.circles.values()))
+    lever, _ = state.tilt.level(reading.lever, reading.time)
+    banks = [bank.copy() for _ in places]
+    for each, place in zip(banks, places, strict=True):
+        move_to(setup, each, *place, lever, setup.channels[reading.channel].delay)
+    return Bank.joined([bank[[]], *banks])
+
+
+def move_to(
+    setup: Setup, bank: Bank, place: complex, variance: float, lever: complex, delay: int
+) -> None:
+    position = slice(X, X + setup.model.dimensions)
+    bank.x[:, position] = 0.0
+    base = place - setup.model.locate(bank.x, lever, delay).position
+    bank.reset(position, np.column_stack([base.real, base.imag])[:, : position.stop - X], variance)

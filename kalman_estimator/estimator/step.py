@@ -1,0 +1,162 @@
+"""The filter's one step: predict every hypothesis to a time, and fuse the reading made there."""
+
+from __future__ import annotations
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.estimator import faults, hypotheses, start, transitions
+from kalman_estimator.estimator.prediction import COAST, begin_span, predict
+from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import Outcome, State, Verdict
+from kalman_estimator.filters import kalman, robust
+from kalman_estimator.filters.arrays import diagonals, semidefinite, symmetric
+from kalman_estimator.filters.bank import Bank
+from kalman_estimator.models.model import RATES
+from kalman_estimator.sensors.channels.absolute import Vantage
+from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading, seconds
+
+MOST_SHRINKAGE = 1e12  # of a variance in one update, beyond which even Joseph's form loses P
+HELD, WAITING = Outcome(Verdict.HELD), Outcome(Verdict.WAITING, 0.0)
+
+
+class Trial(NamedTuple):
+    """What became of a reading, and how the hypothesis that led before the step fared."""
+
+    outcome: Outcome
+    surprised: bool
+    size: float = 0.0  # the square of its innovation, plus what was to be expected
+
+
+def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tuple[State, Outcome]:
+    """`before` is left as it was."""
+    state = before.fork()
+    if reading and reading.channel in state.memories:
+        state.memories[reading.channel] = copy.copy(state.memories[reading.channel])
+        if not faults.adds_anything(setup, state, reading):
+            return state, HELD
+    span = begin_span(
+        setup, state, time, may_wait=bool(reading and reading.channel in setup.absolutes)
+    )
+    state.bank = state.bank.copy()
+    if setup.textbook or (reading and reading.channel not in setup.absolutes):
+        return state, plain_step(setup, state, span, reading)
+    if waiting := reading and not prepare(setup, state, reading):
+        reading = None
+
+    bank = state.bank.copy()
+    outcome, surprised, size = advance(setup, state, bank, span, reading)
+    if surprised or transitions.are_due(state, reading):
+        # The step is run again, now also with each thing that may just have changed.
+        changes = transitions.gather(setup, state, span, reading, surprised, size)
+        bank = hypotheses.branch(state.bank, changes, state.driven)
+        outcome = advance(setup, state, bank, span, reading).outcome
+        bank = hypotheses.reduce(setup.layout, bank)
+    bank.P = symmetric(bank.P)  # every update magnifies what rounding has left uneven
+    state.bank = bank
+    transitions.conclude(setup, state)
+    if reading:
+        tally(setup, state, reading, outcome)
+    faults.review(setup, state)
+    return state, WAITING if waiting else outcome
+
+
+def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading | None) -> Trial:
+    """Predict, update and weigh, for every hypothesis at once."""
+    leader = bank.leader()
+    surprised = bool(predict(setup, state, bank, span)[leader] > 0)
+    if reading is None:
+        return Trial(HELD, surprised)
+
+    channel, memory = setup.absolutes[reading.channel], state.memories[reading.channel]
+    observation = channel.observe(bank, memory, reading, vantage_of(state, reading))
+    found = kalman.innovation(bank.P, *observation)
+    likelihood = robust.judge(found, setup.priors.degrees, setup.priors.outlier_share)
+    fixed = channel.unobservable(bank, measured_axes(setup, bank, span))
+    setup.layout.plus(bank.x, kalman.update(bank.P, found, likelihood.weight, fixed))
+    bank.log_weight += likelihood.log_likelihood
+    channel.learn(bank, memory, found, likelihood)
+
+    axes, winner = found.value.shape[1], bank.leader()
+    fate = Verdict.OUTLIER if likelihood.outlier[winner] else Verdict.FUSED
+    return Trial(
+        outcome_of(found, winner, fate, likelihood.weight[winner]),
+        surprised or bool(found.nis[leader] > SURPRISE + 2 * axes),
+        float(np.square(found.value[leader]).sum() + found.S[leader].trace()) / axes,
+    )
+
+
+def prepare(setup: Setup, state: State, reading: Reading) -> bool:
+    """Readies the bank for an absolute reading. Says whether there is anything to compare."""
+    channel, memory = setup.absolutes[reading.channel], state.memories[reading.channel]
+    memory.height = reading.lever[2] * (not state.tilt.known(reading.time))
+    memory.parked = state.parked
+    others = (state.memories[each].fused_at for each in setup.sources if each != reading.channel)
+    memory.alone = reading.time - max(others, default=NEVER) > COAST
+    heard_again = start.remember_range(setup, state, reading)
+    if state.first_fix and state.first_fix.channel != reading.channel:
+        state.first_fix = None
+    is_source = reading.channel in setup.sources
+    if is_source and (state.first_fix or not state.located):
+        return start.start(setup, state, reading, heard_again)
+    state.bank = channel.prepare(state.bank, memory, reading)
+    if is_source and setup.model.steers:
+        state.bank = start.split_lost_headings(state.bank)
+    return True
+
+
+def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) -> Outcome:
+    """A pose that is set by hand, or `textbook: true`: every reading fused alone, at its word."""
+    predict(setup, state, state.bank, span)
+    if reading and setup.kind(reading.channel) == Kind.SET_POSE:
+        start.set_pose(setup, state, reading)
+    if not reading or setup.kind(reading.channel) > Kind.HEADING:
+        return HELD
+    memory = state.memories[reading.channel]
+    if rate := setup.rates.get(reading.channel):
+        memory.variance, H = reading.covariance[0], np.zeros_like(state.bank.x)
+        innovation = reading.value - rate.observe(state.bank.x, H, RATES, reading.lever)[:, None]
+        observation = innovation, H[:, None], np.full((1, 1, 1), memory.variance)
+    elif prepare(setup, state, reading):
+        channel = setup.absolutes[reading.channel]
+        observation = channel.observe(state.bank, memory, reading, vantage_of(state, reading))
+    else:
+        return WAITING
+    bank, found = state.bank, kalman.innovation(state.bank.P, *observation)
+    setup.layout.plus(bank.x, kalman.update(bank.P, found))
+    if len(bank) > 1:  # only until the heading is found
+        bank.log_weight -= found.nis / 2 + found.log_sigma.sum(axis=1)
+        state.bank = hypotheses.reduce(setup.layout, bank)
+    if (diagonals(found.S) > MOST_SHRINKAGE * diagonals(found.R)).any():
+        state.bank.P = semidefinite(state.bank.P)
+    state.bank.P = symmetric(state.bank.P)
+    outcome = outcome_of(found, bank.leader(), Verdict.FUSED, 1.0)
+    tally(setup, state, reading, outcome)
+    return outcome
+
+
+def vantage_of(state: State, reading: Reading) -> Vantage:
+    return Vantage(
+        *state.tilt.level(reading.lever, reading.time), seconds(reading.time - state.time)
+    )
+
+
+def outcome_of(found: kalman.Innovation, index: int, verdict: Verdict, weight: float) -> Outcome:
+    values, variances = found.value[index].tolist(), diagonals(found.S[index]).tolist()
+    return Outcome(verdict, float(weight), tuple(values), tuple(variances))
+
+
+def tally(setup: Setup, state: State, reading: Reading, outcome: Outcome) -> None:
+    """The counts are part of the state, so that a rewind takes them back."""
+    memory = state.memories[reading.channel]
+    if setup.kind(reading.channel) not in (Kind.YAW_RATE, Kind.HEADING):
+        state.measured_at = state.time
+    if outcome.verdict == Verdict.OUTLIER:
+        memory.outliers += 1
+        return
+    memory.fused, memory.fused_at = memory.fused + 1, reading.time
+    nis = sum(v * v / S for v, S in zip(outcome.innovation, outcome.variance, strict=True))
+    memory.nis += 0.02 * (min(nis / len(outcome.variance), 25) - memory.nis)

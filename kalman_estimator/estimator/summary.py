@@ -1,0 +1,145 @@
+"""The bank as one estimate: the moments of the mixture, about the likeliest of its modes."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.estimator.series import Series
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import State
+from kalman_estimator.filters.arrays import Array, diagonals, transposed
+from kalman_estimator.filters.blocks import ABSENT, wrapped
+from kalman_estimator.models.constant_velocity import ConstantVelocity
+from kalman_estimator.models.model import planar_rows
+
+NEGLIGIBLE = 1e-4  # a probability
+SIGNIFICANT = 3.0  # σ
+LOYALTY = 0.4  # log-odds in favour of the yaw that was last published, so that ties do not flicker
+
+
+class Feed(NamedTuple):
+    """A series that the leader trusts: rate = gain × (reading − offset)."""
+
+    series: Series
+    gain: float
+    offset: float
+    scale_variance: float
+    lead: float  # s by which it is late
+
+
+class Summary(NamedTuple):
+    state: State
+    mean: list[float]  # x, y, yaw and the three rates
+    covariance: Array
+    rates: list[float]  # those again, and their variances, as plain floats
+    rate_variances: list[float]
+    feeds: list[list[Feed]]  # by axis
+    densities: list[float]  # of the process noise, by axis
+    slip_arm: float
+    command_lag: int  # ns
+    clock: int  # the delay state of the sensor that is taken to be on time
+    ambiguous: bool  # whether a good part of the probability lies at another place
+
+
+def summarise(
+    setup: Setup, state: State, last_yaw: float | None = None, clock: int | None = None
+) -> Summary:
+    bank, model, weights = state.bank, setup.model, state.bank.weights()
+    kept = np.flatnonzero(weights > NEGLIGIBLE)
+    x, weights = bank.x[kept], weights[kept]
+    clock = clock_of(setup, state) if clock is None else clock
+    place, (rates, H_rates) = model.locate(x, 0j, clock), model.twist(x)
+    H = np.concatenate([planar_rows(place.H_position), place.H_yaw[:, None], H_rates], axis=1)
+    covariances = H @ bank.P[kept] @ transposed(H)
+    means = np.column_stack([place.position.real, place.position.imag, place.yaw, rates])
+
+    loyalty = 0.0 if last_yaw is None else LOYALTY * np.cos(place.yaw - last_yaw)
+    best = int((np.log(weights) + loyalty).round(6).argmax())
+    offsets = means - means[best]
+    offsets[:, 2] = wrapped(offsets[:, 2])
+    squares, spread = np.square(offsets), diagonals(covariances) + covariances[best].diagonal()
+    near = squares[:, :2].sum(axis=1) <= SIGNIFICANT**2 * spread[:, :2].sum(axis=1)
+    facing = near & (squares[:, 2] <= spread[:, 2])
+    shares = weights[:, None] * np.column_stack([near, near, *[facing] * 4])
+    shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
+    offsets -= shift
+    covariance = (covariances.T @ weights) + (offsets.T * weights) @ offsets
+    covariance /= weights.sum()
+    if isinstance(model, ConstantVelocity) and not model.oriented:
+        diagonals(covariance)[:2] += unknown_lever_variance(setup, state)
+
+    leader = bank[kept[best : best + 1]]
+    feeds = feeds_of(setup, leader.x[0].tolist(), leader.variances[0], leader.modes[0], clock)
+    measured = np.array([[bool(each) for each in feeds]])
+    densities = model.process_noise(leader, measured) * model.moving_axes(leader)
+    mean = (means[best] + shift).tolist()
+    return Summary(
+        state,
+        mean,
+        covariance,
+        mean[3:],
+        covariance.diagonal()[3:].tolist(),
+        feeds,
+        densities[0].tolist(),
+        float(model.slip_arm(leader.x)[0]),
+        round(leader.levels[0, setup.command_lag] * 1e9),
+        clock,
+        bool(weights[~near].sum() > 0.1),
+    )
+
+
+def feeds_of(
+    setup: Setup, x: list[float], variances: Array, modes: Array, clock: int
+) -> list[list[Feed]]:
+    feeds: list[list[Feed]] = [[], [], []]
+    for index, series in setup.series.items():
+        channel = setup.rates[index]
+        if not modes[channel.fault]:
+            gain = setup.model.gains[channel.axis]
+            feed = Feed(
+                series,
+                (1 + x[gain]) / (1 + x[channel.scale]),
+                x[channel.offset],
+                float(variances[gain] + variances[channel.scale]),
+                x[channel.delay] - x[clock],
+            )
+            feeds[channel.axis].append(feed)
+    return feeds
+
+
+def clock_of(setup: Setup, state: State) -> int:
+    """The most precise position source defines time, unless others plainly find it late.
+
+    One other position source is enough for that. Of the remaining sensors it takes them all, and
+    at least two, because a wrong conclusion costs a car a metre for each tenth of a second.
+    """
+    heard = [index for index in setup.sources if state.memories[index].fused]
+    if not heard:
+        return ABSENT
+    bank, leader = state.bank, state.bank.leader()
+    x, P = bank.x[leader], bank.P[leader]
+
+    def noise(index: int) -> float:
+        return state.memories[index].variance * math.exp(
+            bank.levels[leader, setup.absolutes[index].white]
+        )
+
+    def is_earlier(delay: int, than: int) -> bool:
+        variance = P[delay, delay] + P[than, than] - 2 * P[delay, than]
+        return bool(x[than] - x[delay] > SIGNIFICANT * math.sqrt(abs(variance)))
+
+    clock, *sources = (setup.channels[index].delay for index in sorted(heard, key=noise))
+    for delay in sources:
+        clock = delay if is_earlier(delay, clock) else clock
+    others = {channel.delay for channel in setup.rates.values()}
+    if len(others) > 1 and all(is_earlier(delay, clock) for delay in others):
+        return min(others, key=lambda delay: (P[delay, delay] - 2 * P[delay, clock], delay))
+    return clock
+
+
+def unknown_lever_variance(setup: Setup, state: State) -> float:
+    readings = (state.memories[index].latest for index in setup.sources)
+    return max((math.hypot(*each.lever[:2]) ** 2 / 2 for each in readings if each), default=0.0)

@@ -1,0 +1,117 @@
+"""All that may just have changed, gathered from the model and the channels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalman_estimator.estimator import hypotheses, start
+from kalman_estimator.estimator.prediction import lag_transitions
+from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import State
+from kalman_estimator.filters.bank import ONSET, Bank, Transition
+from kalman_estimator.models.model import FORWARD, POSE, VX
+from kalman_estimator.models.planar import Planar
+from kalman_estimator.sensors.channels.channel import Reading
+
+PERIOD = 900_000_000  # ns: the priors' probabilities are for about this long
+RELOCATION_PERIODS = 10_000_000_000, 1_900_000_000  # ns, as a rule and after a surprise
+
+
+def are_due(state: State, reading: Reading | None) -> bool:
+    if reading:
+        return reading.time - state.memories[reading.channel].branched_at > PERIOD
+    return state.time - state.branched_at > 2 * PERIOD
+
+
+def gather(
+    setup: Setup, state: State, span: Span, reading: Reading | None, surprised: bool, size: float
+) -> Iterator[Transition]:
+    """`size` is the square of the innovation that they are to explain."""
+    state.branched_at = state.time
+    if reading:
+        channel, memory = setup.absolutes[reading.channel], state.memories[reading.channel]
+        memory.branched_at = reading.time
+        channel.review(state.bank, memory)
+    parents = hypotheses.parents_of(state.bank)
+    measured = measured_axes(setup, parents, span)
+    stirs = surprised or not state.parked  # or nothing could tell a calibration
+    for index in span.covered:
+        yield from setup.rates[index].transitions(parents, stirs)
+    yield from wheel_failures(setup, parents, span)
+    yield from wheel_recovery(setup, state.bank, span)
+    if reading is None:
+        return
+    yield from setup.model.manoeuvres(parents, measured)
+    yield from setup.model.transitions(parents, measured) if stirs else ()
+    yield from lag_transitions(setup, parents, span, measured)
+    yield from channel.transitions(parents, memory, size)
+
+    # More noise can excuse a fault or a manoeuvre, and then no single change is any better.
+    leader = parents[[0]]
+    if calm := channel.calmed(leader, memory):
+        for name, probability, children, *_ in (
+            Transition("", setup.priors.source_fault, calm.copy()),
+            *wheel_failures(setup, calm, span),
+            *setup.model.manoeuvres(calm, measured[:1], leaps_only=True),
+        ):
+            yield Transition(
+                f"{channel.name} is calm, {name}", probability * setup.priors.recovery, children
+            )
+
+    wait = min(RELOCATION_PERIODS[surprised], state.relocated_at - state.located_at)
+    if reading.channel in setup.sources and state.time - state.relocated_at >= wait:
+        state.relocated_at = state.time
+        yield from start.relocations(setup, state, calm or leader, reading, size)
+
+
+def wheel_failures(setup: Setup, parents: Bank, span: Span) -> Iterator[Transition]:
+    """The wheels' channels often fail together, and a robot off the ground can move any way."""
+    modes = [setup.rates[index].fault for index in span.covered if setup.rates[index].rolls]
+    if not modes:
+        return
+    failures = [("wheels", modes, setup.priors.wheel_fault)]
+    if isinstance(setup.model, Planar):
+        failures.append(("carried", [*modes, setup.model.sliding], setup.priors.sliding))
+    for name, own, probability in failures:
+        children = parents[(parents.modes[:, own] == 0).any(axis=1) & (len(own) > 1)]
+        begun = children.modes[:, own].any()
+        children.modes[:, own] = np.maximum(children.modes[:, own], ONSET)
+        yield Transition(name, math.sqrt(probability) if begun else probability, children)
+    # A wrong sign begins as the speed passes zero, where it cannot be seen.
+    speed = setup.rates[setup.references[FORWARD]].fault
+    children = parents[
+        (parents.modes[:, speed] == 0)
+        & (parents.x[:, VX] ** 2 > SURPRISE * parents.variances[:, VX])
+    ]
+    children.modes[:, speed] = ONSET
+    children.reset(VX, -children.x[:, [VX]], np.square(children.x[:, [VX]] / 4))
+    yield Transition("wheels reversed", setup.priors.wheel_fault, children)
+
+
+def wheel_recovery(setup: Setup, bank: Bank, span: Span) -> Iterator[Transition]:
+    """A brief fault may be over before it has come to lead, and is proved only afterwards."""
+    modes = [setup.rates[index].fault for index in span.covered if setup.rates[index].rolls]
+    failed = np.flatnonzero((bank.modes[:, modes] > 1.0).any(axis=1))
+    if len(failed):
+        child = bank[[failed[bank.log_weight[failed].argmax()]]]
+        child.modes[:, modes] = 0.0
+        yield Transition("wheels recover", setup.priors.recovery, child, margin=6.0)
+
+
+def conclude(setup: Setup, state: State) -> None:
+    """Ends the leader's trial if it has won. A relocation that changes the pose is counted."""
+    bank, leader = state.bank, state.bank.leader()
+    rival = int(np.where(bank.origin == bank.origin[leader], -math.inf, bank.log_weight).argmax())
+    origin = hypotheses.establish(bank)
+    for index, channel in setup.absolutes.items() if origin else ():
+        if origin == hypotheses.origin_of(channel.relocation):
+            x, y, yaw = np.square(setup.layout.minus(bank.x[leader], bank.x[rival])[POSE])
+            var_x, var_y, var_yaw = SURPRISE * bank.variances[[leader, rival], POSE].sum(axis=0)
+            if x + y > var_x + var_y or yaw > var_yaw:
+                memory = state.memories[index] = state.memories[index].relocated()
+                memory.unsettled = setup.priors.calm_time
+                memory.recoveries, memory.moved_by = memory.recoveries + 1, math.sqrt(x + y)

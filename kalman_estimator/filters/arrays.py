@@ -1,0 +1,36 @@
+"""The array types. A leading axis, where there is one, runs over hypotheses."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Complex = NDArray[Any]  # NumPy's annotations lose track of a complex type
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+def transposed(matrices: Array) -> Array:
+    return matrices.swapaxes(-1, -2)
+
+
+def symmetric(matrices: Array) -> Array:
+    return 0.5 * (matrices + transposed(matrices))
+
+
+def semidefinite(matrices: Array) -> Array:
+    """Covariances without the negative eigenvalues that rounding has given their correlations."""
+    sigma = np.sqrt(np.abs(matrices.diagonal(0, -2, -1)))[..., None]
+    scale = sigma * transposed(sigma)
+    values, vectors = np.linalg.eigh(matrices / np.where(scale, scale, 1.0))
+    return np.asarray((vectors * values.clip(0)[..., None, :]) @ transposed(vectors) * scale)
+
+
+def diagonals(matrices: Array) -> Array:
+    """A view that can be written to."""
+    view = matrices.diagonal(0, -2, -1)
+    view.flags.writeable = True
+    return view

@@ -1,1 +1,0 @@
-"""Functions over arrays. NumPy runs them as they are, and Numba compiles the same source."""

@@ -1,0 +1,1 @@
+"""How a body moves, a file for each way."""

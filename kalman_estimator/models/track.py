@@ -1,0 +1,37 @@
+"""Position and speed along the map's x axis. Linear: F = [[1, dt], [0, 1]], B = [dt²/2, dt]ᵀ."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kalman_estimator.config import Config
+from kalman_estimator.filters import kalman
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.bank import Bank
+from kalman_estimator.models.model import FORWARD, MEANS, VX, Drive, Model, Place, X
+
+
+class Track(Model):
+    dimensions = 1
+
+    def free_axes(self, config: Config) -> list[int]:
+        return [FORWARD]
+
+    def displace(self, bank: Bank, drive: Drive) -> None:
+        x, gain = bank.x, self.gains[FORWARD]
+        rolled = x[:, MEANS.start] * drive.dt
+        F = np.zeros((len(x), 1, x.shape[1]))
+        F[:, 0, X], F[:, 0, gain], F[:, 0, MEANS.start] = 1.0, rolled, (1 + x[:, gain]) * drive.dt
+        x[:, X] += (1 + x[:, gain]) * rolled
+        walk = 0.0 if self.textbook else self.priors.position_walk**2
+        Q = walk * np.abs(rolled) * drive.measured[:, FORWARD]
+        kalman.predict(bank.P, slice(X, X + 1), F, Q[:, None, None])
+
+    def locate(self, x: Array, lever: complex, delay: int, age: float = 0.0) -> Place:
+        gain, lead = 1 + x[:, self.gains[FORWARD]], x[:, self.delays[FORWARD]] - x[:, delay] + age
+        H = np.zeros(x.shape, complex)
+        H[:, X], H[:, VX], H[:, self.gains[FORWARD]] = 1.0, gain * lead, x[:, VX] * lead
+        H[:, self.delays[FORWARD]] += gain * x[:, self.steady_speed]
+        H[:, delay] -= gain * x[:, self.steady_speed]
+        position = x[:, X] + gain * x[:, VX] * lead + complex(lever.real)
+        return Place(position, np.zeros(len(x)), H, np.zeros(x.shape))

@@ -1,0 +1,99 @@
+"""Smooths each stretch of a replay alone, and reads the result out at the estimate's times."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from typing import Any
+
+import numpy as np
+
+from kalman_estimator.estimator.output import LOCAL_X, ROW_WIDTH, SIZE, publishable
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.offline.progress import progress_bar
+from kalman_estimator.offline.result import Result, Stretch
+from kalman_estimator.offline.smoothing.ancestry import Progress, smoothed_nodes
+from kalman_estimator.offline.smoothing.hindsight import mend_false_start, mend_reversals
+from kalman_estimator.offline.smoothing.nodes import interpolated
+from kalman_estimator.offline.smoothing.rerun import DivergedError, Rerun
+from kalman_estimator.offline.spool import Spool
+from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.trajectory import POSE, poses_of_rows
+
+ROWS_AT_ONCE = 10_000
+
+
+def smooth(result: Result, warn: Callable[[str], None], quiet: bool = True) -> Table:
+    """Poses at the times of `result.estimate`, from a replay that kept its log."""
+    assert result.log is not None
+    spool = Spool(POSE)
+    for part in parts_of(result.estimate):
+        spool.add(part)
+    poses = spool.table()
+    left = len(poses)
+    with nullcontext() if quiet else progress_bar(left, "rows smoothed") as bar:
+        for stretch, own in with_poses(result.log, poses):
+            left -= improve(result, stretch.readings, own, progress_of(bar, len(own)))
+    if left:
+        warn(
+            f"{left} rows next to a reset of the filter cannot be smoothed, and stay as they were."
+        )
+    return poses
+
+
+def improve(result: Result, readings: Table, poses: Table, progress: Progress) -> int:
+    """Replaces the filter's poses with smoothed ones, up to any overflow. Returns how many."""
+    while len(readings) and len(poses):
+        run = Rerun(result, readings, poses["time"])
+        try:
+            nodes = smoothed_nodes(run, progress)
+        except DivergedError as error:
+            readings, poses = (
+                each[: bisect_left(each["time"], error.time)] for each in (readings, poses)
+            )
+            continue
+        if not len(nodes):
+            break
+        first_heard = readings["time"][np.isin(readings["channel"], run.setup.sources).argmax()]
+        mend_reversals(nodes)
+        mend_false_start(nodes, int(first_heard), run.setup.model.steers)
+        for part in parts_of(poses):
+            rows = rows_at(run.setup, nodes, part["time"])
+            part[:] = poses_of_rows(part["time"], part["lap"][0], rows)
+        return len(poses)
+    return 0
+
+
+def rows_at(setup: Setup, nodes: Table, times: Table) -> Array:
+    """As laid out in `estimator.output`, whose rules for unknown and absent axes they share."""
+    known = nodes["time"]
+    following = np.array([bisect_right(known, time) for time in times])
+    first, last = nodes[np.maximum(following - 1, 0)], nodes[np.minimum(following, len(nodes) - 1)]
+    means, covariances = interpolated(first, last, times, setup.model.steers)
+
+    rows = np.zeros((len(times), ROW_WIDTH))
+    rows[:, :SIZE], rows[:, SIZE:LOCAL_X] = means, covariances.reshape(len(times), -1)
+    for row in rows:
+        publishable(setup.model, row)
+    return rows
+
+
+def with_poses(log: list[Stretch], poses: Table) -> Iterator[tuple[Stretch, Table]]:
+    """Each stretch that has poses, with a view of them."""
+    for stretch, following in zip(log, [*log[1:], None], strict=False):
+        first, end = np.searchsorted(poses["lap"], [stretch.lap, stretch.lap + 1])
+        if following and following.lap == stretch.lap:
+            end = first + np.searchsorted(poses["time"][first:end], following.readings["time"][0])
+        if end > first:
+            yield stretch, poses[first:end]
+        poses = poses[end:]
+
+
+def parts_of(poses: Table) -> Iterator[Table]:
+    return (poses[start : start + ROWS_AT_ONCE] for start in range(0, len(poses), ROWS_AT_ONCE))
+
+
+def progress_of(bar: Any, rows: int) -> Progress:
+    return lambda share: None if bar is None else bar.update(share * rows)

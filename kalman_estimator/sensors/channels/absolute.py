@@ -1,0 +1,156 @@
+"""What positions, ranges and headings share: they tie the robot to the map, and learn their noise.
+
+Each hypothesis has its own white noise, as the logarithm of its ratio to the reported variance.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from kalman_estimator.filters.arrays import Array, Mask, diagonals
+from kalman_estimator.filters.bank import Bank, Transition
+from kalman_estimator.filters.kalman import Innovation
+from kalman_estimator.filters.robust import Likelihood
+from kalman_estimator.models.model import Model
+from kalman_estimator.sensors.channels.channel import NEVER, Channel, Observation, Quantity, Reading
+
+if TYPE_CHECKING:
+    from kalman_estimator.sensors.sensor import Sensor
+
+WHITE_STEP = 2 * math.log(5)  # a leap of the white noise
+FIRST_INFORMATION = 1.0  # about a level that has just been guessed
+LARGEST_NIS = 12.0  # that counts in full towards the noise
+
+
+class Vantage(NamedTuple):
+    """Where and when a reading was made, from the base at the time of the state."""
+
+    lever: complex  # ahead and to the left, in level axes
+    height: float
+    age: float  # s later
+
+
+@dataclass
+class Memory:
+    """What a channel keeps between readings, the same in every hypothesis."""
+
+    latest: Reading | None = None
+    variance: float = 0.0  # of the latest reading, as reported
+    height: float = 0.0  # of the sensor above the base, while the slope is unknown
+    begun: bool = False  # whether its error states have been started
+    parked: bool = False
+    alone: bool = True  # whether no other source has been fused lately
+    branched_at: int = NEVER
+
+    usual: Array | None = None  # its mean levels of white noise and drift,
+    reviews: int = 0  # over so many reviews
+    unsettled: float = 0.0  # s that it has lately spent at an offset
+    offset_for: float = 0.0  # s for which it has been at one now, of which standing counts less
+
+    news_at: int = NEVER  # when it last said anything new,
+    news_place: complex | None = None  # and where the robot was then
+    frozen: bool = False
+
+    fused_at: int = NEVER
+    fused: int = 0
+    outliers: int = 0
+    recoveries: int = 0
+    moved_by: float = 0.0  # m, at the last of those
+    nis: float = 1.0  # recent mean, per axis
+
+    def relocated(self) -> Memory:
+        """A copy without what may have been learned only to excuse the wrong place."""
+        return replace(self)
+
+
+class AbsoluteChannel(Channel):
+    memory_type: ClassVar[type[Memory]] = Memory
+    least_white: ClassVar[float] = 1.0  # learning may shrink the reported σ to this share
+
+    def __init__(self, source: Sensor[Any], quantity: Quantity) -> None:
+        super().__init__(source, quantity)
+        self._sensor, self.delay_sigma = source, source.world.priors.delay
+
+    @property
+    def reports(self) -> bool:
+        """Whether its noise was reported or configured, and is no mere fallback."""
+        return bool(self.settings.sigma or self._sensor.noises[0].last_good)
+
+    def declare(self, model: Model) -> None:
+        super().declare(model)
+        self.relocation = f"{self.name} is right"  # the name of that transition
+        self.white = model.layout.level(f"{self.name} white noise", WHITE_STEP / 2)
+        self.information = model.layout.level(f"{self.name} information", math.inf)
+
+    def white_limits(self, memory: Memory) -> tuple[float, float]:
+        return 2 * math.log(self.least_white), 2 * math.log(1e3)
+
+    def is_news(self, memory: Memory, reading: Reading) -> bool:
+        """Whether the reading adds anything to the last."""
+        return True
+
+    def prepare(self, bank: Bank, memory: Memory, reading: Reading) -> Bank:
+        """Makes the error states fit the reading, before it is fused."""
+        memory.latest, memory.variance = reading, reading.covariance[0]
+        return bank
+
+    def observe(
+        self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
+    ) -> Observation:
+        raise NotImplementedError
+
+    def unobservable(self, bank: Bank, measured: Mask) -> Mask | None:
+        """The states that its update must leave alone."""
+        return self.model.unobservable(bank, measured)
+
+    def white_ratio(self, bank: Bank) -> Array:
+        return np.asarray(np.exp(bank.levels[:, self.white]))
+
+    def drift_variance(self, bank: Bank, memory: Memory) -> float:
+        """Of all that is not white, in the first hypothesis."""
+        return 0.0
+
+    def learn(self, bank: Bank, memory: Memory, found: Innovation, likelihood: Likelihood) -> None:
+        """One step of recursive maximum likelihood for the white noise, by Fisher scoring."""
+        if not (self.adapts and self.priors.noise_memory):
+            return
+        size = found.value.shape[1]
+        share = (
+            diagonals(found.R).sum(axis=1) / diagonals(found.S).sum(axis=1)
+        ) * ~likelihood.outlier
+        information = bank.levels[:, self.information]
+        information += size / 2 * share**2 - information / self.priors.noise_memory
+        score = share * (np.minimum(found.nis, LARGEST_NIS) - size) / 2
+        step = np.minimum(score / (information + FIRST_INFORMATION), 1.0)
+        bank.levels[:, self.white] = (bank.levels[:, self.white] + step).clip(
+            *self.white_limits(memory)
+        )
+
+    def review(self, bank: Bank, memory: Memory) -> None:
+        """Lets its priors follow what has been learned."""
+
+    def calmed(self, leader: Bank, memory: Memory) -> Bank | None:
+        """A copy with the noise that is usual for this sensor, if it now has much more."""
+        return None
+
+    def transitions(self, parents: Bank, memory: Memory, size: float) -> Iterator[Transition]:
+        """`size` is the square of the innovation that they are to explain."""
+        yield from self.recalibrations(parents)
+        if self.adapts:
+            # Upward, it leaps as far as the innovation asks.
+            leap = math.log(size / (memory.variance * self.white_ratio(parents)[0]))
+            for name, step in (("quieter", -WHITE_STEP), ("noisier", max(leap, WHITE_STEP))):
+                children = parents.copy()
+                levels = children.levels[:, self.white] + step
+                children.levels[:, self.white] = levels.clip(*self.white_limits(memory))
+                children.levels[:, self.information] = 0.0
+                probability = self.priors.noise_change * (WHITE_STEP / step) ** 2
+                yield Transition(f"{self.name} {name}", probability, children)
+
+    def relocate(self, bank: Bank, turned: bool) -> None:
+        """Clears its faults in hypotheses that start again from a position source."""

@@ -1,0 +1,107 @@
+"""A channel is one quantity of one sensor, and a reading is its value at one instant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from kalman_estimator.config import Triple
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.bank import Bank, Transition
+from kalman_estimator.filters.blocks import ABSENT, Process
+from kalman_estimator.models.model import Model
+
+if TYPE_CHECKING:
+    from kalman_estimator.sensors.sensor import Source
+
+NEVER = -(2**62)  # ns
+UNMEASURED = 1e6  # in ROS, a variance this large marks an axis that says nothing
+
+
+class Kind(IntEnum):
+    """The first three are also the axes of motion, and those up to HEADING are measurements."""
+
+    SPEED = 0
+    SIDE_SPEED = 1
+    YAW_RATE = 2
+    POSITION = 3
+    DISTANCE = 4
+    HEADING = 5
+    TILT = 6
+    COMMAND = 7
+    SET_POSE = 8
+
+
+class Reading(NamedTuple):
+    time: int  # ns
+    channel: int
+    value: tuple[float, ...]  # z
+    covariance: tuple[float, ...]  # R as reported, row by row; infinite for an unmeasured axis
+    lever: Triple = (0.0, 0.0, 0.0)  # the sensor's place in the body
+    beacon: int = 0
+
+
+class Quantity(NamedTuple):
+    name: str
+    kind: Kind
+    unit: str = ""
+
+
+class Observation(NamedTuple):
+    """A measurement as each hypothesis sees it."""
+
+    innovation: Array  # z − h(x)
+    H: Array
+    R: Array
+
+
+class Channel:
+    def __init__(self, source: Source[Any] | None, quantity: Quantity) -> None:
+        self.source, self.quantity = source, quantity
+        self.name = f"{source.name} {quantity.name}" if source else quantity.name
+        self.delay = ABSENT  # the state that its sensor's channels share
+        self.delay_sigma = 0.0
+        self.calibration: dict[str, int] = {}  # states, by the names that users see
+        self.fault: int | None = None  # its mode
+        self._sigmas: dict[int, float] = {}
+
+    def declare(self, model: Model) -> None:
+        """Adds its states, levels and modes to the model's layout."""
+        self.model, self.priors = model, model.priors
+        self.adapts = not model.textbook and getattr(self.settings, "adapt", False)
+
+    @property
+    def settings(self) -> Any:
+        return self.source and self.source.settings
+
+    def calibrate(
+        self, name: str, sigma: float, limits: tuple[float, float] = (-math.inf, math.inf)
+    ) -> int:
+        """Declares an error state that hardly changes."""
+        process = Process(sigma * (not self.model.textbook), self.priors.calibration_time, limits)
+        state = self.model.layout.state(f"{self.name} {name}", process)
+        if state != ABSENT:
+            self.calibration[name], self._sigmas[state] = state, sigma
+        return state
+
+    def forget_calibration(self, bank: Bank) -> None:
+        for state, sigma in self._sigmas.items():
+            bank.reset(state, 0.0, sigma**2 + np.square(bank.x[:, [state]]))
+        if self.delay != ABSENT:
+            bank.reset(self.delay, 0.0, self.delay_sigma**2)
+
+    def recalibrations(self, parents: Bank) -> Iterator[Transition]:
+        """A calibration may be far beyond its usual σ, or may have changed."""
+        if self._sigmas:
+            children = parents.copy()
+            for state, sigma in self._sigmas.items():
+                children.widen(state, (sigma * self.priors.miscalibration) ** 2)
+            yield Transition(f"{self.name} calibration", self.priors.recalibration, children, True)
+
+
+def seconds(nanoseconds: int) -> float:
+    return nanoseconds * 1e-9

@@ -1,0 +1,67 @@
+"""An absolute yaw: z = yaw + offset + white noise. In the fault mode the offset is free."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from kalman_estimator.filters.bank import ONSET, Bank, Transition, toggled
+from kalman_estimator.filters.blocks import Process, wrapped
+from kalman_estimator.models.model import UNKNOWN_YAW, YAW, Model
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, Memory, Vantage
+from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
+
+if TYPE_CHECKING:
+    from kalman_estimator.sensors.sensor import Sensor
+
+SHORTEST_PERIOD = 90_000_000  # ns: headings that are closer than this share their errors
+
+
+class HeadingChannel(AbsoluteChannel):
+    fault: int
+
+    def __init__(self, source: Sensor[Any], offset: float) -> None:
+        super().__init__(source, Quantity("yaw", Kind.HEADING, "rad"))
+        self._offset_sigma = offset
+
+    def declare(self, model: Model) -> None:
+        super().declare(model)
+        self.offset = self.calibrate("offset", self._offset_sigma)
+        self.error = model.layout.block(f"{self.name} error", 1, Process(angle=True)).start
+        self.fault = model.layout.mode(self.name)
+
+    def is_news(self, memory: Memory, reading: Reading) -> bool:
+        latest = memory.latest
+        return self.model.textbook or not latest or reading.time - latest.time > SHORTEST_PERIOD
+
+    def observe(
+        self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
+    ) -> Observation:
+        x = bank.x
+        place = self.model.locate(x, 0j, self.delay, vantage.age)
+        H = place.H_yaw
+        H[:, self.offset] = H[:, self.error] = 1.0
+        innovation = wrapped(reading.value[0] - place.yaw - x[:, self.offset] - x[:, self.error])
+        R = reading.covariance[0] * self.white_ratio(bank)
+        return Observation(innovation[:, None], H[:, None], R[:, None, None])
+
+    def transitions(self, parents: Bank, memory: Memory, size: float) -> Iterator[Transition]:
+        yield from super().transitions(parents, memory, size)
+        priors = self.priors
+        for begins, children in toggled(parents, self.fault):
+            children.reset(self.error, 0.0, UNKNOWN_YAW * begins)
+            yield Transition(
+                self.name, priors.source_fault if begins else priors.recovery, children
+            )
+        children = parents[parents.modes[:, self.fault] > 0]
+        children.widen(self.error, size)
+        yield Transition(f"{self.name} again", priors.source_fault, children)
+        children = parents.copy()
+        self.relocate(children, turned=False)
+        children.widen(YAW, UNKNOWN_YAW)
+        yield Transition(self.relocation, priors.relocation, children)
+
+    def relocate(self, bank: Bank, turned: bool) -> None:
+        """The robot can face another way only if this sensor is wrong."""
+        bank.modes[:, self.fault] = ONSET * turned
+        bank.reset(self.error, 0.0, UNKNOWN_YAW * turned)

@@ -1,0 +1,81 @@
+"""A speed or a yaw rate: z = (1 + scale) × rate + offset + noise.
+
+One channel of each axis is its reference, and has its scale in the model instead. A hypothesis in
+which a channel is at fault ignores it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from kalman_estimator.filters.arrays import Array, Mask
+from kalman_estimator.filters.bank import Bank, Transition, toggled
+from kalman_estimator.filters.blocks import ABSENT
+from kalman_estimator.models.model import FORWARD, SIDEWAYS, TURN, Model
+from kalman_estimator.sensors.channels.channel import Channel, Quantity
+
+if TYPE_CHECKING:
+    from kalman_estimator.sensors.sensor import Source
+
+SCALES = (-0.7, 4.0)  # beyond these a sensor is broken, not miscalibrated
+RELATIVE = 3.0  # how much wider a scale's prior is, where another sensor soon tells it
+
+
+class RateErrors(NamedTuple):
+    """The priors of one kind of rate sensor."""
+
+    scale: float
+    offset: float
+    delay: float
+    fault: float
+
+
+class RateChannel(Channel):
+    fault: int
+
+    def __init__(
+        self, source: Source[Any], quantity: Quantity, errors: RateErrors, rolls: bool
+    ) -> None:
+        super().__init__(source, quantity)
+        self.axis, self.errors, self.delay_sigma = int(quantity.kind), errors, errors.delay
+        self.rolls = rolls  # whether reading zero means that the robot stands, as with wheels
+        self.is_reference = False
+
+    def declare(self, model: Model) -> None:
+        super().declare(model)
+        sigma = self.errors.scale * (1.0 if self.is_reference else RELATIVE)
+        self.scale = self.calibrate("scale", sigma, SCALES)
+        self.offset = self.calibrate("offset", self.errors.offset)
+        self.fault = model.layout.mode(self.name)
+        if self.is_reference:
+            model.gains[self.axis], model.delays[self.axis] = self.scale, self.delay
+            self.scale = ABSENT
+
+    def trusted(self, bank: Bank) -> Mask:
+        return np.asarray(bank.modes[:, self.fault] == 0)
+
+    def observe(self, x: Array, H: Array, block: slice, lever: tuple[float, ...]) -> Array:
+        """h(x) for the rates or for their means. Writes its Jacobian into H."""
+        own, turn = block.start + self.axis, block.start + TURN
+        gain = 1 + x[:, self.scale]
+        H[:, own], ideal = gain, x[:, own]
+        if swing := {FORWARD: -lever[1], SIDEWAYS: lever[0]}.get(self.axis):
+            H[:, turn], ideal = gain * swing, ideal + swing * x[:, turn]
+        H[:, self.scale], H[:, self.offset] = ideal, 1.0
+        return np.asarray(gain * ideal + x[:, self.offset])
+
+    def transitions(self, parents: Bank, recalibrates: bool) -> Iterator[Transition]:
+        for begins, children in toggled(parents, self.fault):
+            yield Transition(
+                self.name, self.errors.fault if begins else self.priors.recovery, children
+            )
+        if not recalibrates:
+            return
+        trusting = parents[self.trusted(parents)]
+        yield from self.recalibrations(trusting)
+        if self.delay != ABSENT and self.is_reference:
+            self.model.widen_delay(trusting, self.delay, (2 * self.priors.wheel_delay) ** 2)
+            yield Transition(f"delay {self.delay}", self.priors.recalibration, trusting, True)
