@@ -52,7 +52,7 @@ def folder(tmp_path_factory):
     """A planar robot with markup in its names, and another filter's output."""
     folder = tmp_path_factory.mktemp("report")
     beacons = {MARKUP: [-12, -12, 2], "b": [12, -12, 2], "c": [0, 12, 2]}
-    sensors = {"gyro": None, "wheels": {"rate": 10}, "gnss": {"outlier_share": 0.1}}
+    sensors = {"gyro": None, "wheels": {"rate": 10}, "gnss": {"outlier_share": 0.2}}
     robot = {"sensors": sensors | {"uwb": {"beacons": beacons}}}
     records = list(simulate(load_scenario(robot), 20))
     records += [(t, "/other", *rest) for t, topic, *rest in records if "truth" in topic]
