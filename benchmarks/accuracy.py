@@ -41,7 +41,7 @@ MECHANISMS = {
     "process noise levels": ["manoeuvre"],
     "smooth drift": ["smoothing_time"],
     "restart at a new kind of fix": ["new_solution"],
-    "learned agility": ["burst"],
+    "learned manoeuvre size": ["burst"],
     "ZUPT": ["standstill"],
 }
 # Where those that the quick subset does not exercise are needed.
@@ -52,7 +52,7 @@ ALSO = {
     "sideslip and pivot": [("sideslip", 0)],
     "process noise levels": [("one_of_two_sonars", 0)],
     "restart at a new kind of fix": [("rtk_to_float", 0)],
-    "learned agility": [("labyrinth_1", 0)],
+    "learned manoeuvre size": [("labyrinth_1", 0)],
     "ZUPT": [("long_wait", 0)],
 }
 
