@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import (
     ANY_LAP,
@@ -17,7 +18,6 @@ from kalman_estimator.offline.trajectory import (
     laps,
     make_poses,
     moved,
-    wrapped,
 )
 
 CHI_SQUARE_95 = {1: 3.841459, 2: 5.991465}

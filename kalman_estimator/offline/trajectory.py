@@ -9,6 +9,7 @@ import numpy as np
 
 from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.tables import Table
 
 COLUMNS = ("x", "y", "z", "yaw", "vx", "vy", "yaw_rate", "var_x", "cov_xy", "var_y", "var_yaw")
@@ -97,10 +98,6 @@ def drop_unfilled_yaw(poses: Table) -> None:
     """A source of positions leaves every orientation at the identity."""
     if not np.nan_to_num(poses["yaw"]).any():
         poses["yaw"] = math.nan
-
-
-def wrapped(angles: Array) -> Array:
-    return np.asarray(angles - math.tau * np.rint(angles / math.tau))
 
 
 def text_lines(poses: Table, layout: str, columns: Callable[[Table], list[Table]]) -> Iterator[str]:
