@@ -5,9 +5,10 @@ import typing
 
 from kalman_estimator import schema
 from kalman_estimator.config import Config, SensorSettings
-from kalman_estimator.estimator import configuration, history, setup
+from kalman_estimator.estimator import configuration
 from kalman_estimator.sensors import beacon_range
 from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW
+from kalman_estimator.sensors.registry import SENSOR_TYPES, history, setup
 from kalman_estimator.yaml_file import MAX_BYTES
 
 INTRODUCTION = """\
@@ -86,7 +87,7 @@ def table(lines: list[str]) -> str:
 def page() -> str:
     parts = [INTRODUCTION, "## The estimator\n", table(rows(Config))]
     parts += ["## Every sensor\n", table(rows(SensorSettings)), NOISE]
-    for name, sensor in configuration.SENSOR_TYPES.items():
+    for name, sensor in SENSOR_TYPES.items():
         messages = " or ".join(f"`{each.rsplit('/', 1)[1]}`" for each in sensor.message_types)
         models = " and ".join(f"`{each}`" for each in sensor.models)
         parts += [f"### `{name}`\n", f"{sensor.__doc__}\n\nReads {messages}. For {models}.\n"]

@@ -10,22 +10,8 @@ from kalman_estimator import schema
 from kalman_estimator.config import Config, Control, SensorSettings
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.parameter_file import parameter_text, read_parameters
-from kalman_estimator.sensors.beacon_range import BeaconRange
-from kalman_estimator.sensors.gnss import Gnss
-from kalman_estimator.sensors.imu import Imu
-from kalman_estimator.sensors.pose import PoseSensor
-from kalman_estimator.sensors.rangefinder import Rangefinder
-from kalman_estimator.sensors.sensor import Sensor
-from kalman_estimator.sensors.wheel_odometry import WheelOdometry
+from kalman_estimator.sensors.registry import SENSOR_TYPES
 
-SENSOR_TYPES: dict[str, type[Sensor[Any]]] = {
-    "gnss": Gnss,
-    "range": Rangefinder,
-    "beacon_range": BeaconRange,
-    "wheel_odometry": WheelOdometry,
-    "imu": Imu,
-    "pose": PoseSensor,
-}
 MOST_SENSORS = 32
 NODE_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # rclpy's own
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.configuration import SENSOR_TYPES
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import counts
@@ -20,6 +19,7 @@ from kalman_estimator.sensors.channels.channel import NEVER, Channel, Kind, Quan
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name, rotation_of
+from kalman_estimator.sensors.registry import SENSOR_TYPES
 from kalman_estimator.sensors.sensor import FARTHEST, Source, World
 
 CLOCK_JUMP = 1_000_000_000  # ns back that mean a new run, and not a correction of the clock

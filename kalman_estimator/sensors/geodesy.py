@@ -20,6 +20,7 @@ class MapFrame:
     def __init__(self, datum: Triple | None, yaw: float, notices: Notices) -> None:
         self.datum = datum
         self.yaw = yaw
+        self.east = -yaw  # the direction of east in the map, at the latest fix
         self.altitude = datum[2] if datum else 0.0  # the latest that a fix gave
         self._notices = notices
         self._support = CONFIRMATIONS if datum else 0

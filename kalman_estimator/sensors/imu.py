@@ -119,7 +119,7 @@ class Imu(Sensor[ImuSettings]):
             self.warn_once("yaw", "'use_yaw' is set, but a message has no orientation.")
             return []
         variance = self.variance(self.noises[1], claimed[2])
-        yaw = base_yaw(rotation, mount) + self.settings.yaw_offset - self.world.map_frame.yaw
+        yaw = base_yaw(rotation, mount) + self.settings.yaw_offset + self.world.map_frame.east
         return [Reading(time, self.channel + 1, (yaw,), (variance,))] if variance < math.inf else []
 
 

@@ -71,6 +71,7 @@ class Source(Generic[S]):
     """Anything with topics that yield readings: a sensor, or the commands."""
 
     message_types: tuple[str, ...]
+    latched = False  # whether its topic is; the transport finds that out
 
     def __init__(self, name: str, settings: S, world: World, channel: int) -> None:
         self.name, self.settings, self.world = name, settings, world
