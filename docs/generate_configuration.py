@@ -5,10 +5,10 @@ import typing
 
 from kalman_estimator import schema
 from kalman_estimator.config import Config, SensorSettings
-from kalman_estimator.estimator import configuration
+from kalman_estimator.estimator import configuration, history, setup
 from kalman_estimator.sensors import beacon_range
 from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW
-from kalman_estimator.sensors.registry import SENSOR_TYPES, history, setup
+from kalman_estimator.sensors.registry import SENSOR_TYPES
 from kalman_estimator.yaml_file import MAX_BYTES
 
 INTRODUCTION = """\

@@ -38,6 +38,8 @@ class Priors:
     speed_offset: float = setting(0.002, "σ of their offset.", "m/s")
     wheel_turn_scale: float = setting(0.1, "σ of their scale error in yaw rate.")
     wheel_turn_offset: float = setting(0.002, "σ of their offset in yaw rate.", "rad/s")
+    velocity_scale: float = setting(0.01, "σ of the scale error of a twist or an odometry.")
+    velocity_offset: float = setting(0.003, "σ of its offset.", "m/s")
     gyro_scale: float = setting(0.005, "σ of a gyro's scale error.")
     gyro_bias: float = setting(0.005, "σ of its bias.", "rad/s")
     rate_mismatch: float = setting(0.1, "σ by which two sensors of a rate differ, as a share.")
@@ -71,6 +73,7 @@ class Priors:
     # Faults
     wheel_fault: float = setting(2e-3, "Probability that the wheels go wrong.")
     gyro_fault: float = setting(5e-4, "Probability that a gyro goes wrong.")
+    velocity_fault: float = setting(1e-3, "Probability that any other velocity goes wrong.")
     source_fault: float = setting(1e-3, "Probability that a source jumps to an offset.")
     sliding: float = setting(1e-3, "Probability that the robot is moved sideways.")
     recalibration: float = setting(2e-3, "Probability that a calibration is far off.")

@@ -22,6 +22,7 @@ from kalman_estimator.sensors.channels.rate import RateChannel
 
 MOST_STATES = 400
 LONGEST_DELAY = 1.5  # s
+PLACING = (Kind.POSITION, Kind.DISTANCE)
 
 C = TypeVar("C", bound=Channel)
 
@@ -36,7 +37,7 @@ class Setup:
         # A gyro is a better reference than wheels, and the reference of an axis comes first.
         self.rates = dict(sorted(self._of_type(RateChannel).items(), key=lambda it: it[1].rolls))
         self.absolutes = self._of_type(AbsoluteChannel)
-        self.sources = [index for index in self.absolutes if self.kind(index) != Kind.HEADING]
+        self.sources = [index for index in self.absolutes if self.kind(index) in PLACING]
         self.references: dict[int, int] = {}  # by axis
         for index, channel in self.rates.items():
             channel.is_reference = self.references.setdefault(channel.axis, index) == index
@@ -85,7 +86,7 @@ class Setup:
         return {index: each for index, each in enumerate(self.channels) if isinstance(each, wanted)}
 
     def _choose_model(self) -> Model:
-        config, oriented = self.config, len(self.sources) < len(self.absolutes)
+        config, oriented = self.config, Kind.HEADING in map(self.kind, self.absolutes)
         if config.model == "track":
             return Track(self.layout, config, self.priors)
         # Without wheels, only a gyro can follow the direction in which the body must travel.
@@ -106,7 +107,7 @@ class Setup:
         for sensor, first in sensors.items():
             if sensor and sensor is not clock and not self.textbook:
                 # Of several sources, the earliest then sets the filter's time.
-                is_source = first.quantity.kind in (Kind.POSITION, Kind.DISTANCE)
+                is_source = first.quantity.kind in PLACING
                 limits = (0.0 if is_source else -LONGEST_DELAY, LONGEST_DELAY)
                 process = Process(first.delay_sigma, self.priors.calibration_time, limits)
                 state = self.layout.state(f"{sensor.name} delay", process)

@@ -97,13 +97,16 @@ def prepare(setup: Setup, state: State, reading: Reading) -> bool:
     others = (state.memories[each].fused_at for each in setup.sources if each != reading.channel)
     memory.alone = reading.time - max(others, default=NEVER) > COAST
     heard_again = start.remember_range(setup, state, reading)
+    is_velocity = setup.kind(reading.channel) == Kind.VELOCITY
     if state.first_fix and state.first_fix.channel != reading.channel:
         state.first_fix = None
     is_source = reading.channel in setup.sources
     if is_source and (state.first_fix or not state.located):
         return start.start(setup, state, reading, heard_again)
+    if is_velocity and not state.located:
+        return False  # the start would forget the heading, and keep a speed of either sign
     state.bank = channel.prepare(state.bank, memory, reading)
-    if is_source and setup.model.steers:
+    if (is_source or is_velocity) and setup.model.steers:
         state.bank = start.split_lost_headings(state.bank)
     return True
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, diagonals
+from kalman_estimator.filters.arrays import Array, Complex, diagonals
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.models.model import (
     FORWARD,
@@ -58,3 +58,12 @@ class ConstantVelocity(Model):
         H[:, X], H[:, Y], H[:, VX], H[:, VY] = 1.0, 1j, -late, -1j * late
         H[:, delay] -= velocity
         return Place(x[:, X] + 1j * x[:, Y] - velocity * late + arm, yaw, H, H_yaw)
+
+    def velocity(
+        self, x: Array, lever: complex, delay: int, age: float = 0.0
+    ) -> tuple[Complex, Complex]:
+        place, (rates, H_rates) = self.locate(x, 0j, delay, age), self.twist(x)
+        arm = lever * self.oriented * np.exp(1j * place.yaw)
+        H = H_rates[:, FORWARD] + 1j * (H_rates[:, SIDEWAYS] + arm[:, None] * H_rates[:, TURN])
+        H -= (arm * rates[:, TURN])[:, None] * place.H_yaw
+        return rates[:, FORWARD] + 1j * (rates[:, SIDEWAYS] + arm * rates[:, TURN]), H

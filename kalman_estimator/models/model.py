@@ -91,6 +91,12 @@ class Model:
         """Where a point on the body was, as long before `age` as the state `delay` says."""
         raise NotImplementedError
 
+    def velocity(
+        self, x: Array, lever: complex, delay: int, age: float = 0.0
+    ) -> tuple[Complex, Complex]:
+        """That point's velocity in the map, and its Jacobian."""
+        raise NotImplementedError
+
     def retune(self, config: Config) -> None:
         noise = config.process_noise
         sigmas = [noise.acceleration, noise.acceleration, noise.angular_acceleration]

@@ -9,7 +9,7 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, Mask, diagonals
+from kalman_estimator.filters.arrays import Array, Complex, Mask, diagonals
 from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import Layout, Process
 from kalman_estimator.models.model import (
@@ -157,6 +157,23 @@ class Planar(Model):
         H[:, speed_delay] += per_lead
         H[:, delay] -= per_lead
         return Place(x[:, X] + 1j * x[:, Y] + travel + arm, yaw, H, H_yaw)
+
+    def velocity(
+        self, x: Array, lever: complex, delay: int, age: float = 0.0
+    ) -> tuple[Complex, Complex]:
+        place, (rates, H_rates) = self.locate(x, 0j, delay, age), self.twist(x)
+        speed_delay, gained, speed = self.delays[FORWARD], x[:, self.acceleration], x[:, MEAN_VX]
+        lead, turn = x[:, speed_delay] - x[:, delay] + age, 1j * rates[:, TURN]
+        arm = lever + self.slip_arm(x)
+        in_body = rates[:, FORWARD] + gained * lead + 1j * rates[:, SIDEWAYS] + turn * arm
+        H = H_rates[:, FORWARD] + 1j * (H_rates[:, SIDEWAYS] + arm[:, None] * H_rates[:, TURN])
+        H[:, self.acceleration], H[:, self.pivot] = lead, turn
+        H[:, self.sideslip] = -turn * speed * np.abs(speed)
+        H[:, MEAN_VX] = -2 * turn * x[:, self.sideslip] * np.abs(speed)
+        H[:, speed_delay] += gained
+        H[:, delay] -= gained
+        heading = np.exp(1j * place.yaw)
+        return heading * in_body, heading[:, None] * (H + 1j * in_body[:, None] * place.H_yaw)
 
     def transitions(self, parents: Bank, measured: Mask) -> Iterator[Transition]:
         priors = self.priors

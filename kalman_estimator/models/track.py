@@ -6,7 +6,7 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, Complex
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.models.model import FORWARD, MEANS, VX, Drive, Model, Place, X
 
@@ -35,3 +35,9 @@ class Track(Model):
         H[:, delay] -= gain * x[:, self.steady_speed]
         position = x[:, X] + gain * x[:, VX] * lead + complex(lever.real)
         return Place(position, np.zeros(len(x)), H, np.zeros(x.shape))
+
+    def velocity(
+        self, x: Array, lever: complex, delay: int, age: float = 0.0
+    ) -> tuple[Complex, Complex]:
+        rates, H = self.twist(x)
+        return rates[:, FORWARD] + 0j, H[:, FORWARD] + 0j

@@ -20,10 +20,11 @@ Table = NDArray[Any]
 VALUES = ("value", "value_y", *(f"value_{index}" for index in range(2, 7)))
 COVARIANCES = ("variance", "cov_xy", "cov_yx", "variance_y")
 LEVER = ("lever_x", "lever_y", "lever_z")
+YAW = ("cov_x_yaw", "cov_y_yaw", "variance_yaw", "yaw")
 # A reading's tuples are padded, and `values` and `covariances` give their true lengths.
 READING = np.dtype(
     [(name, np.int64) for name in ("time", "channel", "beacon", "values", "covariances")]
-    + [(name, np.float64) for name in (*VALUES, *COVARIANCES, *LEVER)]
+    + [(name, np.float64) for name in (*VALUES, *COVARIANCES, *LEVER, *YAW)]
 )
 # What there was nothing to compare with is NaN.
 OUTCOME = np.dtype(
@@ -47,8 +48,10 @@ def table_of_readings(readings: Iterable[Reading]) -> Table:
             *R,
             *NO_COVARIANCES[len(R) :],
             *lever,
+            *(with_yaw or (0.0, 0.0, 0.0)),
+            yaw,
         )
-        for time, channel, z, R, lever, beacon in readings
+        for time, channel, z, R, lever, beacon, with_yaw, yaw in readings
     )
     return to_table(rows, READING)
 
@@ -60,7 +63,8 @@ def readings_of_table(table: Table) -> Iterator[Reading]:
         time, channel, beacon, values, covariances = row[:first_value]
         z = row[first_value : first_value + values]
         R = row[first_covariance : first_covariance + covariances]
-        yield Reading(time, channel, z, R, row[-len(LEVER) :], beacon)
+        lever, with_yaw, yaw = row[-7:-4], row[-4:-1], row[-1]
+        yield Reading(time, channel, z, R, lever, beacon, with_yaw if any(with_yaw) else (), yaw)
 
 
 def table_of_outcomes(outcomes: Iterable[Outcome]) -> Table:

@@ -95,3 +95,11 @@ def test_rates(setup, bank, block):
 
 def test_the_published_twist(setup, bank):
     assert_is_derivative(bank, lambda bank: [each[0] for each in setup.model.twist(bank.x)])
+
+
+def test_the_velocity_of_a_point(setup, bank):
+    def velocity(bank):
+        value, H = setup.model.velocity(bank.x, 0.7 - 0.4j, setup.channels[0].delay, 0.05)
+        return np.array([value[0].real, value[0].imag]), np.array([H[0].real, H[0].imag])
+
+    assert_is_derivative(bank, velocity)

@@ -30,10 +30,11 @@ class Kind(IntEnum):
     YAW_RATE = 2
     POSITION = 3
     DISTANCE = 4
-    HEADING = 5
-    TILT = 6
-    COMMAND = 7
-    SET_POSE = 8
+    VELOCITY = 5
+    HEADING = 6
+    TILT = 7
+    COMMAND = 8
+    SET_POSE = 9
 
 
 class Reading(NamedTuple):
@@ -43,6 +44,10 @@ class Reading(NamedTuple):
     covariance: tuple[float, ...]  # R as reported, row by row; infinite for an unmeasured axis
     lever: Triple = (0.0, 0.0, 0.0)  # the sensor's place in the body
     beacon: int = 0
+    # Of a position whose message's yaw is fused too: cov(x, yaw), cov(y, yaw) and var(yaw), and
+    # that yaw as its own channel gets it.
+    yaw_covariance: tuple[float, ...] = ()
+    yaw: float = 0.0
 
 
 class Quantity(NamedTuple):

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kalman_estimator.filters.arrays import diagonals
+from kalman_estimator.filters.arrays import diagonals, transposed
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.filters.blocks import ABSENT, Process
 from kalman_estimator.models.model import Model, X, planar_rows
 from kalman_estimator.sensors.channels.absolute import WHITE_STEP, AbsoluteChannel, Memory, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading, seconds
 from kalman_estimator.sensors.channels.drift import Drift
+from kalman_estimator.sensors.channels.heading import HeadingChannel
 
 if TYPE_CHECKING:
     from kalman_estimator.sensors.sensor import Sensor
@@ -91,6 +92,8 @@ class PositionChannel(AbsoluteChannel):
             # An extrapolation misses the acceleration, and over a delay alike in many readings.
             late = 3 * np.square(x[:, self.delay]) + vantage.age**2
             diagonals(R)[:] += np.square(self.priors.acceleration * late)[:, None]
+        if reading.yaw_covariance and math.inf not in reading.covariance:
+            return self._given_yaw(bank, reading, vantage, Observation(innovation, H, R))
         if math.inf in reading.covariance:
             axis = slice(1, 2) if reading.covariance[0] == math.inf else slice(0, 1)
             return Observation(innovation[:, axis], H[:, axis], R[:, axis, axis])
@@ -152,6 +155,24 @@ class PositionChannel(AbsoluteChannel):
         self._clear_offset(bank)
         for block in (self.drift.states, self.drift.bias):
             bank.reset(block, 0.0, bank.stationary[:, block])
+
+    def _given_yaw(
+        self, bank: Bank, reading: Reading, vantage: Vantage, own: Observation
+    ) -> Observation:
+        """Takes out the noise that it shares with its message's yaw, which is fused next."""
+        heading = self._sensor.channels[-1]
+        assert isinstance(heading, HeadingChannel)
+        *cross, variance = reading.yaw_covariance
+        yaw = reading._replace(value=(reading.yaw,), covariance=(variance,))
+        innovation, H, R = heading.observe(bank, Memory(), yaw, vantage)
+        ratios = np.sqrt(self.white_ratio(bank) * heading.white_ratio(bank))
+        shared = ratios[:, None, None] * np.array(cross)[:, None]
+        gain = shared / R
+        return Observation(
+            own.innovation - gain[:, :, 0] * innovation,
+            own.H - gain * H,
+            own.R - gain * transposed(shared),
+        )
 
     def _clear_offset(self, bank: Bank) -> None:
         bank.modes[:, self.fault] = 0.0

@@ -1,0 +1,54 @@
+"""A velocity in the map, as from Doppler: z = the sensor's velocity + white noise.
+
+A hypothesis in which it is at fault takes its noise to be as large as any speed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from kalman_estimator.filters.arrays import diagonals
+from kalman_estimator.filters.bank import Bank, Transition, toggled
+from kalman_estimator.models.model import Model, planar_rows
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, Memory, Vantage
+from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
+
+if TYPE_CHECKING:
+    from kalman_estimator.sensors.sensor import Sensor
+
+
+class VelocityChannel(AbsoluteChannel):
+    least_white = 0.1
+    fault: int
+
+    def __init__(self, source: Sensor[Any]) -> None:
+        super().__init__(source, Quantity("velocity", Kind.VELOCITY, "m/s"))
+
+    def declare(self, model: Model) -> None:
+        super().declare(model)
+        self.fault = model.layout.mode(self.name)
+
+    def observe(
+        self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
+    ) -> Observation:
+        size = len(reading.value)
+        velocity, H = self.model.velocity(bank.x, vantage.lever, self.delay, vantage.age)
+        innovation = reading.value - planar_rows(velocity[:, None])[:, :size, 0]
+        R = self.white_ratio(bank)[:, None, None] * np.reshape(reading.covariance, (size, size))
+        if not self.model.textbook:
+            unseen = np.square(self.priors.acceleration * vantage.age)
+            useless = np.square(np.abs(velocity)) + np.square(reading.value).sum()
+            diagonals(R)[:] += (unseen + useless * (bank.modes[:, self.fault] > 0))[:, None]
+        return Observation(innovation, planar_rows(H)[:, :size].copy(), R)
+
+    def transitions(self, parents: Bank, memory: Memory, size: float) -> Iterator[Transition]:
+        yield from super().transitions(parents, memory, size)
+        for begins, children in toggled(parents, self.fault):
+            odds = self.priors.velocity_fault if begins else self.priors.recovery
+            yield Transition(self.name, odds, children)
+
+    def relocate(self, bank: Bank, turned: bool) -> None:
+        bank.modes[:, self.fault] = 0.0
