@@ -34,9 +34,13 @@ class Feed:
         self._recent: deque[Any] = deque(maxlen=REMEMBERED)  # messages, the latest first
         self._stamps: deque[int] = deque(maxlen=REMEMBERED)
         self._newest = NEVER
+        self._stepped = 0  # ns of the clock's forward steps that its stamps have made too
 
-    def read(self, message: Any, arrival: int) -> list[Reading]:
-        """The message's readings, or none if it is refused."""
+    def read(self, message: Any, arrival: int, stepped: int = 0) -> list[Reading]:
+        """The message's readings, or none if it is refused.
+
+        `arrival` and the readings are in steady time, which the clock is `stepped` ahead of.
+        """
         self.received += 1
         if self.heard_at != NEVER:
             gain = SMOOTHING if self.received > SETTLED else 1 / (self.received - 1)
@@ -49,7 +53,7 @@ class Feed:
             if stamp and self._repeats(stamp, message):
                 self.refuse("repeated")
                 return []
-            time = self.guard.time_of(stamp, arrival)
+            time = self.guard.time_of(stamp and self._steady(stamp, arrival, stepped), arrival)
             if self.guard.trouble:
                 self.restamped += 1
                 self._tell("clock", f"its stamps {self.guard.trouble}, so arrival times are used.")
@@ -67,6 +71,14 @@ class Feed:
         detail = f": {detail}" if detail else ""
         level = OK if reason == "repeated" else WARN
         self._tell(reason, f"dropped a message because {REASONS[reason]}{detail}.", level)
+
+    def _steady(self, stamp: int, arrival: int, stepped: int) -> int:
+        """A message that was on its way, or comes from another computer, has missed a step."""
+        if stepped != self._stepped:
+            ahead = stamp - arrival + round(self.guard.lag)
+            if abs(ahead - stepped) < abs(ahead - self._stepped):
+                self._stepped = stepped
+        return stamp - self._stepped
 
     def _repeats(self, stamp: int, message: Any) -> bool:
         """Asked before the clock is, to which a run of repeats would look like a jump."""

@@ -12,6 +12,7 @@ from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import counts
 from kalman_estimator.estimator.start import pose_reading
+from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import ERROR, OK, WARN, Notices
 from kalman_estimator.priors import Priors
@@ -26,7 +27,10 @@ CLOCK_JUMP = 1_000_000_000  # ns back that mean a new run, and not a correction 
 
 
 class Fusion:
-    """Messages go to `receive`, and `tick` gives the estimate. Times are ns on one clock."""
+    """Messages go to `receive`, and `tick` gives the estimate. Times are ns on one clock.
+
+    The engine and the feeds run on steady time, which is that clock less its forward steps.
+    """
 
     def __init__(self, config: Config, priors: Priors | None = None) -> None:
         self.config, priors = config, priors or Priors()
@@ -51,11 +55,12 @@ class Fusion:
         )
         self.resets = 0
         self.heard = False  # whether any reading has come since the last reset
-        self._now = self._ticked_at = NEVER
+        self.steps = ClockSteps()
+        self._now = self._ticked_at = NEVER  # in steady time
 
     def receive(self, feed: Feed, message: Any, arrival: int) -> None:
         self.follow_clock(arrival)
-        if readings := feed.read(message, arrival):
+        if readings := feed.read(message, self.steady(arrival), self.steps.total):
             self.heard = True
             self.engine.add(readings, self._now)
 
@@ -72,30 +77,45 @@ class Fusion:
     def due(self, now: int) -> bool:
         """Whether there is something to estimate from, and `now` is later than the last tick."""
         self.follow_clock(now)
-        if not self.heard or now <= self._ticked_at:
+        if not self.heard or self.steady(now) <= self._ticked_at:
             return False
-        self._ticked_at = now
+        self._ticked_at = self.steady(now)
         return True
 
     def tick(self, now: int) -> Array | None:
         """The estimate, as a row of `estimator.output`. Its pose holds only if it says LOCATED."""
         if not self.due(now):
             return None
-        row = self.engine.estimate(now)
+        row = self.engine.estimate(self.steady(now))
         if not math.isfinite(row.sum()):
             self.reset("its numbers overflowed", ERROR)
             return None
         return row
 
     def follow_clock(self, now: int) -> None:
-        self.notices.now = now
-        if now > self._now:
-            self._now = now
-        elif now < self._now - CLOCK_JUMP:
-            self.reset(f"the clock jumped back by {(self._now - now) / 1e9:.1f} s", WARN)
-            self._now, self._ticked_at = now, NEVER
+        self.notices.now, steady = now, self.steady(now)
+        if steady > self._now:
+            self._now = steady
+        elif steady < self._now - CLOCK_JUMP:
+            self.reset(f"the clock jumped back by {(self._now - steady) / 1e9:.1f} s", WARN)
+            self._now, self._ticked_at, self.steps = now, NEVER, ClockSteps()
             for feed in self.feeds:
                 feed.restart_clock()
+
+    def clock_stepped(self, nanoseconds: int) -> None:
+        """The clock was set forward, while no time passed. `follow_clock` sees a step back.
+
+        Call it between the last time from before the step and the first from after it.
+        """
+        if nanoseconds > 0:
+            self.steps = self.steps.with_step(self._now + self.steps.total, nanoseconds)
+            self.notices.now += nanoseconds
+            text = f"The clock was set forward by {nanoseconds / 1e9:.1f} s. That is not motion."
+            self.notices.say(OK, text)
+
+    def steady(self, now: int) -> int:
+        """The engine's time for a reading of the clock since its last step."""
+        return now - self.steps.total
 
     def reset(self, why: str = "it was asked to", level: int = OK) -> None:
         """Forgets the estimate and all that was learned. The datum and mountings stay."""
@@ -121,7 +141,8 @@ class Fusion:
         yaw_sigma = math.sqrt(min(claimed[35], 10.0)) if claimed[35] > 0 else usual.yaw
         self.follow_clock(now)
         channel = len(self.engine.quantities) - 1
-        self.engine.add([pose_reading(now, channel, pose, position_sigma, yaw_sigma)], self._now)
+        reading = pose_reading(self.steady(now), channel, pose, position_sigma, yaw_sigma)
+        self.engine.add([reading], self._now)
         self.heard = True
         self.notices.say(OK, "The pose is set to x {:.2f}, y {:.2f}, yaw {:.2f}.".format(*pose))
 

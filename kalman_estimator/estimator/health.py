@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from kalman_estimator.estimator.fault_reports import FaultReport, fault_reports, miscalibrations
@@ -14,7 +15,6 @@ from kalman_estimator.estimator.output import KNOWN_YAW, YAW
 from kalman_estimator.estimator.reckoning import TURN_COAST
 from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.sensors.channels.channel import NEVER, Kind, seconds
-from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.sensor import REASONS, Source
 
 SILENCE = 2.0  # s, or five periods if that is longer
@@ -95,16 +95,16 @@ class Watch:
             fusion.notices.once((name, key), f"{name}: {text}.")
 
     def _tell_faults(self, faults: list[FaultReport]) -> None:
-        notices, told = self._fusion.notices, self._faults
+        notices, told, steady = self._fusion.notices, self._faults, self._fusion.steps.to_steady
         self._faults = {(each.subject, each.text, each.start): each.is_on for each in faults}
         for fault in faults:
             key = fault.subject, fault.text
             if (*key, fault.start) not in told:
-                ago = seconds(notices.now - fault.start)
+                ago = seconds(steady(notices.now) - steady(fault.start))
                 text = f"{fault.subject}: {fault.text}, since {ago:.0f} s ago."
                 notices.throttled(key, text)
             if not fault.is_on and told.get((*key, fault.start), True):
-                lasted = seconds(fault.end - fault.start)
+                lasted = seconds(steady(fault.end) - steady(fault.start))
                 text = f"{fault.subject}: back to normal, after {lasted:.0f} s of {fault.kind}."
                 notices.throttled((*key, "over"), text, OK)
 
@@ -115,7 +115,7 @@ class Watch:
 
 
 def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth:
-    engine = fusion.engine
+    engine, now = fusion.engine, fusion.steady(now)
     feeds = [feed for feed in fusion.feeds if feed.source is source]
     channels = range(source.channel, source.channel + len(source.channels))
     found = {
@@ -134,14 +134,13 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     latest = max(feeds, key=lambda feed: feed.heard_at)
     silent = seconds(now - latest.heard_at)
     patience = max(SILENCE, 5 * seconds(round(latest.period)))
-    faults = fault_reports(engine, channels, source.name)
+    faults = faults_of(fusion, channels, source.name)
     used = [fused_at(engine, channel) for channel in channels[: len(found)]]
     unused = seconds(now - max(used, default=now)) - latest.guard.lag / 1e9
     if latest.heard_at == NEVER:
         level, summary = WARN, f"no message yet on {latest.topic}"
     elif silent > patience:
-        # Commands stop whenever the robot is not being driven.
-        level, summary = OK if isinstance(source, Commands) else ERROR, f"silent for {silent:.0f} s"
+        level, summary = OK if source.intermittent else ERROR, f"silent for {silent:.0f} s"
     elif on := [f"{each.text} ({each.probability:.0%})" for each in faults if each.is_on]:
         level, summary = WARN, "; ".join(on)
     elif unused > patience:
@@ -165,6 +164,15 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     )
 
 
+def faults_of(fusion: Fusion, channels: Collection[int], subject: str) -> list[FaultReport]:
+    """With their times as the clock read them."""
+    clock = fusion.steps.to_clock
+    return [
+        each._replace(start=clock(each.start), end=clock(each.end))
+        for each in fault_reports(fusion.engine, channels, subject)
+    ]
+
+
 def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:
     state = fusion.engine.state
     if feed.last_refusal:
@@ -177,7 +185,7 @@ def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:
 
 
 def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> FilterHealth:
-    engine = fusion.engine
+    engine, now = fusion.engine, fusion.steady(now)
     state, setup = engine.state, engine.setup
     placing = {
         source.name
@@ -190,7 +198,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
     speeds = [index for index in setup.rates if setup.kind(index) == Kind.SPEED]
     measured_at = max([state.measured_at, *(fused_at(engine, index) for index in speeds)])
     known = bool(engine.summary.covariance[YAW, YAW] < KNOWN_YAW)
-    faults = fault_reports(engine, [MOTION], "motion")
+    faults = faults_of(fusion, [MOTION], "motion")
     in_use = [each for each in sensors if each.level == OK and each.name in placing]
     if not located:
         wanted = [each for each in sensors if each.name in placing] or sensors

@@ -28,6 +28,10 @@ class Commands(Source[Control]):
         super().__init__(name, settings, world, channel)
         self.message_types = MESSAGE_TYPES[settings.type]
 
+    @property
+    def intermittent(self) -> bool:
+        return True  # commands stop whenever the robot is not being driven
+
     def topics(self) -> list[str]:
         return [self.settings.topic] if self.settings.topic else []
 

@@ -30,6 +30,9 @@ class PoseSettings(DriftingSettings):
         at_least=LEAST_SIGMA,
         live=True,
     )
+    intermittent: bool | None = setting(
+        None, "Silence is normal, as with AMCL on a parked robot. Default: if the topic is latched."
+    )
 
 
 class PoseSensor(Sensor[PoseSettings]):
@@ -51,6 +54,10 @@ class PoseSensor(Sensor[PoseSettings]):
             raise InputError(f"'sensors.{name}.axes' leaves nothing to fuse. List x, y or yaw.")
         self._has_position = self._axes != {"yaw"}
         super().__init__(name, settings, world, channel)
+
+    @property
+    def intermittent(self) -> bool:
+        return self.latched if self.settings.intermittent is None else self.settings.intermittent
 
     def make_channels(self) -> list[Channel]:
         positions: list[Channel] = [PositionChannel(self)] * self._has_position

@@ -81,6 +81,11 @@ class Source(Generic[S]):
     def channels(self) -> list[Channel]:
         return self.make_channels()
 
+    @property
+    def intermittent(self) -> bool:
+        """Whether its silence is normal."""
+        return False
+
     def topics(self) -> list[str]:
         raise NotImplementedError
 
