@@ -93,8 +93,8 @@ class Config:
     map_frame: str = setting("map", "The frame fixed to the world.")
     odom_frame: str = setting("odom", "The frame that drifts but never jumps.")
     base_frame: str = setting("base_link", "The robot's frame.")
-    publish_tf: Literal["map", "both", "none"] = setting(
-        "map", "`map` broadcasts map→odom; `both` adds odom→base."
+    publish_tf: Literal["map", "odom", "both", "none"] = setting(
+        "map", "`map` broadcasts map→odom, `odom` broadcasts odom→base, and `both` does both."
     )
     transform_tolerance: float = setting(
         0.1, "Post-dates map→odom by this much.", "s", at_least=0, at_most=10

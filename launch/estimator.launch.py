@@ -21,7 +21,9 @@ def generate_launch_description() -> LaunchDescription:
             ),
             override("use_sim_time", "Follow /clock", SWITCH),
             override("autostart", "Start without a lifecycle manager", SWITCH),
-            override("publish_tf", "The transforms to broadcast", ["", "map", "both", "none"]),
+            override(
+                "publish_tf", "The transforms to broadcast", ["", "map", "odom", "both", "none"]
+            ),
             OpaqueFunction(function=estimator),
         ]
     )

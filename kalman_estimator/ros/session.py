@@ -23,6 +23,11 @@ from kalman_estimator.ros.monitor import Monitor
 from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter, local_covariance
 from kalman_estimator.ros.planar import Pose
 from kalman_estimator.ros.transforms import Transforms
+from kalman_estimator.sensors.channels.channel import Kind
+
+
+def gives_position(fusion: Fusion) -> bool:
+    return any(each.kind in (Kind.POSITION, Kind.DISTANCE) for each in fusion.engine.quantities)
 
 
 class Session:
@@ -38,6 +43,8 @@ class Session:
         self._local = endpoints.publisher(Odometry, "odometry/local")
         self._in_map = OdometryWriter(config.map_frame, config.base_frame)
         self._in_odom = OdometryWriter(config.odom_frame, config.base_frame)
+        # The map is then someone else's, such as AMCL's, and so is `initialpose`.
+        self._mapless = config.publish_tf == "odom" and not gives_position(fusion)
         self._globe = Globe(fusion, endpoints, log)
         self._monitor = Monitor(fusion, endpoints, log)
 
@@ -49,7 +56,10 @@ class Session:
         except ImportError:
             log.once("tf2_msgs", TF_IS_OFF)
         self._inputs = [Input(feed, endpoints, self._inbox, self._receive) for feed in fusion.feeds]
-        endpoints.subscription(PoseWithCovarianceStamped, "initialpose", self._place, tolerant(1))
+        if not self._mapless:
+            endpoints.subscription(
+                PoseWithCovarianceStamped, "initialpose", self._place, tolerant(1)
+            )
         endpoints.service(Trigger, "~/reset", self._reset)
         self._timer = endpoints.timer(period, self._tick)
         log.relay(fusion.notices)
@@ -106,7 +116,9 @@ class Session:
             return
         if self._transforms:  # first, so that whoever gets the odometry can transform it
             self._transforms.broadcast(now, in_map, in_odom)
-        if in_map is not None:
+        if self._mapless:
+            self._filtered.publish(self._in_odom.write(now, in_odom, local_covariance(row), row))
+        elif in_map is not None:
             self._filtered.publish(self._in_map.write(now, in_map, row[POSE_IN_ROW], row))
             self._globe.publish(now, row)
         if self._local.get_subscription_count() and (not self._follower or self._follower.ready):

@@ -28,9 +28,9 @@ class Transforms:
         self._to_odom = Link(config.map_frame, config.odom_frame)
         self._to_base = Link(config.odom_frame, config.base_frame)
         self._tolerance = round(config.transform_tolerance * NS_PER_S)
-        self._odom = frame_name(config.odom_frame)
+        self._odom, self._base = frame_name(config.odom_frame), frame_name(config.base_frame)
         links = [(config.map_frame, config.odom_frame), (config.odom_frame, config.base_frame)]
-        ours = {"none": [], "map": links[:1], "both": links}[config.publish_tf]
+        ours = {"none": [], "map": links[:1], "odom": links[1:], "both": links}[config.publish_tf]
         self._ours = {frame_name(child): frame_name(parent) for parent, child in ours}
         self._names = [name.encode() for name in self._ours]
         self._sent: OrderedDict[bytes, None] = OrderedDict()
@@ -44,11 +44,11 @@ class Transforms:
 
     def broadcast(self, now: int, in_map: Pose | None, in_odom: Pose) -> None:
         links = []
-        if in_map is not None and self._ours:
+        if in_map is not None and self._odom in self._ours:
             links.append(
                 (self._to_odom, now + self._tolerance, (in_map @ in_odom.inverse()).spatial())
             )
-        if self._fusion.config.publish_tf == "both":
+        if self._base in self._ours:
             links.append((self._to_base, now, in_odom.spatial()))
         if links:
             # TF names no sender, so its very bytes are how we know our own message again.
@@ -90,7 +90,8 @@ class Transforms:
 
     def _describe_rival(self, parent: str, child: str, static: bool) -> str:
         ours = self._ours[child]
-        fix = f"Stop it, or set publish_tf: {'none' if child == self._odom else 'map'}."
+        other_link = "odom" if child == self._odom else "map"
+        fix = f"Stop it, or set publish_tf: {other_link if len(self._ours) > 1 else 'none'}."
         if parent != ours and child != self._odom:
             fix = f"Set base_frame: {parent}."
         return (

@@ -5,9 +5,10 @@ import sys
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, TransformStamped
 from nav_msgs.msg import Odometry
-from support.ros_bench import DATUM, STEP, planar, records, stamp_ns, stamped
+from std_srvs.srv import Trigger
+from support.ros_bench import DATUM, STEP, WHEELS, planar, records, stamp_ns, stamped
 
 from kalman_estimator.sim import START_NS
 
@@ -143,6 +144,42 @@ def test_with_both_the_chain_gives_the_estimate_and_only_map_to_odom_jumps(bench
     assert "Someone else" not in bench.diagnostics()["filter"].message
 
 
+def test_with_odom_and_no_position_the_estimate_is_the_transform_and_never_jumps(bench, heard):
+    bench.estimator(publish_tf="odom", sensors={"wheels": WHEELS})
+    drive = records(2.0, CIRCLE, wheels=EXACT)
+    bench.play(drive[:15])
+    # These two are AMCL's business.
+    bench.send("/tf", tf("map", "odom", matrix((30, 0, 1.0)), bench.now))
+    guess = stamped(PoseWithCovarianceStamped(), bench.now, "map")
+    guess.pose.pose.position.x = 30.0
+    bench.send("initialpose", guess)
+    assert bench.call(Trigger, "kalman_estimator/reset").success
+    bench.play(drive[15:])
+
+    to_base, filtered = links(heard["/tf"], "odom", "base_link"), poses(heard["odometry/filtered"])
+    assert {each.header.frame_id for each in heard["odometry/filtered"]} == {"odom"}
+    assert len(links(heard["/tf"], "map", "odom")) == 1
+    assert list(to_base) == list(filtered)
+    for t, pose in wheel_poses(drive).items():
+        if t in filtered:
+            assert to_base[t] == pytest.approx(filtered[t])
+            assert to_base[t] == pytest.approx(pose, abs=0.2)  # of 3 m
+    assert max(filtered) == bench.now
+    assert "Someone else" not in bench.diagnostics()["filter"].message
+    assert "The pose is set" not in bench.log()
+
+
+def test_with_odom_and_fixes_the_estimate_is_in_the_map_and_the_transform_is_not(bench, heard):
+    bench.estimator(publish_tf="odom", datum=DATUM)
+    bench.play(records(1.0, CIRCLE, gnss={"offset": [60, 0, 0]}))
+    last = heard["odometry/filtered"][-1]
+    assert last.header.frame_id == "map" and last.pose.pose.position.x > 55
+    assert not links(heard["/tf"], "map", "odom")
+    to_base = links(heard["/tf"], "odom", "base_link")[stamp_ns(last)]
+    assert to_base == pytest.approx(poses(heard["odometry/local"])[stamp_ns(last)])
+    assert to_base[0, 2] < 2
+
+
 def test_with_none_it_leaves_tf_alone_but_still_gives_both_estimates(bench, heard):
     bench.estimator(publish_tf="none")
     bench.play(records(0.5))
@@ -156,6 +193,8 @@ def test_with_none_it_leaves_tf_alone_but_still_gives_both_estimates(bench, hear
         ("map", "/tf", "map", "odom", "set publish_tf: none"),
         ("map", "/tf_static", "/map", "/odom", "set publish_tf: none"),
         ("both", "/tf", "odom", "base_link", "set publish_tf: map"),
+        ("both", "/tf", "map", "odom", "set publish_tf: odom"),
+        ("odom", "/tf", "odom", "base_link", "set publish_tf: none"),
         ("both", "/tf_static", "base_footprint", "base_link", "Set base_frame: base_footprint"),
     ],
 )
