@@ -1,4 +1,4 @@
-"""Imu: a yaw rate, the tilt of the ground, and an absolute yaw if asked for."""
+"""Imu: a yaw rate, the tilt of the ground, and the orientation's yaw if asked for."""
 
 from __future__ import annotations
 
@@ -6,22 +6,36 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
+import numpy as np
+
+from kalman_estimator.config import LEAST_SIGMA, Triple
+from kalman_estimator.notices import OK
 from kalman_estimator.schema import setting
+from kalman_estimator.sensors.body_rates import QUANTITIES, weighted, weights_along
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances
 from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
-from kalman_estimator.sensors.mounts import Mount, base_yaw, rotation_of
+from kalman_estimator.sensors.increments import ORIGIN, Increments, Pose
+from kalman_estimator.sensors.mounts import UNTURNED, Mount
+from kalman_estimator.sensors.orientation import (
+    OrientationSettings,
+    Rotation,
+    check_yaw,
+    orientation_in_enu,
+    yaw_of_base,
+)
 from kalman_estimator.sensors.sensor import FASTEST, Noise, Refusal, Sensor, World, check
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImuSettings(SensorSettings):
+class ImuSettings(OrientationSettings):
     use_tilt: bool = setting(True, "Correct for slopes, from the orientation or from gravity.")
     use_yaw: bool = setting(False, "Fuse the orientation's yaw as a heading, with 0 at east.")
-    yaw_offset: float = setting(0.0, "Added to that yaw, as for magnetic declination.", "rad")
+    relative_yaw: bool = setting(
+        False, "Fuse only the changes of that yaw, whose zero is arbitrary. Overrides `use_yaw`."
+    )
     sigma_yaw: float | None = setting(
         None,
         "Noise of that yaw, in place of the message's. `sigma` is that of the yaw rate.",
@@ -32,95 +46,135 @@ class ImuSettings(SensorSettings):
 
 
 class Imu(Sensor[ImuSettings]):
-    """Yaw rate and tilt, and a heading on request. The fallback σ are 0.005 rad/s and 0.05 rad."""
+    """Yaw rate and tilt, and the yaw on request. The fallback σ are 0.005 rad/s and 0.05 rad."""
 
     settings_type = ImuSettings
     message_types = ("sensor_msgs/msg/Imu",)
     models = ("planar",)
 
     def __init__(self, name: str, settings: ImuSettings, world: World, channel: int) -> None:
+        self._reads_yaw = settings.use_yaw or settings.relative_yaw
         super().__init__(name, settings, world, channel)
         self.gravity = Gravity()
         self._orientation_covariances = Covariances()
-        self._tilt_channel = channel + 1 + settings.use_yaw
+        self._increments = Increments(world.priors, self._tell_jump)
+        self._tilt_channel = channel + 1 + self._reads_yaw
 
     def make_channels(self) -> list[Channel]:
         priors = self.world.priors
         errors = RateErrors(
             priors.gyro_scale, priors.gyro_bias, priors.gyro_delay, priors.gyro_fault
         )
-        return [
-            RateChannel(self, Quantity("yaw_rate", Kind.YAW_RATE, "rad/s"), errors, rolls=False),
-            *[HeadingChannel(self, priors.heading_offset)] * self.settings.use_yaw,
-            Channel(self, Quantity("tilt", Kind.TILT)),
-        ]
+        channels: list[Channel] = [RateChannel(self, QUANTITIES["yaw_rate"], errors, rolls=False)]
+        if self.settings.relative_yaw:
+            quantity = Quantity("relative_yaw", Kind.YAW_RATE, "rad/s")
+            channels.append(RateChannel(self, quantity, errors, rolls=False))
+        elif self.settings.use_yaw:
+            channels.append(HeadingChannel(self, priors.heading_offset))
+        return [*channels, Channel(self, Quantity("tilt", Kind.TILT))]
 
     def make_noises(self) -> list[Noise]:
         yaw = Noise("sigma_yaw", default=0.05, least=1e-4)
-        return [Noise("sigma", default=0.005, least=5e-5), *[yaw] * self.settings.use_yaw]
+        return [Noise("sigma", default=0.005, least=5e-5), *[yaw] * self._reads_yaw]
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
-        mount = self.mount(message.header.frame_id)
+        mount, ned = (
+            self.mount(message.header.frame_id),
+            self.settings.is_ned(message.header.frame_id),
+        )
         force = specific_force(message)
-        up = self._up_if_tipped(force) if mount.rotation is None else None
-        readings = []
-        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
-        if claimed[0] != ABSENT_FIELD:
-            spin = message.angular_velocity
-            check(FASTEST, spin.x, spin.y, spin.z)
-            roll_rate, pitch_rate, yaw_rate = mount.to_base(spin.x, spin.y, spin.z)
-            axis = mount.axes[2]
-            if up is not None:
-                yaw_rate = up[0] * spin.x + up[1] * spin.y + up[2] * spin.z
-                axis = max(range(3), key=lambda index: abs(up[index]))
-            variance = self.variance(self.noises[0], claimed[axis])
-            if variance < math.inf:
-                readings.append(Reading(time, self.channel, (yaw_rate,), (variance,)))
-                if self.settings.use_tilt and up is None and not self.world.config.textbook:
-                    rates = roll_rate, pitch_rate, yaw_rate
-                    readings += self._tilt(message, time, mount, force, rates)
-        if self.settings.use_yaw:
-            readings += self._heading(message, time, mount)
-        if not readings:
-            raise Refusal("unmeasured")
+        # A north-east-down driver's axes may be forward-right-down, whatever its mounting says.
+        tipped = self._up_if_tipped(force, mount) if mount.rotation is None or ned else None
+        up = tipped or (mount.rotation or UNTURNED)[2]
+        readings, refusal = [], None
+        try:
+            readings.append(self._yaw_rate(message, time, up))
+            if self.settings.use_tilt and tipped is None and not self.world.config.textbook:
+                readings += self._tilt(message, time, mount, force, ned)
+        except Refusal as error:
+            refusal = error
+        if self._reads_yaw:
+            try:
+                return readings + self._yaw(message, time, mount, ned, up if not ned else None)
+            except Refusal as error:
+                self._increments.interrupt()
+                detail = error.args[-1] if error.args[1:] else "it is not finite"
+                self.warn_once("yaw", f"a message gives no yaw, because {detail}.")
+        if refusal:
+            raise refusal
         return readings
 
-    def _up_if_tipped(self, force: Triple | None) -> Triple | None:
+    def _up_if_tipped(self, force: Triple | None, mount: Mount) -> Triple | None:
+        """The base's z axis in the IMU's frame, if gravity contradicts the mounting."""
         if force is not None:
-            self.gravity.add(*force)
+            self.gravity.add(*mount.to_base(*force))
         up = self.gravity.tipped_up()
-        if up is not None and self.gravity.samples >= SURE:
+        if up is None:
+            return None
+        x, y, z = np.dot(up, mount.rotation).tolist() if mount.turned and mount.rotation else up
+        if self.gravity.samples >= SURE:
             self.warn_once(
                 "tipped",
-                f"gravity shows that up is [{up[0]:.2g}, {up[1]:.2g}, {up[2]:.2g}] in its frame, "
+                f"gravity shows that up is [{x:.2g}, {y:.2g}, {z:.2g}] in its frame, "
                 "so the yaw rate is taken about that axis. For tilt, give 'rpy' or /tf_static.",
             )
-        return up
+        return x, y, z
+
+    def _yaw_rate(self, message: Any, time: int, up: Triple) -> Reading:
+        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
+        if claimed[0] == ABSENT_FIELD:
+            raise Refusal("unmeasured")
+        spin = message.angular_velocity
+        rates = [
+            rate if abs(rate) < FASTEST and not variance >= UNMEASURED else math.nan
+            for rate, variance in zip((spin.x, spin.y, spin.z), claimed, strict=True)
+        ]
+        if not (weights := weights_along(up, rates)):
+            check(FASTEST, spin.x, spin.y, spin.z)
+            raise Refusal("unmeasured")
+        rate, reported = weighted(weights, rates, claimed)
+        return Reading(time, self.channel, (rate,), (self.variance(self.noises[0], reported),))
 
     def _tilt(
-        self, message: Any, time: int, mount: Mount, force: Triple | None, rates: Triple
+        self, message: Any, time: int, mount: Mount, force: Triple | None, ned: bool
     ) -> list[Reading]:
-        q = message.orientation
+        spin, q = message.angular_velocity, message.orientation
+        if not math.hypot(spin.x, spin.y, spin.z) < FASTEST:
+            return []
         # An unfilled orientation, or one that holds only a yaw, looks exactly level.
         filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
         if filled and 0 <= message.orientation_covariance.item(0) < UNMEASURED:
-            vector, is_up = up_of(q), 1.0
+            vector, is_up = orientation_in_enu(q, ned, mount)[2], 1.0
         elif force is not None:
             vector, is_up = force, 0.0
         else:
             return []
-        return [Reading(time, self._tilt_channel, (*rates, *mount.to_base(*vector), is_up), ())]
+        values = (*mount.to_base(spin.x, spin.y, spin.z), *mount.to_base(*vector), is_up)
+        return [Reading(time, self._tilt_channel, values, ())]
 
-    def _heading(self, message: Any, time: int, mount: Mount) -> list[Reading]:
+    def _yaw(
+        self, message: Any, time: int, mount: Mount, ned: bool, up: Triple | None
+    ) -> list[Reading]:
         claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
-        rotation = rotation_of(message.orientation)
-        unfilled = message.orientation.w == 1 and not any(claimed)
-        if rotation is None or unfilled or claimed[0] == ABSENT_FIELD:
-            self.warn_once("yaw", "'use_yaw' is set, but a message has no orientation.")
-            return []
+        check_yaw(message.orientation, claimed)
+        rotation = orientation_in_enu(message.orientation, ned, mount)
+        if self.settings.relative_yaw:
+            return self._yaw_changes(rotation, time, up or (mount.rotation or UNTURNED)[2])
+        yaw = yaw_of_base(rotation, mount) + self.settings.yaw_offset + self.world.map_frame.east
         variance = self.variance(self.noises[1], claimed[2])
-        yaw = base_yaw(rotation, mount) + self.settings.yaw_offset + self.world.map_frame.east
-        return [Reading(time, self.channel + 1, (yaw,), (variance,))] if variance < math.inf else []
+        return [Reading(time, self.channel + 1, (yaw,), (variance,))]
+
+    def _yaw_changes(self, rotation: Rotation, time: int, up: Triple) -> list[Reading]:
+        increments = self._increments.add(Pose(time, ORIGIN.position, np.array(rotation)))
+        variance = 0.02**2
+        return [
+            Reading(each.time, self.channel + 1, (float(each.twist[3:] @ up),), (variance,))
+            for each in increments
+        ]
+
+    def _tell_jump(self, distance: float, angle: float) -> None:
+        text = f"its orientation jumped by {math.degrees(angle):.1f}°, which is not taken as a turn"
+        self.world.notices.throttled((self.name, "jump"), f"{self.name}: {text}.", OK)
 
 
 def specific_force(message: Any) -> Triple | None:
@@ -130,8 +184,3 @@ def specific_force(message: Any) -> Triple | None:
     if present and WEAKEST < math.hypot(force.x, force.y, force.z) < STRONGEST:
         return force.x, force.y, force.z
     return None
-
-
-def up_of(q: Any) -> Triple:
-    """The world's z axis in the frame that a quaternion orients."""
-    return 2 * (q.x * q.z - q.w * q.y), 2 * (q.y * q.z + q.w * q.x), 1 - 2 * (q.x * q.x + q.y * q.y)

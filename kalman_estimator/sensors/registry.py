@@ -6,10 +6,14 @@ from typing import Any
 
 from kalman_estimator.sensors.beacon_range import BeaconRange
 from kalman_estimator.sensors.gnss import Gnss
+from kalman_estimator.sensors.gnss_velocity import GnssVelocity
+from kalman_estimator.sensors.heading import Heading
 from kalman_estimator.sensors.imu import Imu
+from kalman_estimator.sensors.odometry import Odometry
 from kalman_estimator.sensors.pose import PoseSensor
 from kalman_estimator.sensors.rangefinder import Rangefinder
 from kalman_estimator.sensors.sensor import Sensor
+from kalman_estimator.sensors.twist import TwistSensor
 from kalman_estimator.sensors.wheel_odometry import WheelOdometry
 
 SENSOR_TYPES: dict[str, type[Sensor[Any]]] = {
@@ -19,4 +23,8 @@ SENSOR_TYPES: dict[str, type[Sensor[Any]]] = {
     "wheel_odometry": WheelOdometry,
     "imu": Imu,
     "pose": PoseSensor,
+    "twist": TwistSensor,
+    "gnss_velocity": GnssVelocity,
+    "odometry": Odometry,
+    "heading": Heading,
 }

@@ -1,0 +1,119 @@
+"""What sensors of a twist share: a vector in their own frame becomes the base's rates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
+from kalman_estimator.errors import InputError
+from kalman_estimator.schema import setting
+from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
+from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
+from kalman_estimator.sensors.mounts import UNTURNED, Mount
+from kalman_estimator.sensors.sensor import Noise, Sensor, World
+
+Axis = Literal["vx", "vy", "vz", "yaw_rate"]
+QUANTITIES = {
+    "vx": Quantity("speed", Kind.SPEED, "m/s"),
+    "vy": Quantity("side_speed", Kind.SIDE_SPEED, "m/s"),
+    "yaw_rate": Quantity("yaw_rate", Kind.YAW_RATE, "rad/s"),
+}
+OBLIQUE = math.cos(math.radians(60))  # a sensor's axis that is further off says little of ours
+SQUARE = math.sin(math.radians(5))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BodyRateSettings(SensorSettings):
+    axes: tuple[Axis, ...] = setting(
+        ("vx", "vy", "vz"),
+        "Which of the base's rates to fuse, if the model has them. `vy` needs `drive: omni`.",
+    )
+    sigma_yaw_rate: float | None = setting(
+        None,
+        "Noise of the yaw rate. `sigma` is that of the speeds.",
+        "rad/s",
+        at_least=LEAST_SIGMA,
+        live=True,
+    )
+
+
+B = TypeVar("B", bound=BodyRateSettings)
+
+
+class BodyRates(Sensor[B]):
+    def __init__(self, name: str, settings: B, world: World, channel: int) -> None:
+        planar = world.config.model == "planar"
+        self._omni = planar and world.config.drive == "omni"
+        free = ["vx", *["vy"] * self._omni, *["yaw_rate"] * planar]
+        self._quantities = [QUANTITIES[axis] for axis in free if axis in settings.axes]
+        if not self._quantities:
+            raise InputError(
+                f"'sensors.{name}.axes' leaves nothing to fuse. With this 'model' and 'drive', "
+                f"list any of: {', '.join(free)}."
+            )
+        super().__init__(name, settings, world, channel)
+
+    def make_channels(self) -> list[Channel]:
+        priors = self.world.priors
+        linear = RateErrors(
+            priors.velocity_scale, priors.velocity_offset, priors.delay, priors.velocity_fault
+        )
+        turning = linear._replace(scale=priors.gyro_scale, offset=priors.gyro_bias)
+        return [
+            RateChannel(self, each, turning if each.kind == Kind.YAW_RATE else linear, rolls=False)
+            for each in self._quantities
+        ]
+
+    def make_noises(self) -> list[Noise]:
+        return [
+            Noise("sigma_yaw_rate", default=0.02, least=5e-5)
+            if each.kind == Kind.YAW_RATE
+            else Noise("sigma", default=0.05, least=1e-4)
+            for each in self._quantities
+        ]
+
+    def rates(
+        self, time: int, twist: Sequence[float], claimed: Sequence[float], mount: Mount
+    ) -> list[Reading]:
+        """From the six values in the sensor's frame, of which those not measured are NaN."""
+        axes, (x, y, z), readings = mount.rotation or UNTURNED, mount.xyz, []
+        for index, (_, kind, _) in enumerate(self._quantities):
+            part = slice(3, 6) if kind == Kind.YAW_RATE else slice(0, 3)
+            weights, lever = weights_along(axes[kind], twist[part]), mount.xyz
+            if not weights:
+                continue
+            if kind != Kind.YAW_RATE:
+                # A beam that looks aside also sees some of the motion across this axis.
+                across = sum(weight * axes[1 - kind][i] for i, weight in weights)
+                if self._omni and abs(across) > SQUARE:
+                    continue
+                lever = (x, y - across * x, z)
+            value, reported = weighted(weights, twist[part], claimed[part])
+            variance = self.variance(self.noises[index], reported)
+            if variance < math.inf:
+                readings.append(Reading(time, self.channel + index, (value,), (variance,), lever))
+        return readings
+
+
+def weights_along(axis: Triple, vector: Sequence[float]) -> list[tuple[int, float]]:
+    """The least-squares weights that give a motion along `axis`, from the parts that are not NaN.
+
+    Empty if those parts hardly see that axis.
+    """
+    seen = [(i, share) for i, share in enumerate(axis) if share and vector[i] == vector[i]]
+    total = sum(share * share for _, share in seen)
+    return [(i, share / total) for i, share in seen] if total > OBLIQUE * OBLIQUE else []
+
+
+def weighted(
+    weights: list[tuple[int, float]], vector: Sequence[float], variances: Sequence[float]
+) -> tuple[float, float]:
+    """The weighted sum, and its variance."""
+    value = variance = 0.0
+    for index, weight in weights:
+        value += weight * vector[index]
+        variance += weight * weight * variances[index]
+    return value, variance

@@ -1,0 +1,64 @@
+"""A velocity in the sensor's frame: a ground-speed radar, optical flow, a Doppler velocity log."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from kalman_estimator.sensors.body_rates import BodyRates, BodyRateSettings
+from kalman_estimator.sensors.channels.channel import UNMEASURED, Reading
+from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
+from kalman_estimator.sensors.sensor import FASTEST, Refusal, World, check
+
+STAMPED_TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
+HUGE = 1e3  # a variance that, beside a zero, marks a sensor that has lost track
+
+
+class TwistSensor(BodyRates[BodyRateSettings]):
+    """Velocity in the sensor's frame. The fallback σ are 0.05 m/s and 0.02 rad/s."""
+
+    settings_type = BodyRateSettings
+    message_types = (*STAMPED_TWISTS, "nav_msgs/msg/Odometry")
+
+    def __init__(self, name: str, settings: BodyRateSettings, world: World, channel: int) -> None:
+        super().__init__(name, settings, world, channel)
+        self._filled = [False] * 6  # whether each field has ever held a value or a variance
+
+    def read(self, message: Any, time: int, topic: str) -> list[Reading]:
+        twist, covariance = unpack_twist(message)
+        claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
+        frame = getattr(message, "child_frame_id", message.header.frame_id)
+        readings = self.rates(time, self._measured(twist, claimed), claimed, self.mount(frame))
+        if not readings:
+            check(FASTEST, *twist)
+            raise Refusal("unmeasured")
+        return readings
+
+    def _measured(self, twist: Sequence[float], claimed: Sequence[float]) -> list[float]:
+        """NaN for each field that is bad, is marked, or that the driver leaves empty."""
+        self._filled = [
+            filled or bool(value) or variance > 0
+            for filled, value, variance in zip(self._filled, twist, claimed, strict=True)
+        ]
+        # Until it first moves, an empty field cannot be told from one that reads zero.
+        filled = self._filled if any(self._filled) else [True] * 6
+        return [
+            value
+            if is_filled and abs(value) < FASTEST and not is_marked(value, variance)
+            else math.nan
+            for is_filled, value, variance in zip(filled, twist, claimed, strict=True)
+        ]
+
+
+def is_marked(value: float, variance: float) -> bool:
+    return variance == ABSENT_FIELD or variance >= (UNMEASURED if value else HUGE)
+
+
+def unpack_twist(message: Any) -> tuple[tuple[float, ...], Any]:
+    """The six values of any accepted type, and their covariance or None."""
+    twist, covariance = message.twist, getattr(message.twist, "covariance", None)
+    if covariance is not None:
+        twist = twist.twist
+    linear, angular = twist.linear, twist.angular
+    return (linear.x, linear.y, linear.z, angular.x, angular.y, angular.z), covariance
