@@ -7,12 +7,19 @@ from collections.abc import Iterable
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.schema import suggest
-from kalman_estimator.sim.sensor_settings import BeaconRange, Gnss, Sensor, WheelOdometry
+from kalman_estimator.sim.sensor_settings import (
+    BeaconRange,
+    Gnss,
+    Heading,
+    Odometry,
+    Sensor,
+    WheelOdometry,
+)
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.wire.messages import BASE_FRAME
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_ONLY_MODEL = {"range": "track", "beacon_range": "planar"}
+_ONLY_MODEL = {"range": "track", "beacon_range": "planar", "heading": "planar"}
 
 
 def check(scenario: Scenario) -> None:
@@ -55,6 +62,10 @@ def _check_sensor(where: str, sensor: Sensor, model: str) -> None:
     if isinstance(sensor, WheelOdometry):
         _check_intervals(f"{where}.slips", sensor.slips)
         _check_intervals(f"{where}.decoupled", [span.interval for span in sensor.decoupled])
+    if isinstance(sensor, Odometry):
+        _check_intervals(f"{where}.lost", sensor.lost)
+    if isinstance(sensor, Heading):
+        _check_intervals(f"{where}.invalid", sensor.invalid)
     if isinstance(sensor, Gnss):
         _check_intervals(f"{where}.phases", [(phase.start, phase.end) for phase in sensor.phases])
     if isinstance(sensor, BeaconRange):

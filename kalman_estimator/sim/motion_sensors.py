@@ -10,7 +10,7 @@ import numpy as np
 
 from kalman_estimator.sim.body import Body, Frame
 from kalman_estimator.sim.noise import Encoder, during
-from kalman_estimator.sim.rotations import angles_of, into_frame, matrices, quaternions
+from kalman_estimator.sim.rotations import angles_of, as_reported, into_frame, matrices, quaternions
 from kalman_estimator.sim.sensor_settings import Imu, Sensor, WheelOdometry
 from kalman_estimator.sim.settings import Control
 from kalman_estimator.sim.source import Measured, Reading, SensorSource, Source, one_each
@@ -115,7 +115,7 @@ class ImuSource(SensorSource[Imu]):
             )
         )
         if not settings.orientation:
-            self._of_orientation = np.array([-1.0] + [0.0] * 8)  # ROS's mark of an absent field
+            self._of_orientation = msg.absent()
 
     def measure(self, truth: Frame) -> Measured:
         settings, count = self.settings, len(truth.t)
@@ -130,6 +130,7 @@ class ImuSource(SensorSource[Imu]):
         angles = np.zeros_like(wobble)
         if settings.orientation:
             angles = angles_of(truth.rotation @ matrices(wobble))
+            angles = as_reported(angles, settings.yaw_error, settings.convention)
         return one_each(quaternions(angles), rates, force)
 
     def message(self, stamp_ns: int, values: Sequence[Any]) -> msg.Imu:

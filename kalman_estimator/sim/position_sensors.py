@@ -1,4 +1,4 @@
-"""Sensors that say where the robot is: GNSS, a rangefinder, beacons and a pose."""
+"""Sensors that say where the robot is: GNSS, a rangefinder, beacons, a pose and a heading."""
 
 from __future__ import annotations
 
@@ -12,14 +12,22 @@ from numpy.typing import NDArray
 
 from kalman_estimator.sim.body import Frame
 from kalman_estimator.sim.noise import GaussMarkov, during
-from kalman_estimator.sim.rotations import angles_of, quaternions
-from kalman_estimator.sim.sensor_settings import BeaconRange, FixQuality, Gnss, Pose, Rangefinder
+from kalman_estimator.sim.rotations import angles_of, as_reported, quaternions
+from kalman_estimator.sim.sensor_settings import (
+    BeaconRange,
+    FixQuality,
+    Gnss,
+    Heading,
+    Pose,
+    Rangefinder,
+)
 from kalman_estimator.sim.source import Measured, SensorSource, one_each
 from kalman_estimator.wire import messages as msg
 
 SERVICE_GPS = 1
 COVARIANCE_UNKNOWN, COVARIANCE_DIAGONAL = 0, 2
 ULTRASOUND, INFRARED = 0, 1
+INVALID_HEADING = math.sqrt(1000)  # the σ that u-blox states
 DILUTION = np.array([1.0, 1.0, 2.0])  # of a fix's error east, north and up
 
 
@@ -160,4 +168,31 @@ class PoseSource(SensorSource[Pose]):
         return msg.PoseWithCovarianceStamped(
             msg.header(stamp_ns, msg.MAP_FRAME),
             msg.PoseWithCovariance(pose, self._covariance.copy()),
+        )
+
+
+class HeadingSource(SensorSource[Heading]):
+    """An Imu that holds only a yaw, as two GNSS antennas give."""
+
+    message_type = "sensor_msgs/msg/Imu"
+
+    def prepare(self) -> None:
+        self._sigma = self.claim(self.settings.sigma, self.settings.claimed_sigma)
+
+    def measure(self, truth: Frame) -> Measured:
+        settings, angles = self.settings, angles_of(truth.rotation) * [0.0, 0.0, 1.0]
+        angles[:, 2] += self.errors(len(truth.t), 1)[:, 0]
+        angles = as_reported(angles, settings.yaw_error, settings.convention)
+        angles[invalid := during(settings.invalid, truth.t)] = 0.0
+        return one_each(quaternions(angles), np.where(invalid, INVALID_HEADING, self._sigma))
+
+    def message(self, stamp_ns: int, values: Sequence[Any]) -> msg.Imu:
+        return msg.Imu(
+            msg.header(stamp_ns, self.frame),
+            msg.Quaternion(*values[:4]),
+            msg.covariance(INVALID_HEADING, INVALID_HEADING, values[4]),
+            msg.Vector3(0.0, 0.0, 0.0),
+            msg.absent(),
+            msg.Vector3(0.0, 0.0, 0.0),
+            msg.absent(),
         )

@@ -43,6 +43,14 @@ def quaternions(angles: ArrayLike) -> Array:
     return np.array(parts).T
 
 
+def as_reported(angles: Array, yaw_error: float, convention: str) -> Array:
+    """North-east-down angles are those of a body whose axes are forward, right and down."""
+    roll, pitch, yaw = angles.T
+    if convention == "ned":
+        return np.column_stack([roll, -pitch, np.pi / 2 - yaw - yaw_error])
+    return np.column_stack([roll, pitch, yaw + yaw_error])
+
+
 def into_frame(rotations: Array, vectors: ArrayLike) -> Array:
     """The vectors on the axes of the rotated frames."""
     turned: Array = np.einsum("...ij,...i->...j", rotations, np.asarray(vectors))

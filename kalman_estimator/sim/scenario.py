@@ -10,7 +10,13 @@ from typing import Any
 from kalman_estimator import schema
 from kalman_estimator.errors import InputError
 from kalman_estimator.sim.checks import check
-from kalman_estimator.sim.sensor_settings import SENSOR_TYPES, BeaconRange, Rangefinder, Sensor
+from kalman_estimator.sim.sensor_settings import (
+    SENSOR_TYPES,
+    BeaconRange,
+    Oriented,
+    Rangefinder,
+    Sensor,
+)
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.yaml_file import read_yaml
 
@@ -92,6 +98,8 @@ def _owners_view(sensor: Sensor) -> dict[str, Any]:
         known += ["beacons"]
     if isinstance(sensor, Rangefinder):
         known += ["wall", "facing", "scale"]
+    if isinstance(sensor, Oriented) and sensor.convention != "enu":
+        known += ["convention"]
     return {key: schema.dump(getattr(sensor, key)) for key in known}
 
 

@@ -143,7 +143,13 @@ class WheelOdometry(Sensor):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Imu(Sensor):
+class Oriented(Sensor):
+    convention: Literal["enu", "ned"] = setting("enu", "The world axes of its orientation.")
+    yaw_error: float = setting(0.0, "Added to the orientation's yaw.", "rad")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu(Oriented):
     topic: str = setting("imu", "Its topic.")
     rate: float = _rate(100.0)
     sigma: float = _size(0.005, "White noise on each gyro axis.", "rad/s")
@@ -166,6 +172,55 @@ class Pose(Sensor):
     claimed_sigma_yaw: float | None = _size(None, "Default: follows claimed_sigma.", "rad")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Twist(Sensor):
+    topic: str = setting("twist", "Its topic.")
+    rate: float = _rate(20.0)
+    sigma: float = _size(0.03, "White noise on each linear axis.", "m/s")
+    outlier_size: float = _size(2.0, "An outlier errs by 0.5 to 1.5 times this.", "m/s")
+    sigma_yaw_rate: float | None = _size(
+        None, "On each angular axis. Default: it has none.", "rad/s"
+    )
+    scale_error: float = setting(0.0, "0.02 reads the velocity 2% high.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class GnssVelocity(Sensor):
+    topic: str = setting("gnss/velocity", "Its topic.")
+    rate: float = _rate(5.0)
+    sigma: float = _size(0.03, "White noise east, north and up.", "m/s")
+    outlier_size: float = _size(2.0, "An outlier errs by 0.5 to 1.5 times this.", "m/s")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jump:
+    at: float = setting(REQUIRED, "When the pose jumps.", "s")
+    xyz: Triple = setting(ZERO, "By how much, in the odometry's own frame.", "m")
+    yaw: float = setting(0.0, "By how much it turns.", "rad")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Odometry(Sensor):
+    topic: str = setting("visual/odometry", "Its topic.")
+    sigma: float = _size(0.02, "White noise on each velocity, which the pose integrates.", "m/s")
+    sigma_yaw_rate: float = _size(0.005, "The same for each angular rate.", "rad/s")
+    sigma_position: float = _size(0.0, "White noise on the position, which does not add up.", "m")
+    outlier_size: float = _size(1.0, "A lone pose errs by 0.5 to 1.5 times this.", "m")
+    scale_error: float = setting(0.0, "0.02 makes its distances 2% long.")
+    lost: Intervals = setting((), "Each [start, end] in which it says that it has lost track.", "s")
+    restarts: tuple[float, ...] = setting((), "When it starts again from its origin.", "s")
+    jumps: tuple[Jump, ...] = setting((), "Loop closures.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Heading(Oriented):
+    topic: str = setting("gnss/heading", "Its topic.")
+    rate: float = _rate(5.0)
+    sigma: float = _size(0.005, "White noise on the yaw.", "rad")
+    outlier_size: float = _size(1.0, "An outlier errs by 0.5 to 1.5 times this.", "rad")
+    invalid: Intervals = setting((), "Each [start, end] in which it marks its yaw as invalid.", "s")
+
+
 SENSOR_TYPES: dict[str, type[Sensor]] = {
     "gnss": Gnss,
     "range": Rangefinder,
@@ -173,4 +228,8 @@ SENSOR_TYPES: dict[str, type[Sensor]] = {
     "wheel_odometry": WheelOdometry,
     "imu": Imu,
     "pose": Pose,
+    "twist": Twist,
+    "gnss_velocity": GnssVelocity,
+    "odometry": Odometry,
+    "heading": Heading,
 }

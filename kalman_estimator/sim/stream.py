@@ -11,12 +11,19 @@ from typing import Any
 from kalman_estimator.errors import InputError
 from kalman_estimator.sim.body import Body
 from kalman_estimator.sim.motion_sensors import CommandSource, ImuSource, TruthSource, WheelSource
-from kalman_estimator.sim.position_sensors import BeaconSource, GnssSource, PoseSource, RangeSource
+from kalman_estimator.sim.position_sensors import (
+    BeaconSource,
+    GnssSource,
+    HeadingSource,
+    PoseSource,
+    RangeSource,
+)
 from kalman_estimator.sim.robot import Robot
 from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.sim.source import Reading, Source
 from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC, mountings
+from kalman_estimator.sim.velocity_sensors import GnssVelocitySource, OdometrySource, TwistSource
 from kalman_estimator.wire import messages as msg
 
 Record = tuple[int, str, str, Any]  # arrival in ns, topic, message type, message
@@ -30,6 +37,10 @@ _SOURCES: dict[str, Callable[[str, Any, Scenario], Source]] = {
     "wheel_odometry": WheelSource,
     "imu": ImuSource,
     "pose": PoseSource,
+    "twist": TwistSource,
+    "gnss_velocity": GnssVelocitySource,
+    "odometry": OdometrySource,
+    "heading": HeadingSource,
 }
 _arrival = itemgetter(0)
 

@@ -16,8 +16,9 @@ TF, TF_STATIC, TF_MESSAGE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
 
 
 def mountings(scenario: Scenario, stamp_ns: int) -> list[msg.TransformStamped]:
-    """base_link to each sensor's frame that differs from it."""
-    by_frame = {str(sensor.frame): sensor for sensor in scenario.sensors.values() if sensor.mounted}
+    """base_link to each sensor's frame."""
+    by_frame = {str(sensor.frame): sensor for sensor in scenario.sensors.values()}
+    by_frame.pop(msg.BASE_FRAME, None)
     return [
         msg.TransformStamped(
             msg.header(stamp_ns, msg.BASE_FRAME),

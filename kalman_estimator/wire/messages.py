@@ -18,6 +18,11 @@ def header(stamp_ns: int, frame: str) -> Header:
     return Header(Time(stamp_ns // NS_PER_S, stamp_ns % NS_PER_S), frame)
 
 
+def absent() -> Array:
+    """The covariance by which an Imu marks a field that it lacks."""
+    return np.array([-1.0] + [0.0] * 8)
+
+
 def covariance(*sigmas: float) -> Array:
     """The flat diagonal covariance of independent axes."""
     return np.diag(np.square(sigmas, dtype=float)).ravel()
@@ -84,6 +89,12 @@ class TwistStamped:
 class TwistWithCovariance:
     twist: Twist
     covariance: Array
+
+
+@dataclass(slots=True)
+class TwistWithCovarianceStamped:
+    header: Header
+    twist: TwistWithCovariance
 
 
 @dataclass(slots=True)

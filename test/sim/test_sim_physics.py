@@ -68,7 +68,9 @@ def test_default_stream_is_ordered_at_the_stated_rates():
 def test_a_seed_fixes_the_run_and_each_sensor_has_its_own_stream():
     def others(changes, seed):
         records = simulate(load_scenario({"sensors": changes}, seed=seed), 6)
-        return [pickle.dumps(record) for record in records if record[1] != "imu"]
+        return [
+            pickle.dumps(record) for record in records if record[1] not in ("imu", "/tf_static")
+        ]
 
     assert others({}, 1) == others({"gyro": {"rate": 33}}, 1) == others({"gyro": None}, 1)
     assert others({}, 1) != others({}, 2)
