@@ -40,6 +40,7 @@ class Priors:
     wheel_turn_offset: float = setting(0.002, "σ of their offset in yaw rate.", "rad/s")
     velocity_scale: float = setting(0.01, "σ of the scale error of a twist or an odometry.")
     velocity_offset: float = setting(0.003, "σ of its offset.", "m/s")
+    odometry_turn_offset: float = setting(5e-4, "σ of its, or a relative yaw's, drift.", "rad/s")
     gyro_scale: float = setting(0.005, "σ of a gyro's scale error.")
     gyro_bias: float = setting(0.005, "σ of its bias.", "rad/s")
     rate_mismatch: float = setting(0.1, "σ by which two sensors of a rate differ, as a share.")
@@ -80,4 +81,5 @@ class Priors:
     relocation: float = setting(3e-7, "Probability that the estimate is simply wrong.")
     recovery: float = setting(0.1, "Probability that a fault ends.")
     fault_time: float = setting(2.0, "How long a fault lasts with no evidence for it.", "s")
+    skid_time: float = setting(4.0, "The same for the wheels' yaw rate, beside a gyro.", "s")
     agreement_time: float = setting(0.5, "How long a faulty sensor agrees by chance.", "s")

@@ -18,6 +18,7 @@ SHORTEST = 1.0  # s that a fault must have lasted to be declared
 CLEAR = 3_000_000_000  # ns unseen after which it is over
 MOST_ENDED = 64
 REPEATED = 1_100_000_000  # ns for which a driver may just be sending its last position again
+SLOWEST = 10_000_000_000  # ns: the same, for one whose positions have been coming that seldom
 FAR = 5.0  # σ
 KINDS = {Kind.SPEED: "slip", Kind.SIDE_SPEED: "slip", Kind.POSITION: "offset"}
 
@@ -28,12 +29,14 @@ def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
     x = state.bank.x[state.bank.leader()]
     here = complex(x[X], x[Y])
     if channel is None or channel.is_news(memory, reading):
+        memory.intervals = memory.intervals[1], reading.time - memory.news_at
         memory.frozen, memory.news_at, memory.news_place = False, reading.time, None
         return True
     assert memory.latest
     if channel.quantity.kind == Kind.POSITION:
         memory.news_place = here if memory.news_place is None else memory.news_place
-        if reading.time - memory.latest.time > REPEATED and not memory.frozen:
+        period = min(memory.intervals) if max(memory.intervals) < SLOWEST else 0
+        if reading.time - memory.latest.time > max(1.1 * period, REPEATED) and not memory.frozen:
             if state.parked or reading.time - state.measured_at > REPEATED:
                 return True
             white = memory.variance * channel.white_ratio(state.bank)[state.bank.leader()]

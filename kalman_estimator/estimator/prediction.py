@@ -73,7 +73,7 @@ def predict(setup: Setup, state: State, bank: Bank, span: Span) -> Array:
     on = bank.modes > 0
     bank.modes += dt * on
     # Faults that are on together mostly have one cause.
-    bank.log_weight -= np.sqrt(on.sum(axis=1)) * (dt / setup.priors.fault_time)
+    bank.log_weight -= np.sqrt(on @ np.square(setup.layout.hazards)) * dt
     return cost
 
 

@@ -62,6 +62,9 @@ def fuse_rates(
         channel, series = setup.rates[index], setup.series[index]
         last = series.index(span.end)
         z, variance = series.at(span.end)[0], series.noise(last)
+        if not channel.is_reference and setup.references[channel.axis] in span.covered:
+            # What it reports beyond its white noise is correlated error, such as skid.
+            variance = max(variance, series.readings[last].covariance[0])
         # Past its last reading, the series holds a value that may be out of date.
         stale = series.density * max(seconds(span.end - series.times[last]) - FRESH, 0.0)
         if block is MEANS:

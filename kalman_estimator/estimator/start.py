@@ -140,6 +140,19 @@ def relocations(
     )
 
 
+def face(setup: Setup, state: State, reading: Reading) -> None:
+    """Turns a lost yaw to a heading, as a lever arm swings too far for a linear update."""
+    bank = state.bank
+    if bank.variances[:, YAW].min() > LOST_YAW and (lever := longest_lever(setup, state)):
+        bank.reset(YAW, reading.value[0], UNKNOWN_YAW)
+        bank.widen(slice(X, X + 2), (2 * lever) ** 2)
+
+
+def longest_lever(setup: Setup, state: State) -> float:
+    readings = (state.memories[index].latest for index in setup.sources)
+    return max((math.hypot(*each.lever[:2]) for each in readings if each), default=0.0)
+
+
 def split_lost_headings(bank: Bank) -> Bank:
     """As after a long outage. The position can no longer be trusted to lie across the heading."""
     if not (lost := (bank.variances[:, YAW] > LOST_YAW) & (bank.weights() > 0.05)).any():

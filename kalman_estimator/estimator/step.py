@@ -105,6 +105,8 @@ def prepare(setup: Setup, state: State, reading: Reading) -> bool:
         return start.start(setup, state, reading, heard_again)
     if is_velocity and not state.located:
         return False  # the start would forget the heading, and keep a speed of either sign
+    if setup.kind(reading.channel) == Kind.HEADING:
+        start.face(setup, state, reading)
     state.bank = channel.prepare(state.bank, memory, reading)
     if (is_source or is_velocity) and setup.model.steers:
         state.bank = start.split_lost_headings(state.bank)

@@ -9,6 +9,7 @@ import numpy as np
 
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.start import longest_lever
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.arrays import Array, diagonals, transposed
 from kalman_estimator.filters.blocks import ABSENT, wrapped
@@ -69,7 +70,7 @@ def summarise(
     covariance = (covariances.T @ weights) + (offsets.T * weights) @ offsets
     covariance /= weights.sum()
     if isinstance(model, ConstantVelocity) and not model.oriented:
-        diagonals(covariance)[:2] += unknown_lever_variance(setup, state)
+        diagonals(covariance)[:2] += longest_lever(setup, state) ** 2 / 2
 
     leader = bank[kept[best : best + 1]]
     feeds = feeds_of(setup, leader.x[0].tolist(), leader.variances[0], leader.modes[0], clock)
@@ -138,8 +139,3 @@ def clock_of(setup: Setup, state: State) -> int:
     if len(others) > 1 and all(is_earlier(delay, clock) for delay in others):
         return min(others, key=lambda delay: (P[delay, delay] - 2 * P[delay, clock], delay))
     return clock
-
-
-def unknown_lever_variance(setup: Setup, state: State) -> float:
-    readings = (state.memories[index].latest for index in setup.sources)
-    return max((math.hypot(*each.lever[:2]) ** 2 / 2 for each in readings if each), default=0.0)

@@ -113,5 +113,5 @@ def conclude(setup: Setup, state: State) -> None:
             var_x, var_y, var_yaw = SURPRISE * bank.variances[[leader, rival], POSE].sum(axis=0)
             if x + y > var_x + var_y or yaw > var_yaw:
                 memory = state.memories[index] = state.memories[index].relocated()
-                memory.unsettled = setup.priors.calm_time
+                memory.agreed_for = 0.0
                 memory.recoveries, memory.moved_by = memory.recoveries + 1, math.sqrt(x + y)

@@ -29,6 +29,7 @@ class Layout:
         self.processes: list[Process] = []  # of each state
         self.levels: list[tuple[str, float]] = []  # name and resolution
         self.modes: list[str] = []
+        self.hazards: list[float] = []  # 1/s, at which each mode ends
         self.block("absent", 1, Process())
 
     def block(self, name: str, size: int, process: Process) -> slice:
@@ -47,9 +48,10 @@ class Layout:
         self.levels.append((name, resolution))
         return len(self.levels) - 1
 
-    def mode(self, name: str) -> int:
-        """A departure from the nominal model, which each hypothesis has on or off."""
+    def mode(self, name: str, time: float) -> int:
+        """A departure from the nominal model, on or off in each hypothesis. It lasts `time` s."""
         self.modes.append(name)
+        self.hazards.append(1 / time)
         return len(self.modes) - 1
 
     def plus(self, x: Array, correction: Array) -> None:

@@ -49,7 +49,7 @@ class Planar(Model):
         self.acceleration = layout.state("acceleration", hidden)
         self.forward = layout.level("time forward", math.inf)
         self.walk = layout.level("dead reckoning noise")
-        self.sliding = layout.mode("sliding")
+        self.sliding = layout.mode("sliding", priors.fault_time)
 
     def free_axes(self, config: Config) -> list[int]:
         return [FORWARD, SIDEWAYS, TURN] if config.drive == "omni" else [FORWARD, TURN]

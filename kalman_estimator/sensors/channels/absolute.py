@@ -49,11 +49,12 @@ class Memory:
 
     usual: Array | None = None  # its mean levels of white noise and drift,
     reviews: int = 0  # over so many reviews
-    unsettled: float = 0.0  # s that it has lately spent at an offset
-    offset_for: float = 0.0  # s for which it has been at one now, of which standing counts less
+    agreed_for: float = 0.0  # s for which it has lately agreed with this estimate,
+    offset_for: float = 0.0  # and has now been at an offset. Standing counts less.
 
     news_at: int = NEVER  # when it last said anything new,
     news_place: complex | None = None  # and where the robot was then
+    intervals: tuple[int, int] = (0, 0)  # ns between the last three times that it did
     frozen: bool = False
 
     fused_at: int = NEVER

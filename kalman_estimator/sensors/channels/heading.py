@@ -28,7 +28,7 @@ class HeadingChannel(AbsoluteChannel):
         super().declare(model)
         self.offset = self.calibrate("offset", self._offset_sigma)
         self.error = model.layout.block(f"{self.name} error", 1, Process(angle=True)).start
-        self.fault = model.layout.mode(self.name)
+        self.fault = model.layout.mode(self.name, self.priors.fault_time)
 
     def is_news(self, memory: Memory, reading: Reading) -> bool:
         latest = memory.latest

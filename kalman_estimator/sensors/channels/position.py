@@ -49,7 +49,7 @@ class PositionChannel(AbsoluteChannel):
         self.drift = Drift(self)
         size = model.dimensions * (not model.textbook)
         self.offset = model.layout.block(f"{self.name} offset", size, Process())
-        self.fault = model.layout.mode(self.name)
+        self.fault = model.layout.mode(self.name, self.priors.fault_time)
         self._position = slice(X, X + model.dimensions)
 
     def white_limits(self, memory: Memory) -> tuple[float, float]:
@@ -74,7 +74,7 @@ class PositionChannel(AbsoluteChannel):
         # Multipath lasts for as long as the antenna stands still.
         dt = min(dt, 1.0) * (PARKED_SHARE if memory.parked else 1.0)
         memory.offset_for = (memory.offset_for + dt) * is_offset
-        memory.unsettled += dt * (is_offset - memory.unsettled / self.priors.calm_time)
+        memory.agreed_for += dt * (1 - is_offset - memory.agreed_for / self.priors.calm_time)
         return bank
 
     def observe(
@@ -196,16 +196,16 @@ class PositionChannel(AbsoluteChannel):
     def _adoption(self, bank: Bank, memory: Memory) -> Transition:
         """An offset that lasts was the estimate's own error, which never had to pay for lasting.
 
-        An estimate that rests on a source that has been jumping about gives in sooner.
+        Unless a fault of ours is likelier still, it is the time of agreement that was the offset.
         """
         priors = self.priors
         against = math.log((priors.source_fault or 1.0) / (priors.relocation or 1e-300))
-        lasted = memory.offset_for / priors.fault_time
-        lasted += min(memory.unsettled / priors.fault_time, 0.7 * against)
+        agreed = min(memory.agreed_for / priors.fault_time / 2, against)
+        odds = memory.offset_for / priors.fault_time - agreed + math.log(priors.recovery)
         self._take_for_motion(bank, self.offset)
         # Another source must have its say before this one can overrule it.
         most = 2.0 if memory.alone else -against
-        return Transition(self.relocation, math.exp(min(lasted - against, most)), bank)
+        return Transition(self.relocation, math.exp(min(odds, most)), bank)
 
     def _take_for_motion(self, bank: Bank, *errors: slice) -> None:
         F = np.eye(bank.x.shape[1])

@@ -49,7 +49,9 @@ class RateChannel(Channel):
         sigma = self.errors.scale * (1.0 if self.is_reference else RELATIVE)
         self.scale = self.calibrate("scale", sigma, SCALES)
         self.offset = self.calibrate("offset", self.errors.offset)
-        self.fault = model.layout.mode(self.name)
+        skids = self.rolls and self.axis == TURN and not self.is_reference
+        lasts = self.priors.skid_time if skids else self.priors.fault_time
+        self.fault = model.layout.mode(self.name, lasts)
         if self.is_reference:
             model.gains[self.axis], model.delays[self.axis] = self.scale, self.delay
             self.scale = ABSENT

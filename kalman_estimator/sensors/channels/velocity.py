@@ -29,7 +29,7 @@ class VelocityChannel(AbsoluteChannel):
 
     def declare(self, model: Model) -> None:
         super().declare(model)
-        self.fault = model.layout.mode(self.name)
+        self.fault = model.layout.mode(self.name, self.priors.fault_time)
 
     def observe(
         self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
