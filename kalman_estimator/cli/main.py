@@ -16,6 +16,7 @@ COMMANDS = {
     "demo": "Run the simulated robot and the estimator live over DDS, then print the score",
     "simulate": "Write a bag of the simulated robot, with ground truth",
     "init": "Write a configuration for a bag",
+    "migrate": "Write a configuration from robot_localization's",
     "replay": "Run the estimator on bags and write estimates, metrics and a report",
     "tune": "Fit the noise settings and delays to bags",
     "filter": "Run any linear Kalman filter on a table",

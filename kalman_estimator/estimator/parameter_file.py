@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+import shlex
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,12 @@ from kalman_estimator.yaml_file import read_yaml
 
 NODE_NAME = "kalman_estimator"
 PARAMETERS = "ros__parameters"
+# Keys by which robot_localization's filters and its navsat_transform are known.
+INPUT_KEY = re.compile(r"(?P<kind>odom|pose|twist|imu)(?P<number>0|[1-9][0-9]{0,3})(_config)?")
+NAVSAT_KEY = re.compile(
+    r"magnetic_declination_radians|wait_for_datum|zero_altitude|publish_filtered_gps"
+    r"|use_odometry_yaw|use_local_cartesian|broadcast_(utm|cartesian)_transform"
+)
 
 
 def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
@@ -24,6 +31,11 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
     section is taken to be meant for us.
     """
     contents = schema.as_mapping(read_yaml(path), str(path))
+    if is_for_robot_localization(contents):
+        raise InputError(
+            f"{path} is for robot_localization. Convert it first: "
+            f"kalman-estimator migrate {shlex.quote(str(path))} --out robot.yaml"
+        )
     sections = find_sections(contents, "")
     if not sections:
         return nest(contents)
@@ -42,6 +54,20 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
     for name in ours or sections:
         merge(values, nest(schema.as_mapping(sections[name], f"{name}.{PARAMETERS}")))
     return values
+
+
+def is_for_robot_localization(contents: Mapping[str, Any]) -> bool:
+    """Whether a file has that package's keys and none of ours. One file may serve both."""
+    names = {part for key in all_keys(contents) for part in re.split("[/.]", key)}
+    theirs = any(INPUT_KEY.fullmatch(name) or NAVSAT_KEY.fullmatch(name) for name in names)
+    return theirs and names.isdisjoint({"sensors", NODE_NAME})
+
+
+def all_keys(contents: Mapping[str, Any]) -> Iterator[str]:
+    for key, value in contents.items():
+        yield key
+        if isinstance(value, Mapping):
+            yield from all_keys(value)
 
 
 def find_sections(contents: Mapping[str, Any], namespace: str) -> dict[str, Any]:

@@ -1,0 +1,126 @@
+"""Chooses each input's sensor type, from what was fused of it and, failing that, from its name."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from kalman_estimator.offline.migration import hints
+from kalman_estimator.offline.migration.inputs import RATES, VELOCITY, XY, Input
+from kalman_estimator.offline.migration.stack import Stack
+
+PLANAR_POSE = {"x", "y", "yaw"}
+PLANAR_TWIST = {"vx", "vy", "yaw_rate"}
+DRIVEN = {"vx", "yaw_rate"}  # what every drive is free to do
+
+
+class Role(NamedTuple):
+    type: str | None  # None: it is left out
+    doubt: str = ""  # what was guessed, or why it is left out
+
+
+def assign_roles(inputs: Sequence[Input], stack: Stack) -> dict[Input, Role]:
+    roles = {
+        each: Role(None, "it seems to be the output of the filter in odom, which is now built in")
+        for each in inputs
+        if is_chained(each, inputs)
+    }
+    roles |= dict.fromkeys(find_fixes([e for e in inputs if e not in roles], stack), Role("gnss"))
+    roles |= find_wheels([each for each in inputs if each not in roles])
+    has_fixes = Role("gnss") in roles.values()
+    for each in inputs:
+        if each not in roles:
+            roles[each] = imu_role(each) if each.kind == "imu" else other_role(each, has_fixes)
+    return {each: roles[each] for each in inputs}
+
+
+def is_chained(each: Input, inputs: Sequence[Input]) -> bool:
+    """Whether the filter in the map took this from the one in odom, in place of its sensors."""
+    local = [other for other in inputs if other.in_odom]
+    if each.kind != "odom" or each.in_odom or not local:
+        return False
+    if any(hint.search(each.topic) for hint in (hints.GNSS, hints.TRACKER, hints.LOCALISER)):
+        return False
+    shared = any(other.in_map for other in local if other.kind != "imu")
+    moves = bool(each.fused - each.absolute) and not hints.WHEELS.search(each.topic)
+    return bool(hints.FILTERED.search(each.topic)) or (moves and not shared)
+
+
+def find_fixes(inputs: Sequence[Input], stack: Stack) -> list[Input]:
+    """navsat_transform's output is an Odometry that holds only a position."""
+    placed = [each for each in inputs if each.kind == "odom" and each.fused & XY]
+    bare = [each for each in placed if not each.fused & {"yaw", *VELOCITY, *RATES}]
+    named = [each for each in placed if hints.GNSS.search(each.topic)]
+    likely = [each for each in named if each in bare or hints.NAVSAT_OUTPUT.search(each.topic)]
+    if likely or not stack.navsat:
+        return likely
+    others = (hints.WHEELS, hints.TRACKER, hints.LOCALISER)
+    bare = [each for each in bare if not any(hint.search(each.topic) for hint in others)]
+    return named[-1:] or [each for each in bare if each.in_map and not each.in_odom][-1:]
+
+
+def find_wheels(inputs: Sequence[Input]) -> dict[Input, Role]:
+    """Those that are named so, or else the first Odometry that could be."""
+    others = (hints.TRACKER, hints.GNSS, hints.LOCALISER)
+    moving = [each for each in inputs if each.kind == "odom" and each.fused & {"vx", "x"}]
+    possible = [e for e in moving if not any(hint.search(e.topic) for hint in others)]
+    if named := [each for each in moving if is_named_wheels(each, each in possible)]:
+        return dict.fromkeys(named, Role("wheel_odometry"))
+    for each in possible:
+        if "vx" in each.fused:
+            return {each: Role("wheel_odometry")}
+    for each in possible:
+        if each.in_odom or not each.absolute_in_map or each.topic.strip("/") == "odom":
+            doubt = "it comes from wheels. If it is visual or lidar odometry, set 'type: odometry'."
+            return {each: Role("wheel_odometry", doubt)}
+    return {}
+
+
+def is_named_wheels(each: Input, has_no_other_hint: bool) -> bool:
+    """The word itself outweighs any other in the name, such as a namespace `gps_rover`."""
+    return "wheel" in each.topic.lower() or (
+        has_no_other_hint and hints.WHEELS.search(each.topic) is not None
+    )
+
+
+def imu_role(each: Input) -> Role:
+    # The booleans are in the sensor's frame, so any of the rates can be the robot's yaw rate.
+    if each.fused & {*RATES}:
+        return Role("imu")
+    if "yaw" not in each.fused:
+        return Role(
+            None, "neither its yaw nor its gyro was fused. To use it, add it as 'type: imu'"
+        )
+    has_antennas = hints.GNSS.search(each.topic) and each.fused == {"yaw"}  # else it is an INS
+    is_compass = has_antennas or hints.COMPASS.search(each.topic)
+    if is_compass and "yaw" in each.absolute:
+        return Role("heading", "by its name, it gives only a heading. If not, set 'type: imu'.")
+    return Role("imu")
+
+
+def other_role(each: Input, has_fixes: bool) -> Role:
+    if each.fused & XY or ("yaw" in each.fused and not each.fused & DRIVEN):
+        return pose_role(each, has_fixes)
+    if each.fused & PLANAR_TWIST == {"vy"}:
+        return Role(None, "a lone vy is the constraint that 'drive: differential' builds in")
+    if not each.fused & PLANAR_TWIST:
+        return Role(None, "nothing in the plane was fused of it")
+    if each.kind == "twist" and each.fused >= {"vx", "vy"} and hints.GNSS.search(each.topic):
+        doubt = "by its name, it is east and north. If it is forward and left, set 'type: twist'."
+        return Role("gnss_velocity", doubt)
+    return Role("twist")
+
+
+def pose_role(each: Input, has_fixes: bool) -> Role:
+    """`pose` is for what does not drift, and a pose that was fused in odom is taken to drift."""
+    is_localiser = hints.LOCALISER.search(each.topic) or hints.GNSS.search(each.topic)
+    if not each.absolute & PLANAR_POSE:
+        return Role("odometry")
+    if each.kind == "pose" and (is_localiser or not each.fused & XY):
+        return Role("pose")
+    drifts = has_fixes and hints.TRACKER.search(each.topic) and not is_localiser
+    if each.absolute_in_map & PLANAR_POSE and not each.in_odom & PLANAR_POSE and not drifts:
+        doubt = "its poses are in the map. If they drift, set 'type: odometry' and remove 'axes'."
+        return Role("pose", "" if is_localiser else doubt)
+    doubt = "its poses drift, so only their changes count. If they do not, set 'type: pose'."
+    return Role("odometry", doubt)
