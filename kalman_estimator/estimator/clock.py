@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from kalman_estimator.estimator.skew import Skew
+
 AHEAD = 250_000_000  # ns; a coarse /clock makes honest stamps look this early
 JUMP = 400_000_000  # ns of extra lag, beyond the usual jitter, that needs explaining
 NUDGE = 80_000_000  # ns: the least jump that is noticed
@@ -15,6 +17,7 @@ class StampGuard:
     def __init__(self, history: int) -> None:
         self.lag = 0.0  # ns from stamp to arrival, while the stamps were good
         self.trouble = ""  # what was wrong with the latest stamp
+        self.skew = Skew()
         self._history = history
         self._jitter = float(NUDGE)  # until it is known
         self._arrival = 0
@@ -24,6 +27,17 @@ class StampGuard:
         self._suspects = 0
 
     def time_of(self, stamp: int, arrival: int) -> int:
+        correction = self.skew.correction(arrival)
+        time = self._judge(stamp and stamp + correction, arrival)
+        if not self.trouble and not self._suspects:
+            self.skew.add(arrival, arrival - stamp)
+            if change := self.skew.correction(arrival) - correction:  # that is no jump
+                self._newest += change
+                self._newest_lag -= change
+                self.lag -= change
+        return time
+
+    def _judge(self, stamp: int, arrival: int) -> int:
         lag, waited, self._arrival = arrival - stamp, arrival - self._arrival, arrival
         if stamp == 0 and arrival > AHEAD:
             self.trouble = "are zero"

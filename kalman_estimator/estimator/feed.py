@@ -10,10 +10,12 @@ import numpy as np
 from kalman_estimator.estimator.clock import StampGuard
 from kalman_estimator.notices import OK, WARN
 from kalman_estimator.sensors.channels.channel import NEVER, Reading
+from kalman_estimator.sensors.pose import PoseSensor
 from kalman_estimator.sensors.sensor import REASONS, Refusal, Source
 
 SMOOTHING = 0.05
 SETTLED = round(1 / SMOOTHING)  # messages, of which the period is the plain mean
+BACKLOG = 1_000_000_000  # ns within which a topic's latched messages come
 REMEMBERED = 128  # messages; the history catches repeats of older ones
 
 
@@ -28,9 +30,16 @@ class Feed:
         self._delay = round(getattr(source.settings, "delay", 0.0) * 1e9)
         self.restart_clock()
 
+    @property
+    def stands(self) -> bool:
+        """Whether it gives a pose that holds until the next."""
+        source = self.source
+        return isinstance(source, PoseSensor) and (source.latched or source.intermittent)
+
     def restart_clock(self) -> None:
         self.guard = StampGuard(round(self.source.world.config.history * 1e9))
-        self.heard_at = NEVER
+        self.heard_at = self.first_heard_at = NEVER
+        self.source.world.read_at.clear()
         self._recent: deque[Any] = deque(maxlen=REMEMBERED)  # messages, the latest first
         self._stamps: deque[int] = deque(maxlen=REMEMBERED)
         self._newest = NEVER
@@ -45,6 +54,8 @@ class Feed:
         if self.heard_at != NEVER:
             gain = SMOOTHING if self.received > SETTLED else 1 / (self.received - 1)
             self.period += gain * (arrival - self.heard_at - self.period)
+        else:
+            self.first_heard_at = arrival
         self.heard_at = arrival
 
         time, header = arrival, getattr(message, "header", None)
@@ -53,24 +64,45 @@ class Feed:
             if stamp and self._repeats(stamp, message):
                 self.refuse("repeated")
                 return []
-            time = self.guard.time_of(stamp and self._steady(stamp, arrival, stepped), arrival)
+            stamp = stamp and self._steady(stamp, arrival, stepped)
+            if not self._was_latched(stamp, arrival):
+                time = self.guard.time_of(stamp, arrival)
             if self.guard.trouble:
                 self.restamped += 1
                 self._tell("clock", f"its stamps {self.guard.trouble}, so arrival times are used.")
+            elif rate := self.guard.skew.rate:
+                pace = f"{abs(rate):.2%} {'slow' if rate > 0 else 'fast'}"
+                self.source.warn_once("skew", f"its clock runs {pace}, which is corrected.")
+        return self._read(message, time)
+
+    def read_latched(self, now: int) -> list[Reading]:
+        """The last message again, if it still holds. A filter that starts afresh needs it."""
+        return self._read(self._recent[0], now) if self._recent and self.stands else []
+
+    def _read(self, message: Any, time: int) -> list[Reading]:
         try:
             readings = self.source.read(message, time - self._delay, self.topic)
         except Refusal as refusal:
             self.refuse(*refusal.args)
             return []
-        self.last_refusal = ""
+        self.last_refusal, read_at = "", self.source.world.read_at
+        for reading in readings:
+            read_at[reading.channel] = time
         return readings
 
     def refuse(self, reason: str, detail: str = "", count: int = 1) -> None:
         self.refused[reason] += count
         self.last_refusal = reason
+        if reason == "no_echo":  # that is normal
+            return
         detail = f": {detail}" if detail else ""
         level = OK if reason == "repeated" else WARN
         self._tell(reason, f"dropped a message because {REASONS[reason]}{detail}.", level)
+
+    def _was_latched(self, stamp: int, arrival: int) -> bool:
+        """Whether it was sent before anyone listened. It then says where the robot is now."""
+        is_first = arrival - self.first_heard_at < BACKLOG
+        return is_first and arrival - stamp > BACKLOG and self.stands
 
     def _steady(self, stamp: int, arrival: int, stepped: int) -> int:
         """A message that was on its way, or comes from another computer, has missed a step."""

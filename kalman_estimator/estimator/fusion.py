@@ -16,7 +16,7 @@ from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import ERROR, OK, WARN, Notices
 from kalman_estimator.priors import Priors
-from kalman_estimator.sensors.channels.channel import NEVER, Channel, Kind, Quantity
+from kalman_estimator.sensors.channels.channel import NEVER, Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name, rotation_of
@@ -37,11 +37,11 @@ class Fusion:
         self.notices = Notices()
         self.map_frame = MapFrame(config.datum, config.map_yaw, self.notices)
         self.transforms = StaticTransforms()
-        world = World(config, priors, self.map_frame, self.transforms, self.notices)
+        channels: list[Channel] = []
+        world = World(config, priors, self.map_frame, self.transforms, self.notices, channels, {})
 
         # Channels are numbered by what the sensors are, so that their names do not matter.
         self.sources: list[Source[Any]] = []
-        channels: list[Channel] = []
         for name, each in sorted(config.sensors.items(), key=lambda it: (it[1].type, it[1].topic)):
             self.sources.append(SENSOR_TYPES[each.type](name, each, world, len(channels)))
             channels += self.sources[-1].channels
@@ -60,9 +60,7 @@ class Fusion:
 
     def receive(self, feed: Feed, message: Any, arrival: int) -> None:
         self.follow_clock(arrival)
-        if readings := feed.read(message, self.steady(arrival), self.steps.total):
-            self.heard = True
-            self.engine.add(readings, self._now)
+        self._add(feed.read(message, self.steady(arrival), self.steps.total))
 
     def receive_static(self, message: Any) -> None:
         """Takes a TFMessage from /tf_static."""
@@ -73,6 +71,8 @@ class Fusion:
         moved = [source.name for source in self.sources if source.remounted()]
         if moved and self.heard:
             self.reset(f"/tf_static has brought a new mounting for {', '.join(moved)}")
+            for feed in self.feeds:
+                self._add(feed.read_latched(self._now))
 
     def due(self, now: int) -> bool:
         """Whether there is something to estimate from, and `now` is later than the last tick."""
@@ -153,6 +153,11 @@ class Fusion:
         for source in self.sources:
             is_control = isinstance(source, Commands)
             source.settings = config.control if is_control else config.sensors[source.name]
+
+    def _add(self, readings: list[Reading]) -> None:
+        if readings:
+            self.heard = True
+            self.engine.add(readings, self._now)
 
     def _add_commands(self, commands: Commands, channels: list[Channel]) -> None:
         if "control" in self.config.sensors:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -19,6 +20,9 @@ from kalman_estimator.sensors.sensor import REASONS, Source
 
 SILENCE = 2.0  # s, or five periods if that is longer
 DEAD_RECKONING = 3.0  # s without a position
+UNREPORTED = 2.0  # m: an intermittent source would have spoken before the robot went this far
+TF_PATIENCE = 3_000_000_000  # ns by which /tf_static may come after a sensor's first message
+IN_USE = "in use"
 
 
 class SensorHealth(NamedTuple):
@@ -54,6 +58,7 @@ class Watch:
         self._fusion = fusion
         self._counts: Counter[tuple[str, str]] = Counter()
         self._faults: dict[tuple[str, str, int], bool] = {}  # whether each was over when told
+        self._frames: dict[str, int] = {}  # the level at which each sensor's was told
         self._levels: dict[str | None, int] = {}
 
     def look(self, now: int) -> tuple[FilterHealth, list[SensorHealth]]:
@@ -64,6 +69,7 @@ class Watch:
             self._tell_events(sensor)
             if sensor.received and not any(each.is_on for each in sensor.faults):
                 self._tell_level(sensor.name, sensor.level, f"{sensor.name}: {sensor.summary}.")
+        self._tell_frames(now)
         overall = filter_health(fusion, sensors, now)
         self._tell_faults(
             [*overall.faults, *(each for sensor in sensors for each in sensor.faults)]
@@ -93,6 +99,22 @@ class Watch:
                 fusion.notices.throttled((name, key), text)
         for key, text in miscalibrations(sensor.quantities):
             fusion.notices.once((name, key), f"{name}: {text}.")
+
+    def _tell_frames(self, now: int) -> None:
+        """The sensor is not at fault, so it is not named. A robot without TF gets only a note."""
+        fusion, base = self._fusion, self._fusion.config.base_frame
+        for feed in fusion.feeds:
+            source, frame = feed.source, feed.source.unresolved
+            if frame and fusion.steady(now) - feed.first_heard_at > TF_PATIENCE:
+                level = WARN if fusion.transforms.in_use or source.settings.frame else OK
+                if self._frames.get(source.name, -1) < level:
+                    self._frames[source.name] = level
+                    fusion.notices.say(
+                        level,
+                        f"/tf_static does not tie the frame '{frame[:60]}' to '{base}', so they "
+                        f"are taken to be the same.{fusion.transforms.hint(frame, base)} If they "
+                        "differ, publish the transform there, or set 'frame', or 'xyz' and 'rpy'.",
+                    )
 
     def _tell_faults(self, faults: list[FaultReport]) -> None:
         notices, told, steady = self._fusion.notices, self._faults, self._fusion.steps.to_steady
@@ -143,12 +165,14 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         level, summary = OK if source.intermittent else ERROR, f"silent for {silent:.0f} s"
     elif on := [f"{each.text} ({each.probability:.0%})" for each in faults if each.is_on]:
         level, summary = WARN, "; ".join(on)
+    elif unused > patience and latest.last_refusal == "no_echo":
+        level, summary = OK, REASONS["no_echo"]
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
     elif latest.guard.trouble:
         level, summary = WARN, f"its stamps {latest.guard.trouble}, so arrival times are used"
     else:
-        level, summary = OK, "in use"
+        level, summary = OK, IN_USE
     return SensorHealth(
         name=source.name,
         level=level,
@@ -184,6 +208,17 @@ def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:
     return REASONS["outlier"]
 
 
+def is_resting(fusion: Fusion, source: Source[Any]) -> bool:
+    """Whether it is intermittent, and the robot is still about where it last said."""
+    latest = fusion.engine.state.memories[source.channel].latest
+    if not source.intermittent or latest is None:
+        return False
+    here = fusion.engine.summary.mean[: len(latest.value)]
+    axes = zip(here, latest.value, latest.covariance[::3], strict=True)
+    apart = math.hypot(*(ours - its for ours, its, variance in axes if variance < math.inf))
+    return apart < UNREPORTED + math.hypot(*latest.lever[:2])
+
+
 def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> FilterHealth:
     engine, now = fusion.engine, fusion.steady(now)
     state, setup = engine.state, engine.setup
@@ -199,21 +234,22 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
     measured_at = max([state.measured_at, *(fused_at(engine, index) for index in speeds)])
     known = bool(engine.summary.covariance[YAW, YAW] < KNOWN_YAW)
     faults = faults_of(fusion, [MOTION], "motion")
-    in_use = [each for each in sensors if each.level == OK and each.name in placing]
+    in_use = [each for each in sensors if each.summary == IN_USE and each.name in placing]
+    resting = any(is_resting(fusion, source) for source in fusion.sources if source.name in placing)
     if not located:
         wanted = [each for each in sensors if each.name in placing] or sensors
         reasons = "; ".join(f"{each.name}: {each.summary}" for each in wanted)
         level, summary = WARN, f"Waiting for a position ({reasons})"
-    elif now - measured_at > TURN_COAST and not in_use:
+    elif now - measured_at > TURN_COAST and not in_use and (bool(speeds) or not resting):
         silence = seconds(now - measured_at)
         level, summary = ERROR, f"No measurement for {silence:.0f} s: the estimate has stopped"
-    elif placing and not in_use and reckoning > DEAD_RECKONING:
+    elif placing and not in_use and not resting and reckoning > DEAD_RECKONING:
         level, summary = WARN, f"Dead reckoning for {reckoning:.0f} s"
     elif on := [each.text for each in faults if each.is_on]:
         level, summary = WARN, on[0].capitalize()
     elif engine.summary.ambiguous and state.circles:
         level, summary = WARN, "The ranges fit two places: the robot may be on either side"
-    elif setup.model.steers and not known:
+    elif setup.model.steers and not known and setup.absolutes:
         level, summary = WARN, "The heading is unknown until the robot has moved some way"
     else:
         level, summary = OK, "Tracking"

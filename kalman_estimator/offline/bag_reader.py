@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import tempfile
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -49,6 +49,7 @@ class Bag:
             raise InputError(f"{path} has no message that can be read. Record it again.")
         # A name comes twice if its publishers disagreed about the type.
         self.topics = [Topic(*key, count) for key, count in sorted(counts.items())]
+        self.latched = {topic for storage in storages for topic in storage.latched}
         self.start = min(storage.start for storage in storages)
         self.end = max(storage.end for storage in storages)
         # Earlier than `end` only if the recorder's clock went back.
@@ -77,6 +78,11 @@ class Bag:
         latched = [topic for topic in topics if is_static(topic.name) and first > self.start]
         earlier = ((first, *record[1:]) for record in self._decoded(latched, 0, first))
         return chain(earlier, self._decoded(topics, first, min(last + 1, END_OF_TIME)))
+
+    def last_before(self, topic: Topic, span: Span) -> list[Record]:
+        """What a latched topic would give at the span's start: its last message, if any."""
+        first, _ = self.limits(span)
+        return [(first, *record[1:]) for record in deque(self._decoded([topic], 0, first), 1)]
 
     def _decoded(self, topics: Collection[Topic], start: int, stop: int) -> Iterator[Record]:
         wanted = {(topic.name, topic.type) for topic in topics}

@@ -17,6 +17,7 @@ from kalman_estimator.offline import topics
 from kalman_estimator.offline.bag_files import bag_root
 from kalman_estimator.offline.bag_reader import WHOLE, Bag, Span, Topic, open_bag
 from kalman_estimator.offline.evaluation import Limits, Study, check, doubts, evaluate
+from kalman_estimator.offline.fixed_links import mountings_on_tf, tf_topics
 from kalman_estimator.offline.metrics import Json
 from kalman_estimator.offline.progress import say, with_progress
 from kalman_estimator.offline.replay import Replay
@@ -26,6 +27,7 @@ from kalman_estimator.offline.scanning.streams import absolute
 from kalman_estimator.offline.scoring import Rules
 from kalman_estimator.offline.smoothing import smooth
 from kalman_estimator.offline.survey.survey import findings, survey
+from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.tum import read_tum
 
 
@@ -76,7 +78,7 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
         result = run(job, bag, config, truth, keeps_log or "smooth" in job.extras)
     if not len(result.estimate):
         raise InputError(f"{job.bag} gives no estimate. {result.end.filter.summary}.")
-    smoothed = smooth(result, warn, job.quiet) if "smooth" in job.extras else None
+    smoothed = smoothed_on_clock(result, warn, job.quiet) if "smooth" in job.extras else None
     if truth is None:
         return Study(str(job.bag), result, warnings=warnings, smoothed=smoothed)
 
@@ -87,6 +89,13 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
         warn(text)
     checks = check(evaluation, job.limits)
     return Study(str(job.bag), result, evaluation, checks, warnings, smoothed)
+
+
+def smoothed_on_clock(result: Result, warn: Callable[[str], None], quiet: bool) -> Table:
+    """The smoother works on the log, and so in steady time."""
+    poses = smooth(replace(result, estimate=result.in_steady_time(result.estimate)), warn, quiet)
+    poses["time"] = result.estimate["time"]
+    return poses
 
 
 def config_for(job: Job, bag: Bag, warn: Callable[[str], None]) -> Config:
@@ -138,10 +147,15 @@ def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log:
         config,
         references=[topic.name for topic in references],
         keeps_log=keeps_log,
+        latched=bag.latched,
         tell=tell,
     )
+    if tf_topics(sensors, bag.topics):
+        replay.take_mountings(*mountings_on_tf(bag, config, sensors))
+    standing = {absolute(feed.topic) for feed in replay.fusion.feeds if feed.stands}
+    earlier = [bag.last_before(topic, job.span) for topic in sensors if topic.name in standing]
     # The timer runs on to the end of the span, even if every sensor has fallen silent.
     end = [(min(last, bag.last_written), "", "", None)]
-    records = chain(bag.records(sensors + references, job.span), end)
+    records = chain(*earlier, bag.records(sensors + references, job.span), end)
     total = expected(sensors + references)
     return replay.run(records if job.quiet else with_progress(records, total))

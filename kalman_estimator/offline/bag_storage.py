@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
-from rosbags.interfaces import Connection
+from rosbags.interfaces import Connection, QosDurability
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.fusion import CLOCK_JUMP
@@ -36,6 +36,7 @@ class Storage:
         self.path, self._warn = path, warn
         self.counts: Counter[Stream] = Counter()
         self.start, self.end, self.last_written = END_OF_TIME, 0, 0
+        self.latched: set[str] = set()  # topics
         self._streams: Streams = {}
         with path.open("rb") as file:
             head = file.read(16)
@@ -91,6 +92,7 @@ class Storage:
         """Whether sorting by receive time, as `rosbags` does, gives the order of arrival."""
         with self._reader() as reader:
             self._streams = {each.id: stream_of(each) for each in reader.connections}
+            self.latched = {absolute(each.topic) for each in reader.connections if is_latched(each)}
             times = self._receive_times(reader)
             if times is None or 2 * sum(map(goes_back, times)) > sum(len(t) > 20 for t in times):
                 return False
@@ -131,6 +133,13 @@ class Storage:
 def stream_of(connection: Connection) -> Stream:
     encoding = getattr(connection.ext, "serialization_format", "ros1")
     return Stream(absolute(connection.topic), connection.msgtype, encoding)
+
+
+def is_latched(connection: Connection) -> bool:
+    offers = getattr(connection.ext, "offered_qos_profiles", ())
+    return bool(getattr(connection.ext, "latching", 0)) or any(
+        each.durability == QosDurability.TRANSIENT_LOCAL for each in offers
+    )
 
 
 def goes_back(times: Table) -> bool:

@@ -76,7 +76,7 @@ class Journal:
             for number, channel in enumerate(source.channels, source.channel)
             if channel.quantity.kind <= Kind.HEADING
         }
-        self._engine = fusion.engine
+        self._fusion, self._engine = fusion, fusion.engine
         self._engine.on_settled = self._add_steps
         self._times: list[int] = []
         self._rows: list[Array] = []
@@ -133,12 +133,13 @@ class Journal:
         order = np.lexsort((readings["channel"], readings["time"]))
         readings, outcomes = readings.take(order), outcomes.take(order)
         self._times, self._rows, self._settled = [], [], []
-        for channel, journal in self.channels.items():
-            own = np.flatnonzero(readings["channel"] == channel)
-            journal.add(self.lap, readings.take(own), outcomes.take(own))
         if self._log:
             self._log[0].add(readings)
             self._log[1].add(outcomes)
+        readings["time"] = self._fusion.steps.to_clock(readings["time"])
+        for channel, journal in self.channels.items():
+            own = np.flatnonzero(readings["channel"] == channel)
+            journal.add(self.lap, readings.take(own), outcomes.take(own))
 
 
 class NoticeBoard:

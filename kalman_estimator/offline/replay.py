@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import gc
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -13,8 +13,10 @@ from kalman_estimator.config import Config
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import CLOCK_JUMP, Fusion
 from kalman_estimator.estimator.health import Watch
+from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.notices import OK, WARN, Notice
 from kalman_estimator.offline.bag_reader import is_static
+from kalman_estimator.offline.clock_steps import cut_at_steps
 from kalman_estimator.offline.decoding import TF_MESSAGE
 from kalman_estimator.offline.journal import Journal, NoticeBoard
 from kalman_estimator.offline.references import Reference
@@ -51,12 +53,15 @@ class Replay:
         config: Config,
         *,
         references: Collection[str] = (),
+        latched: Collection[str] = (),
         priors: Priors | None = None,
         keeps_log: bool = False,
         tell: Callable[[Notice], None] = lambda notice: None,
     ) -> None:
         self.fusion = Fusion(config, priors)
         self.engine = self.fusion.engine
+        for feed in self.fusion.feeds:
+            feed.source.latched |= absolute(feed.topic) in latched
         self.lap_starts: list[int] = []
         self._references = {absolute(topic): Reference(absolute(topic)) for topic in references}
         self._watch = Watch(self.fusion)
@@ -66,19 +71,32 @@ class Replay:
         self._handlers: dict[str, dict[str, list[Handler]]] = {}  # by topic and type
         self._now = self._next_tick = self._next_look = self._elapsed = 0
         self._lap_has_begun = False
+        self._clock_steps: dict[int, ClockSteps] = {}
+        self._on_tf: Sequence[str] = ()
+
+    def take_mountings(self, links: Any, frames: Sequence[str]) -> None:
+        """Takes a TFMessage of the links on /tf that never move, for the sake of these frames."""
+        self.fusion.transforms.in_use = True
+        self.fusion.receive_static(links)
+        self._on_tf = frames
 
     def run(self, records: Iterable[Record]) -> Result:
         """Takes records in the order received. Those of other topics only move the clock on."""
+        # A latched stamp may be minutes old, which says nothing about any clock.
+        timely = [feed for feed in self.fusion.feeds if not feed.stands] or self.fusion.feeds
         sensors = {
             spelling: self.fusion.sources.index(feed.source)
-            for feed in self.fusion.feeds
+            for feed in timely
             for spelling in (absolute(feed.topic), absolute(feed.topic)[1:])
         }
         timeline = Timeline(sensors, self.engine.history.span)
         with rare_garbage_collection():
-            for times, block in timeline.mapped(records):
+            for step, times, block in cut_at_steps(timeline.mapped(records), sensors):
                 if not self.lap_starts:
                     self._begin_lap(times[0])
+                    self._tell_mountings()
+                if step:
+                    self._step_clock(step)
                 self._feed(times, block)
         self._end_lap()
         return self._result(timeline.offset)
@@ -116,6 +134,27 @@ class Replay:
             self._next_tick = now + -now % self._period
         else:
             self._tick_until(now - 1)
+
+    def _step_clock(self, step: int) -> None:
+        """No time passed, so the step has no rows."""
+        self._tick_until(self._now)
+        self.fusion.follow_clock(self._now)
+        text = f"No message for {step / 1e9:.0f} s, yet the odometry's pose shows no time passing."
+        self.fusion.notices.say(OK, text)
+        self.fusion.clock_stepped(step)
+        self._clock_steps[self._journal.lap] = self.fusion.steps
+        self._now, self._next_look = self._now + step, self._next_look + step
+        self._next_tick = self._now + 1 + -(self._now + 1) % self._period
+        self._elapsed -= step
+
+    def _tell_mountings(self) -> None:
+        self.fusion.notices.now = self._now
+        for frame in self._on_tf:
+            self.fusion.notices.say(
+                OK,
+                f"The mounting of '{frame[:60]}' is taken from /tf. The node reads only "
+                "/tf_static, so publish it there, or set 'xyz' and 'rpy'.",
+            )
 
     def _tick_until(self, end: int) -> None:
         while (tick := self._next_tick) <= end:
@@ -212,6 +251,7 @@ class Replay:
             clock_offset=clock_offset / 1e9,
             automatic_datum=fusion.config.datum != fusion.map_frame.datum,
             log=journal.log(),
+            clock_steps=self._clock_steps,
             stated=frozenset(
                 channel
                 for source in fusion.sources

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.health import FilterHealth, SensorHealth
+from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.notices import Notice
 from kalman_estimator.offline.innovations import Innovations
 from kalman_estimator.offline.tables import OUTCOME, Table
@@ -47,7 +48,7 @@ class Look(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """The settled readings from one reset to the next, in order of time."""
+    """The settled readings from one reset to the next, in order of their steady time."""
 
     lap: int
     readings: Table  # READING
@@ -74,7 +75,16 @@ class Result:
     automatic_datum: bool
     log: list[Stretch] | None  # if asked for
     stated: frozenset[int] = frozenset()  # channels whose noise came from their messages
+    clock_steps: dict[int, ClockSteps] = field(default_factory=dict)  # by lap, if it has any
 
     @property
     def end(self) -> Look:
         return self.looks[-1]
+
+    def in_steady_time(self, rows: Table) -> Table:
+        """Rows that have a time and a lap, timed as the log is. A copy, if that changes any."""
+        rows = rows.copy() if self.clock_steps else rows
+        for lap, steps in self.clock_steps.items():
+            own = rows["lap"] == lap
+            rows["time"][own] = steps.to_steady(rows["time"][own])
+        return rows

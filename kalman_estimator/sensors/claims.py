@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.sensors.channels.channel import UNMEASURED
 
 NO_CLAIM = (0.0,) * 6
 ABSENT_FIELD = -1.0  # as an Imu covariance's first element
+LEAST_EIGENVALUE = 1e-6  # of a correlation matrix
 
 
 class Covariances:
@@ -28,20 +30,55 @@ class Covariances:
             size = math.isqrt(len(flat))
             matrix = flat.reshape(size, size)
             diagonal = matrix.diagonal().tolist()
-            if raw != matrix.T.tobytes() and not nearly_symmetric(matrix):
+            if raw != matrix.T.tobytes() and is_lopsided(matrix):
                 diagonal = [each if is_mark(each) else -math.inf for each in diagonal]
             self._raw, self._diagonal = raw, diagonal
         return self._diagonal
 
 
 def is_mark(variance: float) -> bool:
-    return variance >= UNMEASURED or variance == ABSENT_FIELD or math.isnan(variance)
+    return variance >= UNMEASURED or variance == ABSENT_FIELD
 
 
-def nearly_symmetric(matrix: Any) -> bool:
+def is_lopsided(matrix: Any) -> bool:
+    """A NaN says nothing about the other entries."""
     with np.errstate(all="ignore"):
-        sigmas = np.sqrt(np.abs(matrix.diagonal()))
-        return bool((np.abs(matrix - matrix.T) <= 1e-4 * np.outer(sigmas, sigmas)).all())
+        sigmas = np.nan_to_num(np.sqrt(np.abs(matrix.diagonal())), nan=math.inf)
+        return bool((np.abs(matrix - matrix.T) > 1e-4 * np.outer(sigmas, sigmas)).any())
+
+
+def correlations(flat: Any, axes: Sequence[int], believed: Sequence[bool]) -> Array:
+    """The correlation matrix of these axes. One that would make it impossible is left out."""
+    found, size = np.eye(len(axes)), math.isqrt(len(flat))
+    for row in range(1, len(axes)):
+        for column in range(row):
+            i, j = axes[row], axes[column]
+            if believed[row] and believed[column] and (cross := flat.item(i * size + j)):
+                scale = math.sqrt(flat.item(i * size + i) * flat.item(j * size + j))
+                found[row, column] = found[column, row] = cross / scale
+        if found[row, :row].any() and not is_positive(found):
+            found[row, :row] = found[:row, row] = 0.0
+    return found
+
+
+def is_positive(matrix: Array) -> bool:
+    return bool((np.abs(matrix) <= 1).all() and np.linalg.eigvalsh(matrix)[0] > LEAST_EIGENVALUE)
+
+
+def turned(variances: Sequence[float], correlation: Array, turn: Array) -> Array:
+    """The covariance T R Tᵀ. The variance of an axis that is not measured is infinite."""
+    root = turn * np.sqrt(np.minimum(variances, UNMEASURED))
+    covariance = root @ correlation @ root.T
+    covariance = (covariance + covariance.T) / 2
+    if math.inf in variances:
+        for axis in np.flatnonzero(covariance.diagonal() > 0.99 * UNMEASURED).tolist():
+            leave_out(covariance, axis)
+    return np.asarray(covariance)
+
+
+def leave_out(covariance: Array, axis: int) -> None:
+    covariance[axis] = covariance[:, axis] = 0.0
+    covariance[axis, axis] = math.inf
 
 
 def describe(claimed: float) -> str:

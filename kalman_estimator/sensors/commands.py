@@ -7,7 +7,7 @@ from typing import Any
 
 from kalman_estimator.config import Control
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind, Quantity, Reading
-from kalman_estimator.sensors.sensor import FASTEST, Refusal, Source, World, check
+from kalman_estimator.sensors.sensor import FASTEST, Source, World, check
 
 HARDEST = 50.0  # m/s²
 QUICKEST_TURN = 100.0  # rad/s or rad/s²
@@ -46,13 +46,18 @@ class Commands(Source[Control]):
                 linear = claimed_or(command.covariance[0], linear)
                 angular = claimed_or(command.covariance[-1], angular)
             command = command.accel if hasattr(command, "accel") else command.twist
-        u = (command.linear.x, command.linear.y, command.angular.z)
+        x, y, turn = command.linear.x, command.linear.y, command.angular.z
+        # A bad value matters only on an axis that the robot has.
+        config = self.world.config
+        u = (
+            x,
+            y if config.drive == "omni" or math.isfinite(y) else 0.0,
+            turn if config.model != "track" or math.isfinite(turn) else 0.0,
+        )
         check(FASTEST if self.settings.type.startswith("twist") else HARDEST, *u[:2])
         check(QUICKEST_TURN, u[2])
         return [Reading(time, self.channel, u, (linear, angular))]
 
 
 def claimed_or(claimed: float, configured: float) -> float:
-    if math.isnan(claimed):
-        raise Refusal("not_finite")
     return float(claimed) if 0 < claimed < UNMEASURED else configured

@@ -25,6 +25,7 @@ class MapFrame:
         self._notices = notices
         self._support = CONFIRMATIONS if datum else 0
         self._objections = 0
+        self._last_place: tuple[float, float] | None = None
 
     def locate_fix(self, latitude: float, longitude: float) -> tuple[float, float]:
         """x and y of a fix. Without a configured datum, the first good one becomes it."""
@@ -40,8 +41,19 @@ class MapFrame:
                 "The map's origin is this fix. To keep it, add to the configuration: "
                 f"datum: [{latitude:.9f}, {longitude:.9f}, {self.altitude:.3f}]",
             )
+            self._last_place = None
         x, y, _ = self.to_map(*fix)
+        if math.dist((x, y), self._last_place or (x, y)) < NEARBY:  # else it may be a wild one
+            self.east = self.east_at(longitude)
+        self._last_place = x, y
         return x, y
+
+    def east_at(self, longitude: float) -> float:
+        """The direction of east in the map, which turns with the convergence of meridians."""
+        latitude, datum_longitude, _ = self._origin()
+        apart = math.radians(longitude - datum_longitude)
+        north = math.sin(apart) * math.sin(math.radians(latitude))
+        return math.atan2(north, math.cos(apart)) - self.yaw
 
     def to_map(self, latitude: float, longitude: float, altitude: float) -> Triple:
         origin, axes = map_on_earth(*self._origin(), self.yaw)

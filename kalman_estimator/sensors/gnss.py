@@ -6,10 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from kalman_estimator.sensors.channels.channel import Channel, Reading
+import numpy as np
+
+from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Reading
 from kalman_estimator.sensors.channels.position import PositionChannel
+from kalman_estimator.sensors.claims import correlations, turned
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
-from kalman_estimator.sensors.sensor import Noise, Refusal, Sensor, check
+from kalman_estimator.sensors.sensor import HUGE_POSITION, Noise, Refusal, Sensor, check
 
 NO_FIX = -1
 HIGHEST = 20_000.0  # m
@@ -39,29 +42,28 @@ class Gnss(Sensor[GnssSettings]):
             raise Refusal("no_fix")
         check(90.000001, latitude)
         check(360.000001, longitude)
-        if math.isinf(message.altitude):
-            raise Refusal("not_finite")
-        claimed = self.covariances.diagonal(message.position_covariance)
-        east = self.variance(self.noises[0], claimed[0])
-        north = self.variance(self.noises[0], claimed[1])
+        noise, flat = self.noises[0], message.position_covariance
+        *claimed, vertical = self.covariances.diagonal(flat)
+        if noise.is_marker(min(claimed) >= HUGE_POSITION, (latitude, longitude)):
+            raise Refusal("unmeasured")
+        east, north = (self.variance(noise, each) for each in claimed)
+        if min(east, north) == math.inf:
+            raise Refusal("unmeasured")
 
         frame = self.world.map_frame
-        covariance = turned(east, north, frame.yaw)[: 4 if self.planar else 1]
-        if min(covariance[::3]) == math.inf:
-            raise Refusal("unmeasured")
-        if abs(message.altitude) < HIGHEST:
+        # With no altitude, drivers give NaN, zero or a huge variance. The last one then holds.
+        if 0 < abs(message.altitude) < HIGHEST and not vertical >= UNMEASURED:
             frame.altitude = message.altitude
-        place = frame.locate_fix(latitude, longitude)[: 1 + self.planar]
+        size = 1 + self.planar
+        place = frame.locate_fix(latitude, longitude)[:size]
+        covariance: tuple[float, ...] = (east, 0.0, 0.0, north)
+        if east != north or flat.item(1):
+            believed = [self.believes(noise, each) for each in claimed]
+            cos, sin = math.cos(frame.east), math.sin(frame.east)
+            turn = np.array([[cos, -sin], [sin, cos]])
+            R = turned((east, north), correlations(flat, (0, 1), believed), turn)
+            covariance = tuple(R.ravel().tolist())
+        if min(covariance[: size * size : 3]) == math.inf:
+            raise Refusal("unmeasured")
         lever = self.mount(message.header.frame_id).xyz
-        return [Reading(time, self.channel, place, covariance, lever)]
-
-
-def turned(east: float, north: float, yaw: float) -> tuple[float, ...]:
-    """The covariance in the map's axes."""
-    share = math.sin(yaw) ** 2
-    if share < 1e-9 or east == north:
-        return east, 0.0, 0.0, north
-    if share > 1 - 1e-9:
-        return north, 0.0, 0.0, east
-    cross = (north - east) * math.sin(2 * yaw) / 2
-    return east * (1 - share) + north * share, cross, cross, east * share + north * (1 - share)
+        return [Reading(time, self.channel, place, covariance[: size * size], lever)]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -35,6 +36,12 @@ class Mount:
         if self.rotation is None or not self.turned:
             return x, y, z
         (a, b, c), (d, e, f), (g, h, i) = self.rotation
+        if not math.isfinite(x + y + z):  # a bad value spoils only the axes that it has a part in
+            x, y, z = (
+                sum(w * value for w, value in zip(row, (x, y, z), strict=True) if abs(w) > 1e-3)
+                for row in self.rotation
+            )
+            return x, y, z
         return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
     def is_near(self, other: Mount) -> bool:
@@ -52,6 +59,13 @@ def frame_name(frame_id: str) -> str:
     return frame_id.strip().lstrip("/")
 
 
+def nearest_name(frame: str, known: set[str]) -> str:
+    """The same name under another prefix, or else one that is spelt much like it."""
+    stems = {each.rpartition("/")[2].lower(): each for each in sorted(known, reverse=True)}
+    near = difflib.get_close_matches(frame.rpartition("/")[2].lower()[:100], stems, 1, cutoff=0.7)
+    return stems[near[0]] if near else ""
+
+
 def rotation_of(quaternion: Any) -> Array | None:
     """The rotation matrix, or None for what is not a unit quaternion."""
     parts = (quaternion.w, quaternion.x, quaternion.y, quaternion.z)
@@ -67,6 +81,7 @@ def base_yaw(rotation: Array, mount: Mount) -> float:
 class StaticTransforms:
     def __init__(self) -> None:
         self.version = 0  # changes whenever a look-up might
+        self.in_use = False  # whether the robot has been heard to publish any TF
         self._parents: dict[str, tuple[str, Array]] = {}
 
     def add(self, transform: Any) -> bool:
@@ -79,7 +94,7 @@ class StaticTransforms:
         matrix = np.eye(4)
         matrix[:3, :3], matrix[:3, 3] = rotation, (shift.x, shift.y, shift.z)
         self._parents[child] = frame_name(transform.header.frame_id), matrix
-        self.version += 1
+        self.version, self.in_use = self.version + 1, True
         return True
 
     def find(self, frame: str, reference: str) -> Array | None:
@@ -89,6 +104,20 @@ class StaticTransforms:
             if ancestor in above:
                 return np.asarray(np.linalg.solve(above[ancestor], pose), dtype=float)
         return None
+
+    def has_parent(self, frame: str) -> bool:
+        return frame_name(frame) in self._parents
+
+    def frames(self) -> set[str]:
+        return {*self._parents, *(parent for parent, _ in self._parents.values())}
+
+    def hint(self, frame: str, reference: str) -> str:
+        """For two frames that no chain joins: a sentence for each that has a near match."""
+        known, text = self.frames(), ""
+        for name in dict.fromkeys(map(frame_name, (frame, reference))):
+            if name not in known and (near := nearest_name(name, known - {frame, reference})):
+                text += f" /tf_static has '{near[:60]}', but no '{name[:60]}'."
+        return text
 
     def _ancestors(self, frame: str) -> dict[str, Array]:
         """The frame's pose in itself, in its parent, and so on up."""

@@ -6,16 +6,21 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from kalman_estimator.config import LEAST_SIGMA
 from kalman_estimator.errors import InputError
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
 from kalman_estimator.sensors.channels.position import PositionChannel
-from kalman_estimator.sensors.claims import NO_CLAIM
+from kalman_estimator.sensors.claims import NO_CLAIM, correlations, leave_out, turned
 from kalman_estimator.sensors.drifting import DriftingSettings
-from kalman_estimator.sensors.mounts import base_yaw, frame_name, rotation_of
-from kalman_estimator.sensors.sensor import FARTHEST, Noise, Refusal, Sensor, World, check
+from kalman_estimator.sensors.mounts import Mount, base_yaw, frame_name, rotation_of, rows
+from kalman_estimator.sensors.sensor import FARTHEST, HUGE, HUGE_POSITION, Noise, Sensor, World
+
+IN_MAP = Mount()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,55 +73,104 @@ class PoseSensor(Sensor[PoseSettings]):
         return positions + [Noise("sigma_yaw", default=0.05, least=1e-4)] * ("yaw" in self._axes)
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
-        point, orientation, covariance = unpack(message)
-        claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
+        point, orientation, flat = unpack(message)
         mount = self.mount(getattr(message, "child_frame_id", ""))
-        origin_x, origin_y, origin_yaw = self._origin(message.header.frame_id)
-        readings = []
-        if self._has_position:
-            check(FARTHEST, point.x, point.y)
-            cos, sin = math.cos(origin_yaw), math.sin(origin_yaw)
-            x, y = (
-                origin_x + cos * point.x - sin * point.y,
-                origin_y + sin * point.x + cos * point.y,
-            )
-            variance_x, variance_y = (
-                self.variance(self.noises[0], claimed[index]) if axis in self._axes else math.inf
-                for index, axis in enumerate("xy")
-            )
-            if min(variance_x, variance_y) < math.inf:
-                size = 1 + self.planar
-                R = (variance_x, 0.0, 0.0, variance_y)[: size * size]
-                readings.append(Reading(time, self.channel, (x, y)[:size], R, mount.xyz))
-        if "yaw" in self._axes and orientation is not None:
-            check(FARTHEST, orientation.x, orientation.y, orientation.z, orientation.w)
-            rotation = rotation_of(orientation)
-            # Position-only sources leave the orientation at the identity, with no covariance.
-            if rotation is not None and (orientation.w != 1 or claimed[5] > 0):
-                variance = self.variance(self.noises[-1], claimed[5])
-                yaw, channel = (
-                    origin_yaw + base_yaw(rotation, mount),
-                    self.channel + self._has_position,
-                )
-                readings += [Reading(time, channel, (yaw,), (variance,))] * (variance < math.inf)
-        if not readings:
-            raise Refusal("unmeasured")
-        return readings
+        origin = self._origin(message.header.frame_id)
+        # The message's two level axes, and its rotation about the third.
+        up = origin.axes[2]
+        axes = [*(axis for axis in range(3) if axis != up), 3 + up]
+        diagonal = NO_CLAIM if flat is None else self.covariances.diagonal(flat)
+        claimed = [diagonal[axis] for axis in axes]
 
-    def _origin(self, frame_id: str) -> tuple[float, float, float]:
-        """x, y and yaw in the map of the frame that the message is given in."""
+        place, variances = self._place(point, origin, claimed[:2])
+        yaw, yaw_variance = self._yaw(orientation, origin, mount, claimed[2])
+        readings = []
+        if place:
+            R = self._covariance(flat, axes, claimed, (*variances, yaw_variance), origin)
+            size = len(place)
+            if R.diagonal()[:size].min() < math.inf:
+                covariance = tuple(R[:size, :size].ravel().tolist())
+                readings.append(Reading(time, self.channel, place, covariance, mount.xyz))
+                if R[2, :2].any():
+                    with_yaw = (*R[2, :2].tolist(), yaw_variance)
+                    readings[0] = readings[0]._replace(yaw_covariance=with_yaw, yaw=yaw)
+        if yaw_variance < math.inf:
+            channel = self.channel + self._has_position
+            readings.append(Reading(time, channel, (yaw,), (yaw_variance,)))
+        return self.usable(readings)
+
+    def _place(
+        self, point: Any, origin: Mount, claimed: list[float]
+    ) -> tuple[tuple[float, ...], list[float]]:
+        """In the map, and the variances in the message's axes. Empty if it gives no position."""
+        if not self._has_position:
+            return (), []
+        noise, shift = self.noises[0], origin.to_base(point.x, point.y, point.z)
+        if noise.is_marker(min(claimed) >= HUGE_POSITION, (point.x, point.y)):
+            return (), []
+        place = [origin.xyz[axis] + shift[axis] for axis in range(1 + self.planar)]
+        for axis, value in enumerate(place):
+            if not abs(value) < FARTHEST:
+                if "xy"[axis] in self._axes:
+                    self.skip(0, value)
+                    return (), []
+                place[axis] = 0.0
+        return tuple(place), [self.variance(noise, each) for each in claimed]
+
+    def _yaw(self, q: Any, origin: Mount, mount: Mount, claimed: float) -> tuple[float, float]:
+        """The base's in the map, and its variance: infinite if it gives none."""
+        # Position-only sources leave the orientation at the identity, with no covariance.
+        if "yaw" not in self._axes or q is None or (q.w == 1 and not claimed > 0):
+            return 0.0, math.inf
+        if claimed >= HUGE and not self.world.config.textbook:  # more than a whole turn
+            return 0.0, math.inf
+        if (rotation := rotation_of(q)) is None:
+            if parts := [each for each in (q.x, q.y, q.z, q.w) if not abs(each) < FARTHEST]:
+                self.skip(self._has_position, *parts)
+            return 0.0, math.inf
+        if origin.rotation:
+            rotation = np.dot(origin.rotation, rotation)
+        return base_yaw(rotation, mount), self.variance(self.noises[-1], claimed)
+
+    def _covariance(
+        self,
+        flat: Any,
+        axes: list[int],
+        claimed: list[float],
+        variances: tuple[float, ...],
+        origin: Mount,
+    ) -> Array:
+        """Of x, y and yaw in the map."""
+        noises = self.noises[0], self.noises[0], self.noises[-1]
+        believed = [
+            variance < math.inf and self.believes(noise, claim)
+            for noise, claim, variance in zip(noises, claimed, variances, strict=True)
+        ]
+        correlation = np.eye(3) if flat is None else correlations(flat, axes, believed)
+        turn = np.eye(3)
+        if origin.rotation:
+            turn[:2, :2] = np.array(origin.rotation)[:2, axes[:2]]
+            turn[2, 2] = math.copysign(1.0, origin.rotation[2][origin.axes[2]])
+        R = turned(variances, correlation, turn)
+        for axis, name in enumerate("xy"):
+            if name not in self._axes:
+                leave_out(R, axis)
+        return R
+
+    def _origin(self, frame_id: str) -> Mount:
+        """The pose in the map of the frame that the message is given in."""
         frame, map_frame = frame_name(frame_id), self.world.config.map_frame
         if frame in ("", map_frame):
-            return 0.0, 0.0, 0.0
+            return IN_MAP
         pose = self.world.transforms.find(frame, map_frame)
         if pose is None:
             self.warn_once(
                 "frame",
                 f"its frame is '{frame[:60]}', which /tf_static does not tie to '{map_frame}'. "
-                "They are taken to be the same.",
+                f"They are taken to be the same.{self.world.transforms.hint(frame, map_frame)}",
             )
-            return 0.0, 0.0, 0.0
-        return float(pose[0, 3]), float(pose[1, 3]), math.atan2(pose[1, 0], pose[0, 0])
+            return IN_MAP
+        return Mount(tuple(pose[:3, 3].tolist()), rows(pose[:3, :3]))
 
 
 def unpack(message: Any) -> tuple[Any, Any, Any]:

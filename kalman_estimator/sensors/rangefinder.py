@@ -46,6 +46,9 @@ class Rangefinder(Sensor[RangefinderSettings]):
 def read_range(sensor: Sensor[Any], message: Any, scale: float = 1.0) -> tuple[float, float]:
     """A Range message's distance and its variance, in metres."""
     reading, least, most = float(message.range), message.min_range, message.max_range
+    # REP 117 asks for ±Inf. Many drivers give one of the limits instead, or zero.
+    if math.isinf(reading) or reading in (0.0, least, most):
+        raise Refusal("no_echo")
     check(FARTHEST * scale, reading)
     if reading < 0 or reading < least or (most > 0 and reading > most):
         raise Refusal("out_of_limits")

@@ -9,21 +9,26 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from transforms3d.euler import euler2mat
 
-from kalman_estimator.config import Config, SensorSettings
+from kalman_estimator.config import Config, SensorSettings, Triple
 from kalman_estimator.notices import Notices
 from kalman_estimator.priors import Priors
-from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Reading
+from kalman_estimator.sensors.channels.channel import NEVER, UNMEASURED, Channel, Kind, Reading
 from kalman_estimator.sensors.claims import Covariances, describe
 from kalman_estimator.sensors.geodesy import MapFrame
-from kalman_estimator.sensors.mounts import Mount, StaticTransforms, rows
+from kalman_estimator.sensors.mounts import Mount, StaticTransforms, frame_name, rows
 
 FASTEST = 1e3  # m/s, rad/s or per s²
 FARTHEST = 2e7  # m
+# No sensor is this noisy: drivers state such variances to mean "do not trust this".
+HUGE, HUGE_POSITION = 10.0, 999.0  # (m/s)², (rad/s)² or rad², and m²
+RECENT = 1_000_000_000  # ns within which another sensor counts as a source of the same rate
+TURNING = (Kind.YAW_RATE, Kind.HEADING, Kind.TILT)  # alike at every place on the body
 REASONS = {
     "not_finite": "a value is NaN or infinite",
     "impossible": "a value is beyond anything physical",
     "unmeasured": "the message marks its values as not measured",
     "no_fix": "the receiver has no fix",
+    "no_echo": "nothing is in range",
     "out_of_limits": "the range is outside its min_range and max_range",
     "unknown_beacon": "frame_id names a beacon that is not under 'beacons'",
     "repeated": "it repeats an earlier message",
@@ -52,6 +57,8 @@ class World(NamedTuple):
     map_frame: MapFrame
     transforms: StaticTransforms
     notices: Notices
+    channels: list[Channel]  # of all sources
+    read_at: dict[int, int]  # by channel, the time of its last reading
 
 
 @dataclass
@@ -62,6 +69,18 @@ class Noise:
     default: float  # σ
     least: float  # a claimed σ below this is a placeholder
     last_good: float = 0.0  # variance; 0 until a message states one
+    marker: object = None  # the first value of the present run of huge variances
+    varies: bool = False  # whether another has followed
+
+    def is_marker(self, is_huge: bool, value: object) -> bool:
+        """Sees each message. A huge variance beside a constant value is no measurement."""
+        if not is_huge:
+            self.marker, self.varies = None, False
+        elif self.marker is None:
+            self.marker = value
+        else:
+            self.varies |= value != self.marker
+        return is_huge and not self.varies
 
 
 S = TypeVar("S")
@@ -72,6 +91,7 @@ class Source(Generic[S]):
 
     message_types: tuple[str, ...]
     latched = False  # whether its topic is; the transport finds that out
+    unresolved = ""  # the frame that is taken to be the base's, for want of a mounting
 
     def __init__(self, name: str, settings: S, world: World, channel: int) -> None:
         self.name, self.settings, self.world = name, settings, world
@@ -116,6 +136,7 @@ class Sensor(Source[T]):
         self.noises = self.make_noises()
         self.covariances = Covariances()
         self._warned_of_claim = False
+        self._flaw, self._skipped = "", list[str]()
         self._mount = Mount()
         self._mount_key: tuple[str, int] | None = None
 
@@ -139,20 +160,71 @@ class Sensor(Source[T]):
             return float(sigma * sigma)
         if claimed >= noise.least * noise.least:
             noise.last_good = claimed
-        elif math.isnan(claimed):
-            raise Refusal("not_finite")
+            scale = self.settings.sigma_scale
+            return claimed * (scale * scale)
+        return self._fallback(noise, claimed)
+
+    def believes(self, noise: Noise, claimed: float) -> bool:
+        """Whether `variance` goes by this claim, so that the message's correlations hold too."""
+        return getattr(self.settings, noise.key) is None and noise.least**2 <= claimed < UNMEASURED
+
+    def rate(
+        self, index: int, time: int, value: float, claimed: float, lever: Triple = (0.0, 0.0, 0.0)
+    ) -> list[Reading]:
+        """The reading of its channel `index`, a speed or a yaw rate, unless it is unusable."""
+        noise, channel = self.noises[index], self.channel + index
+        if not -FASTEST < value < FASTEST:
+            if not claimed >= HUGE:
+                self.skip(index, value)
+            return []
+        is_huge = claimed >= HUGE and not self.world.config.textbook
+        is_marker = noise.is_marker(is_huge, value)
+        if not is_huge:
+            variance = self.variance(noise, claimed)
+        elif not self._is_needed(channel, time, is_marker, claimed):
+            return []
         else:
-            fallback = noise.last_good or noise.default**2
-            if not self._warned_of_claim:
-                self._warned_of_claim = True
-                self.warn_once(
-                    "covariance",
-                    f"a message has {describe(claimed)}, so its noise starts from "
-                    f"σ = {math.sqrt(fallback):.3g}. Set '{noise.key}' if you know better.",
-                )
-            claimed = fallback
-        scale = self.settings.sigma_scale
-        return claimed * (scale * scale)
+            sigma = getattr(self.settings, noise.key)
+            variance = self._fallback(noise, claimed) if sigma is None else sigma * sigma
+        return [Reading(time, channel, (value,), (variance,), lever)] if variance < math.inf else []
+
+    def skip(self, index: int, *values: float) -> None:
+        """Notes that these values cost its channel `index` a reading, though not the others."""
+        self._flaw = "impossible" if all(map(math.isfinite, values)) else "not_finite"
+        self._skipped.append(self.channels[index].quantity.name)
+
+    def usable(self, readings: list[Reading]) -> list[Reading]:
+        """Ends a `read` that may have skipped something. With nothing left, it is a refusal."""
+        if self._skipped:
+            skipped, self._skipped = " and ".join(self._skipped), []
+            if not readings:
+                raise Refusal(self._flaw)
+            text = f"used a message without its {skipped}, because {REASONS[self._flaw]}."
+            self.world.notices.throttled((self.name, self._flaw), f"{self.name}: {text}")
+        elif not readings:
+            raise Refusal("unmeasured")
+        return readings
+
+    def _is_needed(self, channel: int, time: int, is_marker: bool, claimed: float) -> bool:
+        """Whether a rate with a huge variance is all that there is."""
+        kinds, read_at = [each.quantity.kind for each in self.world.channels], self.world.read_at
+        others = [i for i, kind in enumerate(kinds) if kind == kinds[channel] and i != channel]
+        if is_marker:
+            # A steady value may yet be true, and is the best guess if nothing can tell otherwise.
+            absolute = any(Kind.POSITION <= kind <= Kind.HEADING for kind in kinds)
+            return not (others or absolute or claimed >= UNMEASURED)
+        return all(time - read_at.get(each, NEVER) > RECENT for each in others)
+
+    def _fallback(self, noise: Noise, claimed: float) -> float:
+        variance = noise.last_good or noise.default**2
+        if not self._warned_of_claim:
+            self._warned_of_claim = True
+            self.warn_once(
+                "covariance",
+                f"a message has {describe(claimed)}, so its noise starts from "
+                f"σ = {math.sqrt(variance):.3g}. Set '{noise.key}' if you know better.",
+            )
+        return variance * self.settings.sigma_scale**2
 
     def mount(self, frame_id: str) -> Mount:
         """The configured mounting, else that of the message's frame in /tf_static, else none."""
@@ -168,6 +240,9 @@ class Sensor(Source[T]):
     def _look_up(self, frame: str) -> Mount:
         xyz, rotation = self.settings.xyz, None
         pose = self.world.transforms.find(frame, self.world.config.base_frame)
+        only_turns = all(each.quantity.kind in TURNING for each in self.channels)
+        is_given = xyz is not None or (only_turns and self.settings.rpy is not None)
+        self.unresolved = frame_name(frame) if pose is None and not is_given else ""
         if pose is not None:
             x, y, z = pose[:3, 3].tolist()
             xyz, rotation = xyz or (x, y, z), rows(pose[:3, :3])

@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from kalman_estimator.config import LEAST_SIGMA, SensorSettings
+from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import NO_CLAIM
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Noise, Refusal, Sensor, World, check
+from kalman_estimator.sensors.twist_check import TwistCheck
 
 SHORTEST_STEP, LONGEST_STEP = 1e-4, 5.0  # s between two poses that give a speed
 
@@ -49,6 +50,7 @@ class WheelOdometry(Sensor[WheelSettings]):
         super().__init__(name, settings, world, channel)
         self._still: Pose | None = None  # the previous message, if its twist was empty
         self._has_twist = False
+        self._check = TwistCheck()
 
     def make_channels(self) -> list[Channel]:
         priors = self.world.priors
@@ -76,19 +78,21 @@ class WheelOdometry(Sensor[WheelSettings]):
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         mount = self.mount(message.child_frame_id)
         linear, angular = message.twist.twist.linear, message.twist.twist.angular
-        check(FASTEST, linear.x, linear.y, linear.z, angular.x, angular.y, angular.z)
-        ahead, aside, _ = mount.to_base(linear.x, linear.y, linear.z)
-        turn = mount.to_base(angular.x, angular.y, angular.z)[2]
+        vx, vy, wz = self._checked(message, time, linear.x, linear.y, angular.z)
+        ahead, aside, _ = mount.to_base(vx, vy, linear.z)
+        turn = mount.to_base(angular.x, angular.y, wz)[2]
         claimed = self.covariances.diagonal(message.twist.covariance)
 
-        if ahead or aside or turn:
+        if abs(ahead) > 0 or abs(aside) > 0 or abs(turn) > 0:  # NaN is as empty as zero
             self._still, self._has_twist = None, True
         else:
-            before, now = self._still, planar_pose(message.pose.pose, time)
+            before, now = self._still, pose_if_any(message, time)
             self._still = now
-            if before is None and not (self._has_twist or claimed[0] > 0):
+            if now and not (before or self._has_twist or claimed[0] > 0):
                 return []  # parked, or a driver that fills only the pose: the next will tell
-            if before is not None and before[1:] != now[1:]:
+            if before and now and before[1:] != now[1:]:
+                if restarts(before, now):
+                    return []
                 self.warn_once("pose", "its twist is empty, so motion is taken from its poses.")
                 x, y, yaw_rate = velocity_between(before, now)
                 ahead, aside, _ = mount.to_base(x, y, 0.0)
@@ -99,13 +103,29 @@ class WheelOdometry(Sensor[WheelSettings]):
         values = ahead, aside, turn
         for index, kind in enumerate(self._kinds):
             axis = mount.axes[kind] + (3 if kind == Kind.YAW_RATE else 0)
-            variance = self.variance(self.noises[index], claimed[axis])
-            if variance < math.inf:
-                channel, value = self.channel + index, values[kind]
-                readings.append(Reading(time, channel, (value,), (variance,), mount.xyz))
-        if not readings:
-            raise Refusal("unmeasured")
-        return readings
+            readings += self.rate(index, time, values[kind], claimed[axis], mount.xyz)
+        return self.usable(readings)
+
+    def _checked(self, message: Any, time: int, vx: float, vy: float, wz: float) -> Triple:
+        if any(self.settings.rpy or ()):  # that is how an owner puts a sign right
+            return vx, vy, wz
+        twist = self._check.corrected(message, time, vx, vy, wz)
+        for mistake in self._check.mistakes:
+            self.warn_once(mistake, f"{mistake}. That is corrected, but mend the driver.")
+        return twist
+
+
+def restarts(before: Pose, after: Pose) -> bool:
+    """Whether the pose has leapt to the origin. To drive through it costs one reading at most."""
+    step = math.hypot(after.x - before.x, after.y - before.y)
+    return math.hypot(after.x, after.y) < step / 4
+
+
+def pose_if_any(message: Any, time: int) -> Pose | None:
+    try:
+        return planar_pose(message.pose.pose, time)
+    except Refusal:
+        return None
 
 
 def planar_pose(pose: Any, time: int) -> Pose:

@@ -158,9 +158,10 @@ def test_a_gap_of_years_has_no_rows(clean):
     def later(time):
         return time + 10**8 * SECOND * (time > 15.01 * SECOND)
 
-    result = replayed(received(later, restamped("all", later)))
+    records = received(later, restamped("all", later))
+    result = replayed([r for r in records if "wheel" not in r[1]])
     assert len(result.estimate) == pytest.approx(len(clean.estimate), abs=25)
-    assert said(result, "No message for 100000000 s")
+    assert said(result, "No message for 100000000 s: that gap has no rows")
     assert result.duration == pytest.approx(DURATION, abs=0.3)
 
 
