@@ -2,36 +2,40 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from kalman_estimator.errors import InputError
 from launch import Action, LaunchContext, LaunchDescription
 
-SWITCH = ["", "true", "false", "True", "False"]
+ARGUMENTS = {
+    "namespace": "The node's namespace",
+    "namespace_tf": "true puts tf and tf_static in the namespace, as Nav2 does",
+    "use_sim_time": "Follow /clock; if empty, the configuration file decides",
+    "autostart": "Start without a lifecycle manager; if empty, the configuration file decides",
+}
+SWITCHES = {"": None, "true": True, "1": True, "false": False, "0": False}
+OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            DeclareLaunchArgument("config", description="The estimator's configuration file"),
-            DeclareLaunchArgument(
-                "namespace", default_value="", description="The node's namespace"
-            ),
-            override("use_sim_time", "Follow /clock", SWITCH),
-            override("autostart", "Start without a lifecycle manager", SWITCH),
-            override(
-                "publish_tf", "The transforms to broadcast", ["", "map", "odom", "both", "none"]
-            ),
-            OpaqueFunction(function=estimator),
-        ]
-    )
-
-
-def override(name: str, meaning: str, choices: list[str]) -> DeclareLaunchArgument:
-    description = f"{meaning}; if empty, the configuration file decides."
-    return DeclareLaunchArgument(name, default_value="", description=description, choices=choices)
+    actions = [
+        *[
+            DeclareLaunchArgument(name, default_value="", description=description)
+            for name, description in ARGUMENTS.items()
+        ],
+        DeclareLaunchArgument(
+            "publish_tf",
+            default_value="",
+            description="The transforms to broadcast; if empty, the configuration file decides.",
+            choices=["", "map", "odom", "both", "none"],
+        ),
+        OpaqueFunction(function=estimator),
+    ]
+    config = DeclareLaunchArgument("config", description="The estimator's configuration file")
+    # Outside a group, our defaults would stay set for whatever is included next.
+    return LaunchDescription([config, GroupAction(actions)])
 
 
 def estimator(context: LaunchContext) -> list[Action]:
@@ -41,19 +45,40 @@ def estimator(context: LaunchContext) -> list[Action]:
     if not config.is_file():
         raise InputError(f"There is no file {config}. Give a configuration as config:=FILE.")
 
-    parameters = {"config_file": ParameterValue(str(config), value_type=str)}
-    for switch in ("use_sim_time", "autostart"):
-        if arguments[switch]:
-            parameters[switch] = arguments[switch].lower() == "true"
-    if arguments["publish_tf"]:
-        parameters["publish_tf"] = arguments["publish_tf"]
+    parameters = {
+        "config_file": ParameterValue(str(config), value_type=str),
+        "use_sim_time": switch(arguments, "use_sim_time"),
+        "autostart": autostart(arguments),
+        "publish_tf": arguments["publish_tf"] or None,
+    }
     return [
         Node(
             package="kalman_estimator",
             executable="estimator_node",
             name="kalman_estimator",
-            namespace=arguments["namespace"] or None,
-            parameters=[parameters],
+            namespace=namespace(arguments),
+            parameters=[{name: value for name, value in parameters.items() if value is not None}],
+            remappings=OWN_TF if switch(arguments, "namespace_tf") else None,
             output="screen",
         )
     ]
+
+
+def switch(arguments: dict[str, str], name: str) -> bool | None:
+    try:
+        return SWITCHES[arguments[name].lower()]
+    except KeyError:
+        raise InputError(f"{name} is '{arguments[name]}'. Give true or false.") from None
+
+
+def autostart(arguments: dict[str, str]) -> bool | None:
+    """Beside Nav2's `params_file`, true is Nav2's too, and means that its managers start nodes."""
+    wanted = switch(arguments, "autostart")
+    return None if wanted and "params_file" in arguments else wanted
+
+
+def namespace(arguments: dict[str, str]) -> str | None:
+    """A stack like Nav2's has often pushed the namespace that its argument names."""
+    pushed = arguments.get("ros_namespace", "")
+    wanted = arguments["namespace"]
+    return None if not wanted or pushed.endswith(f"/{wanted}") else wanted

@@ -29,16 +29,15 @@ ARGUMENTS = {
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            *[
-                DeclareLaunchArgument(name, default_value="", description=description)
-                for name, description in ARGUMENTS.items()
-            ],
-            DeclareLaunchArgument("rviz", default_value="false", description="Also start RViz"),
-            OpaqueFunction(function=simulation),
-        ]
-    )
+    actions = [
+        *[
+            DeclareLaunchArgument(name, default_value="", description=description)
+            for name, description in ARGUMENTS.items()
+        ],
+        DeclareLaunchArgument("rviz", default_value="false", description="Also start RViz"),
+        OpaqueFunction(function=simulation),
+    ]
+    return LaunchDescription([GroupAction(actions)])
 
 
 def simulation(context: LaunchContext) -> list[Action]:

@@ -122,6 +122,7 @@ def test_a_namespace_holds_the_topics_and_transforms_and_odd_paths_stay_text():
         ("sim.launch.py", ["scenario:=absent.yaml"], "absent.yaml"),
         ("sim.launch.py", ["config:=absent.yaml"], "absent.yaml"),
         ("estimator.launch.py", ["config:=absent.yaml"], "absent.yaml"),
+        ("estimator.launch.py", [f"config:={PLANAR}", "autostart:=soon"], "autostart is 'soon'"),
         ("replay.launch.py", ["bag:=absent", f"config:={PLANAR}"], "no bag at"),
         ("replay.launch.py", ["bag:=day 2", "config:=absent.yaml"], "absent.yaml"),
         ("replay.launch.py", ["bag:=day 2", f"config:={PLANAR}", "rate:=0"], "rate is '0'"),
@@ -135,6 +136,43 @@ def test_bad_input_gets_one_error_and_starts_nothing(file, arguments, cause):
     assert cause in error
     assert "process started" not in output()
     assert "Traceback (most recent" not in output()
+
+
+STACK = """
+from launch import LaunchDescription
+from launch.actions import *
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace
+
+def generate_launch_description():
+    ours = IncludeLaunchDescription({ours!r}, launch_arguments=[("config", {config!r})])
+    defaults = dict(namespace="rover", use_sim_time="False", autostart="true", params_file="a")
+    nav2 = [DeclareLaunchArgument(name, default_value=each) for name, each in defaults.items()]
+    nav2.append(LogInfo(msg=["Nav2 has ", *map(LaunchConfiguration, defaults)]))
+    return LaunchDescription({actions})
+"""
+
+
+@pytest.mark.parametrize(
+    "actions",
+    ["[PushRosNamespace('rover'), ours, *nav2]", "[*nav2, PushRosNamespace('rover'), ours]"],
+)
+def test_nav2s_arguments_and_ours_leave_each_other_alone(actions):
+    ours, config = str(ROOT / "launch/estimator.launch.py"), str(ROOT / "config/nav2.yaml")
+    stack = Path("prefix/share/kalman_estimator/launch/stack.launch.py")
+    stack.write_text(STACK.format(ours=ours, config=config, actions=actions))
+    with launched(stack.name), listener() as node:
+        wait_until(node, lambda: "waiting to be configured" in output())
+        assert ("kalman_estimator", "/rover") in node.get_node_names_and_namespaces()
+    assert "Nav2 has roverFalsetruea" in output()
+
+
+def test_tf_follows_the_namespace_on_request_and_autostart_overrides_the_file():
+    arguments = ["namespace:=rover", "namespace_tf:=True", "autostart:=1"]
+    config = f"config:={ROOT}/config/nav2.yaml"
+    with launched("estimator.launch.py", config, *arguments), listener() as node:
+        wait_until(node, lambda: node.count_publishers("/rover/tf"))
+        wait_until(node, lambda: node.count_subscribers("/rover/tf_static"))
 
 
 def player_command(**arguments):
@@ -159,7 +197,13 @@ def test_the_player_sets_recorded_outputs_aside_but_not_tf_static(bag):
     remapped = dict(word.split(":=") for word in command if ":=" in word)
     assert remapped["/rover/odometry/filtered"] == "/recorded/rover/odometry/filtered"
     assert remapped["/tf"] == "/recorded/tf"
-    assert not {"/tf_static", "/clock"} & set(remapped)
+    assert remapped["/rover/tf"] == "/recorded/rover/tf"
+    assert not {"/tf_static", "/rover/tf_static", "/clock"} & set(remapped)
+
+
+def test_the_players_clock_rises_with_the_rate_and_waits_for_the_start(bag):
+    command = " ".join(player_command(bag=str(bag), rate="5"))
+    assert "--clock 1000 " in command and "--start-paused" in command and "--delay" not in command
 
 
 @pytest.mark.parametrize(
