@@ -54,6 +54,8 @@ setup(
             "rosbags>=0.11.9",
             "scipy",
             "tqdm",
+            # These bring a newer NumPy, on which Humble's transforms3d 0.3.1 fails to import.
+            "transforms3d>=0.4.2",
         ],
         "cluster": ["dask", "distributed"],
         "jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
