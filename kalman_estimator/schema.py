@@ -11,7 +11,7 @@ import functools
 import math
 import types
 import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from kalman_estimator.errors import InputError
@@ -111,9 +111,12 @@ def _convert(kind: Any, value: Any, rules: Rules, where: str) -> Any:
     if dataclasses.is_dataclass(kind):
         return load(typing.cast(type, kind), value, where)
     if origin is dict:
+        items = as_mapping(value, where)
+        if typing.get_origin(arguments[1]) is tuple:
+            items = dict(_dotted(items))
         return {
             str(name): _convert(arguments[1], item, rules, f"{where}.{name}")
-            for name, item in as_mapping(value, where).items()
+            for name, item in items.items()
         }
     if origin is tuple:
         return _convert_list(arguments, value, rules, where)
@@ -122,6 +125,16 @@ def _convert(kind: Any, value: Any, rules: Rules, where: str) -> Any:
             raise InputError(f"'{where}' cannot be {_show(value)}. {suggest(value, arguments)}")
         return value
     return _SCALARS[kind](value, rules, where)
+
+
+def _dotted(lists: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Joins the names, such as 10.0.0.7, that `ros2 param dump` has nested at their dots."""
+    for name, item in lists.items():
+        inner = list(_dotted(item)) if isinstance(item, Mapping) else []
+        if inner and all(isinstance(each, list) for _, each in inner):
+            yield from ((f"{name}.{rest}", each) for rest, each in inner)
+        else:
+            yield name, item
 
 
 def _convert_list(kinds: tuple[Any, ...], value: Any, rules: Rules, where: str) -> tuple[Any, ...]:

@@ -10,10 +10,14 @@ from kalman_estimator import schema
 from kalman_estimator.config import Config, Control, SensorSettings
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.parameter_file import parameter_text, read_parameters
+from kalman_estimator.sensors.mounts import frame_name
 from kalman_estimator.sensors.registry import SENSOR_TYPES
 
 MOST_SENSORS = 32
-NODE_KEYS = ("use_sim_time", "start_type_description_service", "qos_overrides")  # rclpy's own
+RCLPYS_KEYS = ("use_sim_time", "start_type_description_service")
+# Not the filter's. The file that `ros2 param dump` names has all its values in the dump too.
+NODE_KEYS = (*RCLPYS_KEYS, "qos_overrides", "config_file")
+FRAME_KEYS = ("map_frame", "odom_frame", "base_frame")
 
 
 def read_config(path: str | Path) -> Config:
@@ -26,6 +30,9 @@ def read_config(path: str | Path) -> Config:
 
 def load_config(values: Mapping[str, Any]) -> Config:
     values = {name: value for name, value in values.items() if name not in NODE_KEYS}
+    for key in FRAME_KEYS:  # tf2 refuses a leading slash, which ROS 1 allowed
+        if isinstance(values.get(key), str):
+            values[key] = frame_name(values[key]) or None
     if "sensors" in values:
         sensors = schema.as_mapping(values["sensors"], "sensors")
         if not 1 <= len(sensors) <= MOST_SENSORS:
@@ -65,8 +72,7 @@ def check_config(config: Config) -> None:
             f"'datum' is {list(config.datum)}. Give [latitude, longitude, altitude] in degrees "
             "and metres, with the latitude within ±90."
         )
-    frames = {config.map_frame, config.odom_frame, config.base_frame}
-    if len(frames) < 3:
+    if len({getattr(config, key) for key in FRAME_KEYS}) < len(FRAME_KEYS):
         raise InputError("'map_frame', 'odom_frame' and 'base_frame' must differ. Rename one.")
     if config.control.topic is None and config.control != Control():
         raise InputError("'control' has no 'topic'. Name the commands' topic, or remove 'control'.")

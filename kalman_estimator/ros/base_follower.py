@@ -1,13 +1,14 @@
 """With `publish_tf: map` the base owns odom. This tells where the base would put itself now.
 
 Its latest pose is carried from its own stamp to the tick by our dead reckoning. So map→odom is
-composed of two poses of one instant, however late the base is.
+composed of two poses of one instant, however late the base is. Times are the filter's steady time.
 """
 
 from __future__ import annotations
 
 import math
 from collections import deque
+from itertools import accumulate
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -62,8 +63,8 @@ class BaseFollower:
         """Takes one from odom. Its child may be any frame that is fixed to the base."""
         mount = self._mount(transform.child_frame_id)
         if mount is not None:
-            self._tf_at, pose = arrival, transform.transform
-            time = self._guard.time_of(read_stamp(transform.header.stamp), arrival)
+            self._tf_at, pose = self._fusion.steady(arrival), transform.transform
+            time = self._time_of(self._tf_guard, transform, arrival)
             self._report = Report(time, pose.translation, pose.rotation, mount)
 
     def hear(self, feed: Feed, message: Any, arrival: int) -> None:
@@ -76,8 +77,7 @@ class BaseFollower:
         # A driver that fills only the twist leaves the pose at the origin.
         self._wheels_have_pose |= bool(position.x or position.y or orientation.z)
         if self._wheels_have_pose:
-            stamp = read_stamp(message.header.stamp)
-            time = arrival if feed.guard.trouble else stamp
+            time = self._time_of(self._wheels_guard, message, arrival)
             mount = cast(WheelOdometry, feed.source).mount(message.child_frame_id)
             self._report = Report(time, position, orientation, mount)
 
@@ -100,14 +100,22 @@ class BaseFollower:
                 f"Nobody publishes {transform}, so {stand_in} stands in for it. "
                 "If the base does not, set publish_tf: both."
             )
-        if now - self._tf_at > SILENCE:
+        if self._fusion.steady(now) - self._tf_at > SILENCE:
             return f"The base has stopped publishing {transform}, so dead reckoning carries it on."
         return ""
 
     def _restart_clock(self) -> None:
-        self._guard = StampGuard(round(self._fusion.config.history * NS_PER_S))
+        history = round(self._fusion.config.history * NS_PER_S)
+        self._tf_guard, self._wheels_guard = StampGuard(history), StampGuard(history)
         self._ticks.clear()
         self._tf_at = NEVER
+
+    def _time_of(self, guard: StampGuard, message: Any, arrival: int) -> int:
+        """A stamp may have missed any of the clock's steps, on its way or on another computer."""
+        stamp, arrival = read_stamp(message.header.stamp), self._fusion.steady(arrival)
+        made = accumulate((size for _, size in self._fusion.steps.steps), initial=0)
+        stepped = min(made, key=lambda total: abs(stamp - total + guard.lag - arrival))
+        return guard.time_of(stamp and stamp - stepped, arrival)
 
     def _reckoned_at(self, time: int) -> Pose:
         """From the first tick after that time, back along its arc."""

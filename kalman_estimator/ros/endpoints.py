@@ -5,14 +5,16 @@ from __future__ import annotations
 import functools
 import importlib
 import inspect
-import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from kalman_estimator.ros.qos import QosOverrides
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -20,7 +22,6 @@ except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 TF, TF_STATIC, TF_MESSAGE = "/tf", "/tf_static", "tf2_msgs/msg/TFMessage"
-SIM_TIME = "use_sim_time"
 TF_IS_OFF = "TF is off, because tf2_msgs is not installed."
 
 
@@ -31,6 +32,10 @@ def latched(depth: int = 1) -> QoSProfile:
 def tolerant(depth: int) -> QoSProfile:
     """Connects to reliable and best-effort publishers alike."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def steady_clock() -> Clock:
+    return Clock(clock_type=ClockType.STEADY_TIME)
 
 
 def interface(name: str) -> Any:
@@ -44,21 +49,16 @@ class Endpoints:
 
     def __init__(self, node: Node, lock: AbstractContextManager[Any]) -> None:
         self.node = node
-        self._clock = node.get_clock()
+        self.overrides = QosOverrides({})
         self._lock = lock
         # A group keeps a trace of all it has ever held, so the node's own would grow.
         self._group = MutuallyExclusiveCallbackGroup()
         self._releases = ExitStack()
         self._open = True
 
-    def now(self) -> int:
-        """The node's clock in ns. It is 0 until simulated time has begun."""
-        if self.node.get_parameter(SIM_TIME).value:
-            return int(self._clock.now().nanoseconds)
-        return time.time_ns()  # the same clock, at a fraction of rclpy's price
-
     def publisher(self, kind: Any, topic: str, qos: QoSProfile | int = 10) -> Any:
         events = PublisherEventCallbacks(use_default_callbacks=False)
+        qos = self.overrides.apply(qos, self.node.resolve_topic_name(topic), "publisher")
         publisher = self.node.create_publisher(kind, topic, qos, event_callbacks=events)
         self._releases.callback(self.node.destroy_publisher, publisher)
         return publisher
@@ -71,7 +71,7 @@ class Endpoints:
             kind,
             topic,
             self._guard(callback),
-            qos,
+            self.overrides.apply(qos, self.node.resolve_topic_name(topic), "subscription"),
             callback_group=self._group,
             event_callbacks=events,
             raw=raw,
@@ -90,11 +90,13 @@ class Endpoints:
         service = self.node.create_service(kind, name, serve, callback_group=self._group)
         self._releases.callback(self.node.destroy_service, service)
 
-    def timer(self, period: float, callback: Callable[[], None]) -> Any:
+    def timer(self, period: float, callback: Callable[[], None], steady: bool = False) -> Any:
         guarded = self._guard(callback)
         # rclpy asks for this at every tick.
         guarded.__signature__ = inspect.Signature()  # type: ignore[attr-defined]
-        timer = self.node.create_timer(period, guarded, self._group)
+        timer = self.node.create_timer(
+            period, guarded, self._group, steady_clock() if steady else None
+        )
         self._releases.callback(self.node.destroy_timer, timer)
         return timer
 

@@ -8,9 +8,9 @@ import threading
 import traceback
 from typing import Any
 
+from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
-from rclpy.clock import Clock, ClockType  # type: ignore[attr-defined]
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
 
@@ -19,14 +19,24 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.parameter_file import NODE_NAME
 from kalman_estimator.notices import ERROR, OK, WARN
-from kalman_estimator.ros.endpoints import Endpoints
+from kalman_estimator.ros.endpoints import Endpoints, steady_clock
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.parameters import Parameters
 from kalman_estimator.ros.params_file import explain_miss, explain_refusal
+from kalman_estimator.ros.qos import QOS_OVERRIDES, QosOverrides
 from kalman_estimator.ros.session import Session
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 WATCH_PERIOD = 1.0  # s
+STARTED_ITSELF = (
+    "Cannot configure, because the node has already started itself. "
+    "Under a lifecycle manager, set autostart: false."
+)
+
+
+def is_configure(transition: Transition) -> bool:
+    """A label, if there is one, counts before the number."""
+    return (transition.label or transition.id) in ("configure", Transition.TRANSITION_CONFIGURE)
 
 
 class EstimatorNode(LifecycleNode):
@@ -41,6 +51,10 @@ class EstimatorNode(LifecycleNode):
         try:
             super().__init__(node_name, **options)
         except (ValueError, RuntimeError) as error:
+            with contextlib.suppress(AttributeError):  # releases as much as rclpy has made
+                self.handle.destroy_when_not_in_use()
+                for publisher in list(self.publishers):
+                    self.destroy_publisher(publisher)
             raise InputError(explain_refusal(arguments, error)) from None
 
         self._lock = threading.RLock()  # the owner may call us from beside the executor's thread
@@ -50,17 +64,20 @@ class EstimatorNode(LifecycleNode):
         self._missed_section = explain_miss(arguments, self.get_fully_qualified_name())
         self._settings = Parameters(self)
         self.add_on_set_parameters_callback(self._on_set_parameters)
-        self._survive_invalid_transitions()
+        self._started_itself = False
+        self._explain_invalid_transitions()
         # On a steady clock, so that it can say that the node's own clock is not running.
-        self.create_timer(WATCH_PERIOD, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(WATCH_PERIOD, self._watch, clock=steady_clock())
         if self._autostarts() and self.trigger_configure() == SUCCESS:
-            self.trigger_activate()
+            self._started_itself = self.trigger_activate() == SUCCESS
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         with self._lock:
             endpoints = Endpoints(self, self._lock)
             try:
-                config = load_config(self._read_settings())
+                values = self._read_settings()
+                config = load_config(values)
+                endpoints.overrides = QosOverrides(values.get(QOS_OVERRIDES))
                 self._session = Session(Fusion(config), endpoints, self._log)
                 self._settings.show(config)
             except Exception as error:  # rclpy would swallow it without a word
@@ -94,19 +111,22 @@ class EstimatorNode(LifecycleNode):
     def destroy_node(self) -> None:
         self._release("the node has been destroyed")
         super().destroy_node()
+        # rclpy leaves this, and so the node in the graph, to the garbage collector.
+        self._state_machine.destroy_when_not_in_use()
 
     def _switch_output(self, active: bool) -> TransitionCallbackReturn:
         with self._lock:
             if self._session is None:
                 return FAILURE
             self._session.switch_output(active)
+            self._started_itself = False
             return SUCCESS
 
     def _release(self, why: str) -> TransitionCallbackReturn:
         with self._lock:
             if self._session is not None:
                 self._session.close()
-            self._session, self._idle_because = None, why
+            self._session, self._idle_because, self._started_itself = None, why, False
             self._log.start_grace()
             return SUCCESS
 
@@ -151,18 +171,20 @@ class EstimatorNode(LifecycleNode):
                 self._settings.show(self._session.fusion.config)
             self._session.watch()
 
-    def _survive_invalid_transitions(self) -> None:
+    def _explain_invalid_transitions(self) -> None:
         """Up to Jazzy, a request for a transition that is not available ends the executor."""
         for service in self.services:
             if service.srv_type is ChangeState:
 
                 def change_state(request: Any, response: Any, serve: Any = service.callback) -> Any:
-                    try:
-                        return serve(request, response)
-                    except RuntimeError:
-                        number = request.transition.id
-                        self._log.say(WARN, f"Transition {number} is not valid in this state.")
-                        response.success = False
-                        return response
+                    asked = request.transition
+                    if self._started_itself and is_configure(asked):
+                        self._log.say(ERROR, STARTED_ITSELF)
+                    else:
+                        with contextlib.suppress(RuntimeError):
+                            return serve(request, response)
+                        self._log.say(WARN, f"Transition {asked.id} is not valid in this state.")
+                    response.success = False
+                    return response
 
                 service.callback = change_state

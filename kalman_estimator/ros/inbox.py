@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
 
 from kalman_estimator.ros.budget import Budget, fair_shares
@@ -43,16 +44,16 @@ Letter = tuple[Route, bytes, int]
 
 
 class Inbox:
-    def __init__(self, endpoints: Endpoints, period: float) -> None:
-        self._endpoints = endpoints
+    def __init__(self, endpoints: Endpoints, now: Callable[[], int], period: float) -> None:
+        self._endpoints, self._now = endpoints, now
         self._budget = Budget(period)
         self._letters: list[Letter] = []
 
-    def subscribe(self, topic: str, route: Route) -> None:
+    def subscribe(self, topic: str, route: Route, qos: QoSProfile | None = None) -> None:
         def take(*given: Any) -> None:
             # Humble passes no info, and EventsExecutor passes message and info as one tuple.
             data, *info = given[0] if isinstance(given[0], tuple) else given
-            arrival = self._endpoints.now()
+            arrival = self._now()
             if info and (lost := overflow.count(info[0])) and arrival:
                 route.drop("shed", "", lost)
             if arrival and route.wants(data):
@@ -60,7 +61,9 @@ class Inbox:
 
         # From this, rclpy sees that the info is wanted.
         take.__signature__ = inspect.signature(lambda data, info: None)  # type: ignore[attr-defined]
-        subscription = self._endpoints.subscription(route.kind, topic, take, tolerant(DEPTH), True)
+        subscription = self._endpoints.subscription(
+            route.kind, topic, take, qos or tolerant(DEPTH), True
+        )
         overflow = Overflow(subscription)
 
     @contextmanager

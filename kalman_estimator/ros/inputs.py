@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-import functools
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.exceptions import NameValidationException
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.feed import Feed
-from kalman_estimator.ros.endpoints import Endpoints
-from kalman_estimator.ros.inbox import Inbox, Route
+from kalman_estimator.ros.endpoints import Endpoints, latched
+from kalman_estimator.ros.inbox import DEPTH, Inbox, Route
 from kalman_estimator.sensors.commands import MESSAGE_TYPES, Commands
+from kalman_estimator.sensors.pose import PoseSensor
 from kalman_estimator.sensors.sensor import Source
 
 MOST_SUGGESTIONS = 3
@@ -21,6 +24,21 @@ MOST_SUGGESTIONS = 3
 def key_of(source: Source[Any]) -> str:
     """Where its settings are in the configuration."""
     return "control" if isinstance(source, Commands) else f"sensors.{source.name}"
+
+
+class Twins:
+    """Of the two copies of a message that two subscriptions take, tells the first."""
+
+    def __init__(self) -> None:
+        self._unpaired: list[deque[bytes]] = [deque(maxlen=DEPTH), deque(maxlen=DEPTH)]
+
+    def is_first(self, subscription: int, data: bytes) -> bool:
+        others = self._unpaired[1 - subscription]
+        if data in others:
+            others.remove(data)
+            return False
+        self._unpaired[subscription].append(data)
+        return True
 
 
 class Input:
@@ -34,9 +52,12 @@ class Input:
         receive: Callable[[Feed, Any, int], None],
     ) -> None:
         self.feed, self._node, self._inbox = feed, endpoints.node, inbox
-        self._deliver = functools.partial(receive, feed)
+        self._receive = receive
         self._types = feed.source.message_types
-        self._subscribed = False
+        self._subscribed = self._subscribed_to_latch = False
+        # Some controllers latch every topic, but only a pose is still true when it is old.
+        self._twins = Twins() if isinstance(feed.source, PoseSensor) else None
+        self._latest: tuple[Any, int] | None = None  # a latched message, and its arrival
         key = key_of(feed.source)
         try:
             self.topic = self._node.resolve_topic_name(feed.topic)
@@ -47,24 +68,19 @@ class Input:
             ) from None
         if any(self.topic == publisher.topic_name for publisher in self._node.publishers):
             raise InputError(f"'{key}.topic' is {self.topic}, the node's own output. Name another.")
-        self.connect()
+        self.connect(0)
 
-    def connect(self) -> None:
-        if self._subscribed:
-            return
-        published = self._published_types()
-        usable = [name for name in self._types if name in published]
-        if not usable and (published or len(self._types) > 1):
-            return  # within one process, DDS refuses a second type on a topic
-        kind = (usable or self._types)[0]
-        try:
-            self._inbox.subscribe(self.feed.topic, Route(kind, self._deliver, self._drop))
-        except RuntimeError:
-            raise InputError(
-                f"'{key_of(self.feed.source)}.topic' is {self.topic}, which this process "
-                f"already uses with a type other than {kind}. Check the topic and the 'type'."
-            ) from None
-        self._types, self._subscribed = (kind,), True
+    def connect(self, now: int) -> None:
+        if not self._subscribed:
+            self._subscribe()
+        if self._subscribed and self._twins and not self._subscribed_to_latch:
+            self._subscribe_to_latch(self._twins, now)
+
+    def repeat_latched(self, now: int) -> None:
+        """Gives a filter that has started again what a new node would get."""
+        if self._latest and self._latest[1] <= now:
+            self.feed.restart_clock()  # or it would be refused as a repeat
+            self._receive(self.feed, self._latest[0], now)
 
     def obstacle(self) -> str:
         """What the graph shows to be in the way of its messages, if anything."""
@@ -81,6 +97,44 @@ class Input:
             if found in types and isinstance(self.feed.source, Commands):
                 fix = f"Set 'control.type' to {name}"
         return f"{self.topic} has type {found}, not {' or '.join(self._types)}. {fix}"
+
+    def _subscribe(self) -> None:
+        published = self._published_types()
+        usable = [name for name in self._types if name in published]
+        if not usable and (published or len(self._types) > 1):
+            return  # within one process, DDS refuses a second type on a topic
+        kind = (usable or self._types)[0]
+        wants = partial(self._twins.is_first, 0) if self._twins else bool
+        try:
+            self._inbox.subscribe(self.feed.topic, Route(kind, self._deliver, self._drop, wants))
+        except RuntimeError:
+            raise InputError(
+                f"'{key_of(self.feed.source)}.topic' is {self.topic}, which this process "
+                f"already uses with a type other than {kind}. Check the topic and the 'type'."
+            ) from None
+        self._types, self._subscribed = (kind,), True
+
+    def _subscribe_to_latch(self, twins: Twins, now: int) -> None:
+        """No one subscription both gets a latched message and connects to every publisher."""
+        offers = [
+            each.qos_profile
+            for each in self._node.get_publishers_info_by_topic(self.feed.topic)
+            if each.topic_type in self._types
+            and each.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
+        ]
+        self.feed.source.latched |= bool(offers)
+        if offers and now:  # the message comes only once, and is dropped if there is no time yet
+            qos = latched()
+            if any(each.reliability == ReliabilityPolicy.BEST_EFFORT for each in offers):
+                qos.reliability = ReliabilityPolicy.BEST_EFFORT
+            route = Route(self._types[0], self._deliver, wants=partial(twins.is_first, 1))
+            self._inbox.subscribe(self.feed.topic, route, qos)
+            self._subscribed_to_latch = True
+
+    def _deliver(self, message: Any, arrival: int) -> None:
+        if self.feed.source.latched:
+            self._latest = message, arrival
+        self._receive(self.feed, message, arrival)
 
     def _drop(self, reason: str, detail: str, count: int) -> None:
         self.feed.received += count

@@ -5,6 +5,8 @@ from __future__ import annotations
 import gc
 import signal
 import sys
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from kalman_estimator import ros
@@ -53,10 +55,12 @@ def start_ros() -> Any:
             f"The nodes need rclpy ({error}). Source ROS 2's setup.bash, "
             "or install the wheels: pip install 'kalman_estimator[jazzy]'."
         ) from None
-    from kalman_estimator.ros.params_file import explain_refusal
+    from kalman_estimator.ros.params_file import explain_refusal, with_words_quoted
 
     try:
-        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = with_words_quoted(sys.argv, Path(folder))
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(explain_refusal(sys.argv, error)) from None
     return rclpy

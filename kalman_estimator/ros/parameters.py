@@ -15,15 +15,17 @@ from rclpy.parameter import Parameter
 from kalman_estimator import schema
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.configuration import NODE_KEYS, load_config
+from kalman_estimator.estimator.configuration import RCLPYS_KEYS, load_config
 from kalman_estimator.estimator.parameter_file import merge, nest, read_parameters
+from kalman_estimator.ros.clock import SIM_TIME
 from kalman_estimator.ros.descriptors import Entry, describe, entries
-from kalman_estimator.ros.endpoints import SIM_TIME
+from kalman_estimator.ros.qos import QOS_OVERRIDES, QosOverrides
 
 CONFIG_FILE = schema.Key(
     "config_file", str, "", schema.Rules("YAML read at each configure. Other parameters win.")
 )
 UNCHECKED = schema.Key("", Any, None, schema.Rules("Checked and described at the next configure."))
+QOS_POLICY = schema.Key("", Any, None, schema.Rules("Overrides a QoS policy of the topic."))
 # ROS has no empty value, so `ros2 param dump` and `load` turn an unset key into one of these.
 EMPTY = ("null", "None")
 
@@ -33,7 +35,9 @@ class Parameters:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._given = updated({}, node.get_parameters(self._declared()))
+        # On Humble, `get_parameters` raises for one that was given as [].
+        declared: dict[str, Any] = node.get_parameters_by_prefix("")
+        self._given = updated({}, list(declared.values()))
         self._from_file: dict[str, Any] = {}
         self._sim_time_was_set = False
         self.showing = False  # whether it is we who are declaring parameters just now
@@ -48,7 +52,9 @@ class Parameters:
     def show(self, config: Config | None) -> None:
         """Declares each key of the configuration in force, or with None only what was given."""
         shown = {name: Entry(value, UNCHECKED) for name, value in self._given.items()}
-        shown = {**(entries(config) if config else shown), **file_entry(self._given)}
+        if config:
+            shown = {**entries(config), **qos_entries(overridden(self._from_file, self._given))}
+        shown |= file_entry(self._given)
         with self._redeclaring(self._declared()):
             for name, (value, key) in shown.items():
                 self._node.declare_parameter(name, value, describe(key), ignore_override=True)
@@ -68,7 +74,9 @@ class Parameters:
         """Refuses only what is wrong with these very keys: a repair may take several steps."""
         given = updated(self._given, changes)
         try:
-            load_config(overridden(self._read_file(given), given))
+            values = overridden(self._read_file(given), given)
+            QosOverrides(values.get(QOS_OVERRIDES))
+            load_config(values)
         except InputError as error:
             if any(blames(str(error), each.name) for each in changes if each.name in given):
                 raise
@@ -77,9 +85,10 @@ class Parameters:
     def change_live(self, changes: Sequence[Parameter], config: Config) -> Config:
         """The configuration with these changes, all of which must be to live keys."""
         given = updated(self._given, changes)
-        changed = load_config(overridden(self._from_file, given))
-        before = {**entries(config), **file_entry(self._given)}
-        after = {**entries(changed), **file_entry(given)}
+        old, new = (overridden(self._from_file, each) for each in (self._given, given))
+        changed = load_config(new)
+        before = {**entries(config), **qos_entries(old), **file_entry(self._given)}
+        after = {**entries(changed), **qos_entries(new), **file_entry(given)}
         for name, entry in {**before, **after}.items():
             if before.get(name) != after.get(name) and not entry.key.rules.live:
                 raise InputError(
@@ -117,7 +126,7 @@ class Parameters:
 
 
 def is_ours(name: str) -> bool:
-    return name.partition(".")[0] not in NODE_KEYS
+    return name.partition(".")[0] not in RCLPYS_KEYS
 
 
 def updated(given: Mapping[str, Any], changes: Sequence[Parameter]) -> dict[str, Any]:
@@ -140,6 +149,16 @@ def overridden(from_file: Mapping[str, Any], given: Mapping[str, Any]) -> dict[s
 
 def file_entry(given: Mapping[str, Any]) -> dict[str, Entry]:
     return {CONFIG_FILE.name: Entry(given.get(CONFIG_FILE.name) or "", CONFIG_FILE)}
+
+
+def qos_entries(values: Mapping[str, Any]) -> dict[str, Entry]:
+    """The overrides that were given."""
+    return {
+        f"{QOS_OVERRIDES}.{topic}.{name}": Entry(value, QOS_POLICY)
+        for topic, policies in QosOverrides(values.get(QOS_OVERRIDES)).by_topic.items()
+        for name, (value, _) in entries(policies).items()
+        if value is not None
+    }
 
 
 def blames(error: str, name: str) -> bool:

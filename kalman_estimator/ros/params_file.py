@@ -1,20 +1,48 @@
-"""Explains the two ways in which a plain `--params-file` fails: loudly, and silently."""
+"""A plain `--params-file` can fail loudly or silently. This mends it, or explains why."""
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from kalman_estimator import schema
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.parameter_file import PARAMETERS, addresses, find_sections
+from kalman_estimator.estimator.parameter_file import (
+    PARAMETERS,
+    addresses,
+    file_text,
+    find_sections,
+)
 from kalman_estimator.yaml_file import read_yaml
 
 ROS_BOOLEAN = re.compile(r"y|n|yes|no|on|off", re.IGNORECASE)
 LIST_RULE = " To ROS, a list must not be empty and must be of one type: write [52.5, 13.0, 76.0]."
 OUR_KEYS = ("sensors", "config_file")
+
+
+def with_words_quoted(arguments: Sequence[str], folder: Path) -> list[str]:
+    """`ros2 param dump` prints the y of `axes` bare, and ROS would read it back as a boolean.
+
+    Each file with such a list is replaced by a copy in `folder` that quotes it.
+    """
+    copies = {}
+    for number, path in enumerate(params_files(arguments)):
+        with contextlib.suppress(InputError):  # ROS judges a file that we cannot read
+            if has_bare_word(contents := read_yaml(path)):
+                copies[path] = str(folder / f"{number}.yaml")
+                Path(copies[path]).write_text(file_text(contents), encoding="utf-8")
+    pairs = itertools.pairwise(["", *arguments])
+    return [copies.get(word, word) if flag == "--params-file" else word for flag, word in pairs]
+
+
+def has_bare_word(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return any(map(has_bare_word, value.values()))
+    return isinstance(value, list) and "y" in value
 
 
 def explain_refusal(arguments: Sequence[str], error: Exception) -> str:

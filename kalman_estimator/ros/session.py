@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -13,7 +14,10 @@ from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import LOCAL_X, LOCAL_YAW, LOCATED, VX, YAW, YAW_RATE, X
 from kalman_estimator.filters.arrays import Array
+from kalman_estimator.notices import WARN
 from kalman_estimator.ros.base_follower import BaseFollower, Tick
+from kalman_estimator.ros.bond import Bond
+from kalman_estimator.ros.clock import NodeClock
 from kalman_estimator.ros.endpoints import TF_IS_OFF, Endpoints, tolerant
 from kalman_estimator.ros.globe import Globe
 from kalman_estimator.ros.inbox import Inbox
@@ -22,7 +26,9 @@ from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.monitor import Monitor
 from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter, local_covariance
 from kalman_estimator.ros.planar import Pose
+from kalman_estimator.ros.qos import QOS_OVERRIDES
 from kalman_estimator.ros.transforms import Transforms
+from kalman_estimator.schema import suggest
 from kalman_estimator.sensors.channels.channel import Kind
 
 
@@ -35,7 +41,9 @@ class Session:
 
     def __init__(self, fusion: Fusion, endpoints: Endpoints, log: Log) -> None:
         self.fusion, self._endpoints, self._log = fusion, endpoints, log
+        self._clock = NodeClock(endpoints.node, self._follow_step)
         self._active = False
+        self._resets = 0  # those that the latched inputs have been repeated for
         config = fusion.config
         period = 1 / config.frequency
 
@@ -48,7 +56,7 @@ class Session:
         self._globe = Globe(fusion, endpoints, log)
         self._monitor = Monitor(fusion, endpoints, log)
 
-        self._inbox = Inbox(endpoints, period)
+        self._inbox = Inbox(endpoints, self._clock.now, period)
         self._follower = BaseFollower(fusion) if config.publish_tf == "map" else None
         self._transforms: Transforms | None = None
         try:
@@ -62,28 +70,53 @@ class Session:
             )
         endpoints.service(Trigger, "~/reset", self._reset)
         self._timer = endpoints.timer(period, self._tick)
+        self._bond: Bond | None = None
+        with contextlib.suppress(ImportError):
+            self._bond = Bond(endpoints)
+        self._warn_of_stray_overrides()
         log.relay(fusion.notices)
 
     def switch_output(self, active: bool) -> None:
         self._active = active
+        if self._bond:
+            self._bond.switch(active)
         if active:
-            self._globe.announce_datum(self._endpoints.now())
+            self._globe.announce_datum(self._clock.now())
 
     def watch(self) -> None:
         """Call once a second, whatever the node's clock does."""
+        now = self._catch_up()
         for each in self._inputs:
             try:
-                each.connect()
+                each.connect(now)
             except InputError as error:
                 self._log.throttled(each.topic, str(error))
-        now = self._catch_up()
+            if self._resets != self.fusion.resets and not self.fusion.engine.state.located:
+                each.repeat_latched(now)
+        self._resets = self.fusion.resets
         self._mend_timer()
         complaints = self._transforms.complaints(now) if self._transforms else {}
         self._monitor.look(now, self._active, self._inputs, complaints)
 
     def close(self) -> None:
+        self.switch_output(False)
         self._log.relay(self.fusion.notices)
         self._endpoints.close()
+
+    def _warn_of_stray_overrides(self) -> None:
+        node = self._endpoints.node
+        ours = {each.topic_name for each in node.publishers}
+        ours |= {each.topic_name for each in node.subscriptions}
+        ours |= {each.topic for each in self._inputs}
+        ours -= {"/clock", "/parameter_events"}  # rclpy's own, which it lets nobody change
+        for topic in sorted(self._endpoints.overrides.by_topic.keys() - ours):
+            text = f"'{QOS_OVERRIDES}.{topic}' has no effect. {suggest(topic, sorted(ours))}"
+            self._log.say(WARN, text)
+
+    def _follow_step(self, nanoseconds: int) -> None:
+        with self._inbox.delivered():  # these arrived by the clock as it was
+            self.fusion.clock_stepped(nanoseconds)
+        self._log.relay(self.fusion.notices)
 
     def _receive(self, feed: Feed, message: Any, arrival: int) -> None:
         self.fusion.receive(feed, message, arrival)
@@ -91,7 +124,7 @@ class Session:
             self._follower.hear(feed, message, arrival)
 
     def _tick(self) -> None:
-        now = self._endpoints.now()
+        now = self._clock.now()
         if not now:
             return
         with self._inbox.delivered():
@@ -111,7 +144,9 @@ class Session:
         in_map = Pose(*values[X : YAW + 1]) if values[LOCATED] else None
         in_odom = Pose(*values[LOCAL_X : LOCAL_YAW + 1])
         if self._follower:
-            in_odom = self._follower.pose(Tick(now, in_odom, values[VX : YAW_RATE + 1]))
+            in_odom = self._follower.pose(
+                Tick(self.fusion.steady(now), in_odom, values[VX : YAW_RATE + 1])
+            )
         if not self._active:
             return
         if self._transforms:  # first, so that whoever gets the odometry can transform it
@@ -127,11 +162,11 @@ class Session:
 
     def _catch_up(self) -> int:
         """Runs what has arrived since the last tick, which may be long ago. Returns the time."""
-        now = self._endpoints.now()
+        now = self._clock.now()
         with self._inbox.delivered():
             if now and self.fusion.heard:
                 self.fusion.follow_clock(now)
-                self.fusion.engine.estimate(now)
+                self.fusion.engine.estimate(self.fusion.steady(now))
         return now
 
     def _place(self, message: Any) -> None:

@@ -7,8 +7,10 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import ParameterException
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSPolicyKind, QoSProfile
+from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.ros.endpoints import TF_IS_OFF, interface, latched
@@ -21,6 +23,9 @@ from kalman_estimator.wire.messages import NS_PER_S, TFMessage
 QUEUE = 100
 SHORTEST_WAIT_NS = 1_000_000
 LONGEST_BACKLOG_NS = 30 * NS_PER_S  # more is a jump of the clock, not a slow machine
+OVERRIDABLE = QoSOverridingOptions(
+    [QoSPolicyKind[name] for name in ("HISTORY", "DEPTH", "RELIABILITY", "DURABILITY")]
+)
 PARAMETERS = {
     "config_file": "YAML with changes to the model's default scenario.",
     "model": "planar or track. Default: the scenario's, else planar.",
@@ -33,15 +38,15 @@ class SimulatorNode(Node):
 
     def __init__(self, node_name: str = "simulator", **options: Any) -> None:
         super().__init__(node_name, **options)
+        self._outputs: dict[str, Any] = {}
         try:
             self.scenario = self._load_scenario()
+            for source in sources(self.scenario):
+                self._advertise(source.topic, source.message_type, QUEUE)
+            self._advertise_tf()
         except InputError:
             self.destroy_node()
             raise
-        self._outputs: dict[str, Any] = {}
-        for source in sources(self.scenario):
-            self._advertise(source.topic, source.message_type, QUEUE)
-        self._advertise_tf()
         sensors = self.scenario.sensors.values()
         self._wheels = next((each for each in sensors if isinstance(each, WheelOdometry)), None)
         self._records: Iterator[Record] = iter(())
@@ -67,7 +72,12 @@ class SimulatorNode(Node):
         return load_scenario(None if path is None else str(path), values["model"], values["seed"])
 
     def _advertise(self, topic: str, message_type: str, qos: QoSProfile | int) -> None:
-        self._outputs[topic] = self.create_publisher(interface(message_type), topic, qos)
+        try:
+            self._outputs[topic] = self.create_publisher(
+                interface(message_type), topic, qos, qos_overriding_options=OVERRIDABLE
+            )
+        except (RuntimeError, ParameterException) as error:
+            raise InputError(f"Cannot publish '{topic}': {error}") from None
 
     def _advertise_tf(self) -> None:
         try:

@@ -12,6 +12,7 @@ from rclpy.parameter import Parameter
 from sensor_msgs.msg import Imu
 from support.ros_bench import GNSS, planar, records, stamp_ns
 
+from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros import estimator_node
 
@@ -72,6 +73,31 @@ def test_an_invalid_request_is_refused_and_changes_nothing(bench, request_):
     assert filtered
 
 
+@pytest.mark.parametrize("request_", [{"label": "configure"}, {"number": 1}])
+def test_a_manager_that_finds_it_started_is_told_about_autostart(bench, request_):
+    bench.estimator()
+    assert not change(bench, **request_)
+    assert bench.log().count("set autostart: false") == 1
+    assert change(bench, "deactivate") and change(bench, "cleanup") and change(bench, **request_)
+    assert change(bench, "activate") and not change(bench, **request_)
+    assert bench.log().count("set autostart: false") == 1
+
+
+def test_each_activation_is_a_new_bond_though_simulated_time_stands_still(bench):
+    status = pytest.importorskip("bond.msg", reason="bond comes with Nav2").Status
+    bench.estimator({"namespace": "rover"}, autostart=False).trigger_configure()
+    beats = bench.listen(status, "/rover/bond")
+    for end in (bench.node.trigger_deactivate, bench.node.trigger_shutdown):
+        wanted = len(beats) + 3
+        bench.node.trigger_activate()
+        bench.spin_until(lambda wanted=wanted: len(beats) >= wanted)
+        end()
+        bench.spin_until(lambda: not beats[-1].active)
+    assert {each.id for each in beats} == {"kalman_estimator"}
+    assert len({each.instance_id for each in beats}) == 2
+    assert sum(not each.active for each in beats) == 2
+
+
 def test_a_hundred_cycles_leak_nothing(bench):
     node = bench.estimator(autostart=False)
     drive = records(0.1)
@@ -97,6 +123,15 @@ def test_a_hundred_cycles_leak_nothing(bench):
     assert entities(node) == bare
     assert not bench.listener.count_subscribers("gnss/fix")
     assert bench.log().count("Configured model") == 103
+
+
+def test_a_destroyed_node_leaves_the_graph_at_once(bench):
+    node = bench.estimator()
+    bench.executor.remove_node(node)
+    node.destroy_node(), node.destroy_node()
+    with pytest.raises(InputError):
+        bench.estimator({"cli_args": ["--ros-args", "-p", "datum:=[]"]})
+    assert bench.listener.get_node_names() == ["listener"]
 
 
 def test_cleanup_lets_go_of_the_filter(bench, monkeypatch):

@@ -1,15 +1,20 @@
 """Parameters, set through the services that `ros2 param` uses."""
 
+import functools
+from dataclasses import replace
+
 import pytest
+import yaml
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import DescribeParameters, SetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
 from support.ros_bench import GNSS, overrides, records
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.configuration import load_config, read_config
 from kalman_estimator.estimator.parameter_file import read_parameters
-from kalman_estimator.ros.parameters import is_ours
+from kalman_estimator.ros.parameters import Parameters, is_ours
+from kalman_estimator.ros.params_file import with_words_quoted
 
 FILE = """
 /**:
@@ -80,7 +85,8 @@ def test_the_nav2_file_leaves_the_node_to_a_manager_by_either_route(bench, pytes
     assert not bench.log()
     node.trigger_configure()
     assert "Configured model planar with gnss, wheels, gyro." in bench.log()
-    assert read_parameters(path, "/rover/lifecycle_manager_estimator")["bond_timeout"] == 0
+    manager = read_parameters(path, "/rover/lifecycle_manager_estimator")
+    assert manager["node_names"] == [node.get_name()]
 
 
 def test_an_edited_file_counts_at_the_next_configure_but_what_was_set_still_wins(bench, path):
@@ -101,7 +107,9 @@ def test_descriptors_come_from_the_schema(bench):
     noise, mode = bench.call(DescribeParameters, service, names=names).descriptors
     assert "m/s² per √Hz" in noise.description
     assert noise.additional_constraints == "At least 0. At most 1000. Changes live."
-    assert mode.additional_constraints.startswith("One of map, both, none. Changes only while")
+    assert mode.additional_constraints.startswith(
+        "One of map, odom, both, none. Changes only while"
+    )
 
 
 def test_a_live_key_changes_the_filter_at_once_and_deleting_it_changes_it_back(bench):
@@ -188,6 +196,45 @@ def test_a_dump_can_be_loaded_back_into_the_running_node(bench, path):
     assert all(each.successful for each in node.set_parameters(list(overrides(dumped))))
     reconfigure(node)
     assert shown(node) == before
+
+
+def dump(node):
+    """As `ros2 param dump` prints it: nested at every dot, by PyYAML."""
+    values = {}
+    for name, parameter in node.get_parameters_by_prefix("").items():
+        *parents, last = name.split(".")
+        group = functools.reduce(lambda outer, part: outer.setdefault(part, {}), parents, values)
+        group[last] = parameter.value
+    return yaml.dump({node.get_fully_qualified_name(): {"ros__parameters": values}})
+
+
+@pytest.mark.parametrize("route", ["-p config_file:={}", "--params-file {}"])
+def test_a_dump_is_a_configuration_by_either_route(bench, path, tmp_path, route):
+    depth = {"/pose": {"subscription": {"depth": 3}}}
+    first = bench.estimator(config_file=str(path), sensors=None, history=3, qos_overrides=depth)
+    saved, before = tmp_path / "dump.yaml", shown(first)
+    saved.write_text(dump(first))
+    first.trigger_shutdown()
+    arguments = ["--ros-args", *(word.format(saved) for word in route.split())]
+    second = bench.estimator({"cli_args": with_words_quoted(arguments, tmp_path)}, sensors=None)
+    assert shown(second) | {"config_file": str(path)} == before
+    assert read_config(saved) == replace(read_config(path), history=3, frequency=30)
+
+
+def test_a_parameter_with_no_value_is_as_good_as_unset(bench):
+    """That is what Humble makes of `datum: []`."""
+    bench.listener.declare_parameter("datum", Parameter.Type.DOUBLE_ARRAY)
+    assert Parameters(bench.listener).read() == {}
+
+
+def test_a_frames_leading_slash_is_dropped(bench):
+    bench.estimator(map_frame="/world", base_frame="/rover/base")
+    filtered = bench.listen(Odometry, "odometry/filtered")
+    bench.play(records(0.3))
+    assert (filtered[0].header.frame_id, filtered[0].child_frame_id) == ("world", "rover/base")
+    for frame, words in {"/odom": "must differ", "/": "'map_frame' must be a name"}.items():
+        with pytest.raises(InputError, match=words):
+            load_config({"sensors": {"gnss": GNSS}, "map_frame": frame})
 
 
 @pytest.mark.parametrize(("override", "wanted"), [(None, True), (False, False)])

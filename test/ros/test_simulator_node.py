@@ -5,13 +5,14 @@ import time
 
 import pytest
 from nav_msgs.msg import Odometry
-from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from sensor_msgs.msg import Imu, NavSatFix, Range
 from support.ros_bench import overrides, stamp_ns
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.ros import SimulatorNode
+from kalman_estimator.ros.endpoints import interface, latched
+from kalman_estimator.ros.simulator_node import fill
 from kalman_estimator.sim import simulate
 from kalman_estimator.sim.motion_sensors import COMMAND_TYPES
 
@@ -71,6 +72,20 @@ def test_each_command_type_from_a_file(bench, tmp_path, control):
     assert bench.node.scenario.seed == 9
 
 
+@pytest.mark.parametrize("kind", ["twist", "gnss_velocity", "odometry", "heading"])
+def test_each_sensor_type_and_an_override_of_its_qos(bench, tmp_path, kind):
+    path = tmp_path / "scenario.yaml"
+    path.write_text(f"sensors: {{extra: {{type: {kind}, topic: extra}}}}")
+    latch = {"/extra": {"publisher": {"durability": "transient_local"}}}
+    make(bench, config_file=str(path), qos_overrides=latch)
+    record = next(each for each in simulate(bench.node.scenario) if each[1] == "extra")
+    heard = bench.listen(interface(record[2]), "extra", latched())
+    run_until(bench, lambda: heard)
+    sent = fill(interface(record[2])(), record[3])
+    sent.header.stamp = heard[0].header.stamp
+    assert heard[0] == sent and sent.header.frame_id
+
+
 def test_it_broadcasts_the_wheels_pose_and_latches_the_mountings(bench):
     tf_message = pytest.importorskip("tf2_msgs.msg").TFMessage
     make(bench)
@@ -80,11 +95,11 @@ def test_it_broadcasts_the_wheels_pose_and_latches_the_mountings(bench):
     (transform,), odometry = bench.heard["/tf"][10].transforms, bench.heard["wheel/odometry"][10]
     assert (transform.header, transform.child_frame_id) == (odometry.header, "base_link")
     assert transform.transform.translation.x == odometry.pose.pose.position.x != 0
-    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-    bench.listen(tf_message, "/tf_static", latched)
+    bench.listen(tf_message, "/tf_static", latched())
     bench.spin_until(lambda: bench.heard["/tf_static"])
-    (mounting,) = bench.heard["/tf_static"][0].transforms
-    assert (mounting.child_frame_id, mounting.transform.translation.z) == ("gnss_link", 0.5)
+    mountings = bench.heard["/tf_static"][0].transforms
+    heights = {each.child_frame_id: each.transform.translation.z for each in mountings}
+    assert (heights["gnss_link"], heights["imu_link"]) == (0.5, 0)
 
 
 def test_it_follows_sim_time_and_restarts_when_that_jumps(bench):

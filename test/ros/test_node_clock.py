@@ -1,0 +1,88 @@
+"""The computer's clock is set forward while the node runs on it."""
+
+import numpy as np
+import pytest
+from nav_msgs.msg import Odometry
+from support.ros_bench import DATUM, STEP, planar, records, stamp_ns, stamped
+
+from kalman_estimator.ros import clock
+from kalman_estimator.ros.endpoints import interface
+from kalman_estimator.ros.simulator_node import fill
+from kalman_estimator.sim import START_NS
+
+CIRCLE = {"start_speed": 1.5, "legs": [{"duration": 20, "speed": 1.5, "yaw_rate": 0.6}]}
+SECOND, YEAR = 10**9, 365 * 86400 * 10**9
+
+
+class Computer:
+    """Its two clocks, as the `time` module gives them."""
+
+    steady, lead = START_NS, 0
+
+    def monotonic_ns(self):
+        return self.steady
+
+    def time_ns(self):
+        return self.steady + self.lead
+
+
+@pytest.fixture
+def computer(monkeypatch):
+    monkeypatch.setattr(clock, "time", computer := Computer())
+    return computer
+
+
+def drive(bench, computer, step, stamps_follow):
+    """Both poses at each tick. The step comes while a message waits in the inbox."""
+    computer.steady, computer.lead = START_NS, 0
+    node = bench.estimator(use_sim_time=False, datum=DATUM, initial_pose=[0, 0, 0], frequency=10)
+    heard = [bench.heard[topic] for topic in ("odometry/filtered", "odometry/local")]
+    timer = list(node.timers)[1]
+    timer.timer_period_ns = 3600 * SECOND  # it ticks only when called
+    timer.reset()
+    poses, tick = [], START_NS + STEP
+    for arrival, topic, kind, message in records(3.0, CIRCLE):
+        while tick < arrival:
+            computer.steady, tick = tick, tick + STEP
+            timer.callback(), bench.settle()
+            assert stamp_ns(heard[1][-1]) == computer.time_ns()
+            poses.append([planar(each[-1].pose.pose) for each in heard])
+        if topic in ("gnss/fix", "wheel/odometry"):
+            computer.steady = arrival
+            stamp = stamp_ns(message) + computer.lead * stamps_follow
+            bench.send(
+                topic, stamped(fill(interface(kind)(), message), stamp, message.header.frame_id)
+            )
+            computer.lead = step * (arrival > START_NS + 15 * STEP)
+    node.trigger_shutdown()
+    return np.array(poses)
+
+
+@pytest.mark.parametrize(("step", "stamps_follow"), [(SECOND, True), (SECOND, False), (YEAR, True)])
+def test_a_step_changes_the_stamps_and_nothing_else(bench, computer, step, stamps_follow):
+    for topic in ("odometry/filtered", "odometry/local"):
+        bench.listen(Odometry, topic)
+    usual = drive(bench, computer, 0, True)
+    assert "set forward" not in bench.log()
+    assert drive(bench, computer, step, stamps_follow) == pytest.approx(usual, abs=1e-6)
+    assert bench.log().count("set forward") == 1
+
+
+def test_a_stall_between_two_readings_is_no_step(bench, computer):
+    steps = []
+    node_clock = clock.NodeClock(bench.listener, steps.append)
+    node_clock.now()
+
+    def stalled():
+        computer.steady += SECOND
+        now = Computer.time_ns(computer)
+        computer.steady += SECOND
+        return now
+
+    computer.time_ns = stalled
+    node_clock.now()
+    del computer.time_ns
+    node_clock.now()
+    computer.lead = 5 * SECOND
+    node_clock.now(), node_clock.now()
+    assert steps == [5 * SECOND]
