@@ -52,12 +52,11 @@ class Input:
         receive: Callable[[Feed, Any, int], None],
     ) -> None:
         self.feed, self._node, self._inbox = feed, endpoints.node, inbox
-        self._receive = receive
+        self._deliver = partial(receive, feed)
         self._types = feed.source.message_types
         self._subscribed = self._subscribed_to_latch = False
         # Some controllers latch every topic, but only a pose is still true when it is old.
         self._twins = Twins() if isinstance(feed.source, PoseSensor) else None
-        self._latest: tuple[Any, int] | None = None  # a latched message, and its arrival
         key = key_of(feed.source)
         try:
             self.topic = self._node.resolve_topic_name(feed.topic)
@@ -75,12 +74,6 @@ class Input:
             self._subscribe()
         if self._subscribed and self._twins and not self._subscribed_to_latch:
             self._subscribe_to_latch(self._twins, now)
-
-    def repeat_latched(self, now: int) -> None:
-        """Gives a filter that has started again what a new node would get."""
-        if self._latest and self._latest[1] <= now:
-            self.feed.restart_clock()  # or it would be refused as a repeat
-            self._receive(self.feed, self._latest[0], now)
 
     def obstacle(self) -> str:
         """What the graph shows to be in the way of its messages, if anything."""
@@ -130,11 +123,6 @@ class Input:
             route = Route(self._types[0], self._deliver, wants=partial(twins.is_first, 1))
             self._inbox.subscribe(self.feed.topic, route, qos)
             self._subscribed_to_latch = True
-
-    def _deliver(self, message: Any, arrival: int) -> None:
-        if self.feed.source.latched:
-            self._latest = message, arrival
-        self._receive(self.feed, message, arrival)
 
     def _drop(self, reason: str, detail: str, count: int) -> None:
         self.feed.received += count

@@ -43,7 +43,6 @@ class Session:
         self.fusion, self._endpoints, self._log = fusion, endpoints, log
         self._clock = NodeClock(endpoints.node, self._follow_step)
         self._active = False
-        self._resets = 0  # those that the latched inputs have been repeated for
         config = fusion.config
         period = 1 / config.frequency
 
@@ -91,9 +90,6 @@ class Session:
                 each.connect(now)
             except InputError as error:
                 self._log.throttled(each.topic, str(error))
-            if self._resets != self.fusion.resets and not self.fusion.engine.state.located:
-                each.repeat_latched(now)
-        self._resets = self.fusion.resets
         self._mend_timer()
         complaints = self._transforms.complaints(now) if self._transforms else {}
         self._monitor.look(now, self._active, self._inputs, complaints)
@@ -180,7 +176,9 @@ class Session:
         self._log.relay(self.fusion.notices)
 
     def _reset(self, request: Any, response: Any) -> None:
-        self._catch_up()
+        now = self.fusion.steady(self._catch_up())
         self.fusion.reset()
+        for feed in self.fusion.feeds:  # a parked robot's AMCL will not speak again
+            self.fusion.engine.add(feed.read_latched(now), now)
         self._log.relay(self.fusion.notices)
         response.success, response.message = True, "The filter starts again."

@@ -2,14 +2,17 @@
 
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
-from support.ros_bench import WHEELS, stamped
+from std_srvs.srv import Trigger
+from support.ros_bench import WHEELS, planar, records, stamped
 
 from kalman_estimator.ros.endpoints import latched, tolerant
 from kalman_estimator.sim import START_NS
 
 AMCL = {"amcl": {"type": "pose", "topic": "amcl_pose"}, "wheels": WHEELS}
+PARKED = {"parked": [[0, 60]]}
 
 
 def amcl_pose(x, time_ns):
@@ -31,6 +34,30 @@ def fetch_latched(bench):
     """DDS sends it from a thread of its own."""
     bench.step()
     bench.spin_until(lambda: bench.diagnostics()["sensors.amcl"].values["received"] == "1")
+
+
+def stand(bench, drive):
+    """With a look round each second."""
+    for start in range(0, len(drive), 30):
+        bench.play([each for each in drive[start : start + 30] if each[1] != "gnss/fix"])
+        bench.watch()
+
+
+def test_a_pose_latched_before_the_node_and_its_clock_began_places_a_parked_robot(bench, amcl):
+    bench.estimator(sensors=AMCL)
+    filtered = bench.listen(Odometry, "odometry/filtered")
+    bench.watch()
+    fetch_latched(bench)
+    drive = records(8.0, PARKED)
+    stand(bench, drive[: len(drive) // 2])
+    assert planar(filtered[-1].pose.pose) == pytest.approx((7, 0, 0), abs=0.01)
+    assert bench.diagnostics()["sensors.amcl"].level == 0
+
+    assert bench.call(Trigger, "kalman_estimator/reset").success
+    filtered.clear()
+    stand(bench, drive[len(drive) // 2 :])
+    assert planar(filtered[-1].pose.pose) == pytest.approx((7, 0, 0), abs=0.01)
+    assert "[ERROR]" not in bench.log()
 
 
 def test_beside_a_latched_publisher_every_message_of_any_publisher_counts_once(bench, amcl):
