@@ -21,6 +21,7 @@ QUANTITIES = {
     "vy": Quantity("side_speed", Kind.SIDE_SPEED, "m/s"),
     "yaw_rate": Quantity("yaw_rate", Kind.YAW_RATE, "rad/s"),
 }
+SPEED_SIGMA, TURN_SIGMA = 0.05, 0.02  # m/s and rad/s, where messages state none
 OBLIQUE = math.cos(math.radians(60))  # a sensor's axis that is further off says little of ours
 SQUARE = math.sin(math.radians(5))
 
@@ -61,17 +62,20 @@ class BodyRates(Sensor[B]):
         linear = RateErrors(
             priors.velocity_scale, priors.velocity_offset, priors.delay, priors.velocity_fault
         )
-        turning = linear._replace(scale=priors.gyro_scale, offset=priors.gyro_bias)
+        turning = linear._replace(scale=priors.gyro_scale, offset=self.turn_offset())
         return [
             RateChannel(self, each, turning if each.kind == Kind.YAW_RATE else linear, rolls=False)
             for each in self._quantities
         ]
 
+    def turn_offset(self) -> float:
+        return self.world.priors.gyro_bias
+
     def make_noises(self) -> list[Noise]:
         return [
-            Noise("sigma_yaw_rate", default=0.02, least=5e-5)
+            Noise("sigma_yaw_rate", default=TURN_SIGMA, least=5e-5)
             if each.kind == Kind.YAW_RATE
-            else Noise("sigma", default=0.05, least=1e-4)
+            else Noise("sigma", default=SPEED_SIGMA, least=1e-4)
             for each in self._quantities
         ]
 
@@ -92,9 +96,7 @@ class BodyRates(Sensor[B]):
                     continue
                 lever = (x, y - across * x, z)
             value, reported = weighted(weights, twist[part], claimed[part])
-            variance = self.variance(self.noises[index], reported)
-            if variance < math.inf:
-                readings.append(Reading(time, self.channel + index, (value,), (variance,), lever))
+            readings += self.rate(index, time, value, reported, lever)
         return readings
 
 

@@ -10,9 +10,10 @@ import numpy as np
 from kalman_estimator.config import SensorSettings
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.velocity import VelocityChannel
-from kalman_estimator.sensors.claims import NO_CLAIM
-from kalman_estimator.sensors.sensor import FASTEST, Noise, Refusal, Sensor, check
-from kalman_estimator.sensors.twist import STAMPED_TWISTS, is_marked, unpack_twist
+from kalman_estimator.sensors.claims import NO_CLAIM, correlations, is_mark, turned
+from kalman_estimator.sensors.mounts import Mount
+from kalman_estimator.sensors.sensor import FASTEST, HUGE, Noise, Refusal, Sensor, check
+from kalman_estimator.sensors.twist import STAMPED_TWISTS, unpack_twist
 
 
 class GnssVelocity(Sensor[SensorSettings]):
@@ -31,12 +32,26 @@ class GnssVelocity(Sensor[SensorSettings]):
         twist, covariance = unpack_twist(message)
         claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
         check(FASTEST, *twist[:2])
-        if any(map(is_marked, twist[:2], claimed)):
+        noise, claimed = self.noises[0], claimed[:2]
+        if noise.is_marker(max(claimed) >= HUGE, twist[:2]) or any(map(is_mark, claimed)):
             raise Refusal("unmeasured")
-        variances = [self.variance(self.noises[0], each) for each in claimed[:2]]
+        variances = [self.variance(noise, each) for each in claimed]
+        believed = [self.believes(noise, each) for each in claimed]
+        correlation = (
+            np.eye(2) if covariance is None else correlations(covariance, (0, 1), believed)
+        )
 
         cos, sin = math.cos(self.world.map_frame.east), math.sin(self.world.map_frame.east)
         to_map = np.array([[cos, -sin], [sin, cos]])[: 1 + self.planar]
-        velocity, R = to_map @ twist[:2], (to_map * variances) @ to_map.T
+        velocity, R = to_map @ twist[:2], turned(variances, correlation, to_map)
         lever = self.mount(message.header.frame_id).xyz
         return [Reading(time, self.channel, (*velocity.tolist(),), (*R.ravel().tolist(),), lever)]
+
+    def _look_up(self, frame: str) -> Mount:
+        """With no mounting of its own, it is at the antenna of the robot's only receiver."""
+        mount = super()._look_up(frame)
+        antennas = [each.xyz for each in self.world.config.sensors.values() if each.type == "gnss"]
+        unplaced = self.unresolved or not (frame or self.settings.xyz)
+        if unplaced and len(antennas) == 1 and antennas[0]:
+            self.unresolved, mount = "", Mount(antennas[0])
+        return mount

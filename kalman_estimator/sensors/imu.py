@@ -11,13 +11,12 @@ import numpy as np
 from kalman_estimator.config import LEAST_SIGMA, Triple
 from kalman_estimator.notices import OK
 from kalman_estimator.schema import setting
-from kalman_estimator.sensors.body_rates import QUANTITIES, weighted, weights_along
+from kalman_estimator.sensors.body_rates import QUANTITIES, TURN_SIGMA, weighted, weights_along
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances
 from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
-from kalman_estimator.sensors.increments import ORIGIN, Increments, Pose
 from kalman_estimator.sensors.mounts import UNTURNED, Mount
 from kalman_estimator.sensors.orientation import (
     OrientationSettings,
@@ -26,7 +25,8 @@ from kalman_estimator.sensors.orientation import (
     orientation_in_enu,
     yaw_of_base,
 )
-from kalman_estimator.sensors.sensor import FASTEST, Noise, Refusal, Sensor, World, check
+from kalman_estimator.sensors.relative_yaw import RelativeYaw
+from kalman_estimator.sensors.sensor import FASTEST, REASONS, Noise, Refusal, Sensor, World
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,56 +53,59 @@ class Imu(Sensor[ImuSettings]):
     models = ("planar",)
 
     def __init__(self, name: str, settings: ImuSettings, world: World, channel: int) -> None:
-        self._reads_yaw = settings.use_yaw or settings.relative_yaw
+        self._has_heading = settings.use_yaw and not settings.relative_yaw
         super().__init__(name, settings, world, channel)
         self.gravity = Gravity()
         self._orientation_covariances = Covariances()
-        self._increments = Increments(world.priors, self._tell_jump)
-        self._tilt_channel = channel + 1 + self._reads_yaw
+        self._relative_yaw = RelativeYaw(world.priors, self._tell_jump)
+        self._tilt_channel = channel + 1 + self._has_heading
+        # A driver that is used for its orientation may leave the rates at zero.
+        self._rates_filled = not (settings.use_yaw or settings.relative_yaw)
 
     def make_channels(self) -> list[Channel]:
         priors = self.world.priors
-        errors = RateErrors(
-            priors.gyro_scale, priors.gyro_bias, priors.gyro_delay, priors.gyro_fault
-        )
-        channels: list[Channel] = [RateChannel(self, QUANTITIES["yaw_rate"], errors, rolls=False)]
-        if self.settings.relative_yaw:
-            quantity = Quantity("relative_yaw", Kind.YAW_RATE, "rad/s")
-            channels.append(RateChannel(self, quantity, errors, rolls=False))
-        elif self.settings.use_yaw:
-            channels.append(HeadingChannel(self, priors.heading_offset))
-        return [*channels, Channel(self, Quantity("tilt", Kind.TILT))]
+        bias = priors.odometry_turn_offset if self.settings.relative_yaw else priors.gyro_bias
+        errors = RateErrors(priors.gyro_scale, bias, priors.gyro_delay, priors.gyro_fault)
+        return [
+            RateChannel(self, QUANTITIES["yaw_rate"], errors, rolls=False),
+            *[HeadingChannel(self, priors.heading_offset)] * self._has_heading,
+            Channel(self, Quantity("tilt", Kind.TILT)),
+        ]
 
     def make_noises(self) -> list[Noise]:
         yaw = Noise("sigma_yaw", default=0.05, least=1e-4)
-        return [Noise("sigma", default=0.005, least=5e-5), *[yaw] * self._reads_yaw]
+        return [Noise("sigma", default=0.005, least=5e-5), *[yaw] * self._has_heading]
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
-        mount, ned = (
-            self.mount(message.header.frame_id),
-            self.settings.is_ned(message.header.frame_id),
-        )
-        force = specific_force(message)
+        frame, force = message.header.frame_id, specific_force(message)
+        mount, ned = self.mount(frame), self.settings.is_ned(frame)
         # A north-east-down driver's axes may be forward-right-down, whatever its mounting says.
         tipped = self._up_if_tipped(force, mount) if mount.rotation is None or ned else None
-        up = tipped or (mount.rotation or UNTURNED)[2]
-        readings, refusal = [], None
+        up = (mount.rotation or UNTURNED)[2]
+        readings = self._yaw_rate(message, time, tipped or up)
+        has_gyro = bool(readings)
+        if has_gyro and self.settings.use_tilt and not (tipped or self.world.config.textbook):
+            readings += self._tilt(message, time, mount, force, ned)
+        if not (self._has_heading or self.settings.relative_yaw):
+            return self.usable(readings)
+
+        claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
         try:
-            readings.append(self._yaw_rate(message, time, up))
-            if self.settings.use_tilt and tipped is None and not self.world.config.textbook:
-                readings += self._tilt(message, time, mount, force, ned)
-        except Refusal as error:
-            refusal = error
-        if self._reads_yaw:
-            try:
-                return readings + self._yaw(message, time, mount, ned, up if not ned else None)
-            except Refusal as error:
-                self._increments.interrupt()
-                detail = error.args[-1] if error.args[1:] else "it is not finite"
-                self.warn_once("yaw", f"a message gives no yaw, because {detail}.")
-        if refusal:
-            raise refusal
-        return readings
+            check_yaw(message.orientation, claimed)
+            rotation = orientation_in_enu(message.orientation, ned, mount)
+            if self._has_heading:
+                readings.append(self._heading(time, rotation, claimed[2], mount, force))
+            else:  # a north-east-down orientation has been turned into the mounting's axes
+                axis = up if ned else tipped or up
+                for each in self._relative_yaw.follow(time, rotation, axis, has_gyro):
+                    readings += self.rate(0, each.time, float(each.twist[3:] @ axis), TURN_SIGMA**2)
+                if not readings:
+                    return []
+        except Refusal as refusal:
+            self._relative_yaw.interrupt()
+            why = REASONS.get(refusal.args[-1], refusal.args[-1])
+            self.warn_once("yaw", f"a message gives no yaw, because {why}.")
+        return self.usable(readings)
 
     def _up_if_tipped(self, force: Triple | None, mount: Mount) -> Triple | None:
         """The base's z axis in the IMU's frame, if gravity contradicts the mounting."""
@@ -120,26 +123,29 @@ class Imu(Sensor[ImuSettings]):
             )
         return x, y, z
 
-    def _yaw_rate(self, message: Any, time: int, up: Triple) -> Reading:
-        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
-        if claimed[0] == ABSENT_FIELD:
-            raise Refusal("unmeasured")
+    def _yaw_rate(self, message: Any, time: int, up: Triple) -> list[Reading]:
         spin = message.angular_velocity
-        rates = [
-            rate if abs(rate) < FASTEST and not variance >= UNMEASURED else math.nan
-            for rate, variance in zip((spin.x, spin.y, spin.z), claimed, strict=True)
-        ]
-        if not (weights := weights_along(up, rates)):
-            check(FASTEST, spin.x, spin.y, spin.z)
-            raise Refusal("unmeasured")
+        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
+        rates = spin.x, spin.y, spin.z
+        self._rates_filled = self._rates_filled or any(rates)
+        if claimed[0] == ABSENT_FIELD or not self._rates_filled:
+            return []
+        weights = weights_along(up, [rate if abs(rate) < FASTEST else math.nan for rate in rates])
+        if not weights:
+            self.skip(0, *rates)
+            return []
         rate, reported = weighted(weights, rates, claimed)
-        return Reading(time, self.channel, (rate,), (self.variance(self.noises[0], reported),))
+        readings = self.rate(0, time, rate, reported)
+        if readings and self.settings.relative_yaw:
+            return [readings[0]._replace(value=(self._relative_yaw.corrected(time, rate),))]
+        return readings
 
     def _tilt(
         self, message: Any, time: int, mount: Mount, force: Triple | None, ned: bool
     ) -> list[Reading]:
         spin, q = message.angular_velocity, message.orientation
         if not math.hypot(spin.x, spin.y, spin.z) < FASTEST:
+            self.skip(self._tilt_channel - self.channel, spin.x, spin.y, spin.z)
             return []
         # An unfilled orientation, or one that holds only a yaw, looks exactly level.
         filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
@@ -152,25 +158,17 @@ class Imu(Sensor[ImuSettings]):
         values = (*mount.to_base(spin.x, spin.y, spin.z), *mount.to_base(*vector), is_up)
         return [Reading(time, self._tilt_channel, values, ())]
 
-    def _yaw(
-        self, message: Any, time: int, mount: Mount, ned: bool, up: Triple | None
-    ) -> list[Reading]:
-        claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
-        check_yaw(message.orientation, claimed)
-        rotation = orientation_in_enu(message.orientation, ned, mount)
-        if self.settings.relative_yaw:
-            return self._yaw_changes(rotation, time, up or (mount.rotation or UNTURNED)[2])
+    def _heading(
+        self, time: int, rotation: Rotation, claimed: float, mount: Mount, force: Triple | None
+    ) -> Reading:
+        if force and not self.settings.convention and np.dot(rotation[2], force) < -WEAKEST:
+            self.warn_once(
+                "convention",
+                "its orientation has gravity pointing up. If it is north-east-down, set "
+                "'convention: ned', or the yaw is wrong.",
+            )
         yaw = yaw_of_base(rotation, mount) + self.settings.yaw_offset + self.world.map_frame.east
-        variance = self.variance(self.noises[1], claimed[2])
-        return [Reading(time, self.channel + 1, (yaw,), (variance,))]
-
-    def _yaw_changes(self, rotation: Rotation, time: int, up: Triple) -> list[Reading]:
-        increments = self._increments.add(Pose(time, ORIGIN.position, np.array(rotation)))
-        variance = 0.02**2
-        return [
-            Reading(each.time, self.channel + 1, (float(each.twist[3:] @ up),), (variance,))
-            for each in increments
-        ]
+        return Reading(time, self.channel + 1, (yaw,), (self.variance(self.noises[1], claimed),))
 
     def _tell_jump(self, distance: float, angle: float) -> None:
         text = f"its orientation jumped by {math.degrees(angle):.1f}°, which is not taken as a turn"

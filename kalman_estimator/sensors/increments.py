@@ -58,15 +58,21 @@ class Increments:
         self._pose = None
         self._waiting.clear()
 
+    def is_due(self, time: int) -> bool:
+        """Whether a pose of this time would be used."""
+        return not (self._pose and -LONGEST_STEP <= time - self._pose.time < SHORTEST_STEP)
+
     def add(self, pose: Pose) -> list[Increment]:
         before = self._pose
+        if not self.is_due(pose.time):
+            return []
         if before and pose.equals(before) and self._was_moving():
             raise Refusal("repeated", "the pose stands still, though it has just been moving")
         if before is None or abs(pose.time - before.time) > LONGEST_STEP:
             self.interrupt()
             self._pose = pose
-            return []
-        if pose.time - before.time < SHORTEST_STEP:
+            if before:
+                raise Refusal("unmeasured", "the pose before it is too old to give a speed")
             return []
         self._pose, increment = pose, increment_between(before, pose)
         restarted = pose.equals(ORIGIN) and before.position.any()

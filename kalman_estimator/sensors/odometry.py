@@ -10,14 +10,22 @@ import numpy as np
 
 from kalman_estimator.notices import OK
 from kalman_estimator.schema import setting
-from kalman_estimator.sensors.body_rates import Axis, BodyRates, BodyRateSettings
+from kalman_estimator.sensors.body_rates import (
+    SPEED_SIGMA,
+    TURN_SIGMA,
+    Axis,
+    BodyRates,
+    BodyRateSettings,
+)
 from kalman_estimator.sensors.channels.channel import Reading
 from kalman_estimator.sensors.increments import Increments, Pose
 from kalman_estimator.sensors.orientation import matrix_of
 from kalman_estimator.sensors.pose import unpack
-from kalman_estimator.sensors.sensor import FARTHEST, Refusal, World, check
-from kalman_estimator.sensors.twist import HUGE
+from kalman_estimator.sensors.sensor import FARTHEST, HUGE_POSITION, Refusal, World, check
 
+# A pose's covariance is that of the whole path with some drivers, and of a step with others. So the
+# noise is learned from the twists instead, starting from these.
+VARIANCES = (SPEED_SIGMA**2,) * 3 + (TURN_SIGMA**2,) * 3
 LEAP = 10.0  # the factor by which a variance rises at once when tracking is lost
 
 
@@ -46,6 +54,9 @@ class Odometry(BodyRates[OdometrySettings]):
         self._variance = math.inf  # of the latest pose that was tracked
         self._previous: Pose | None = None
 
+    def turn_offset(self) -> float:
+        return self.world.priors.odometry_turn_offset
+
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         frames = message.header.frame_id, getattr(message, "child_frame_id", "")
         if frames != self._frames:
@@ -57,13 +68,10 @@ class Odometry(BodyRates[OdometrySettings]):
             self._increments.interrupt()
             raise
         mount = self.mount(frames[1])
-        # A pose's covariance is that of the whole path with some drivers, and of a step with
-        # others. So the noise is learned from the twists instead.
-        claimed = [0.05**2] * 3 + [0.02**2] * 3
         return [
             reading
             for each in self._increments.add(pose)
-            for reading in self.rates(each.time, each.twist.tolist(), claimed, mount)
+            for reading in self.rates(each.time, each.twist.tolist(), VARIANCES, mount)
         ]
 
     def _tracked_pose(self, message: Any, time: int) -> Pose:
@@ -75,7 +83,7 @@ class Odometry(BodyRates[OdometrySettings]):
         variance = 0.0 if covariance is None else float(covariance[0])
         # Some drivers always state a huge variance, and some let it grow without end.
         stuck = previous is None or pose.equals(previous)
-        if variance >= HUGE and (stuck or variance > LEAP * self._variance):
+        if variance >= HUGE_POSITION and (stuck or variance > LEAP * self._variance):
             raise Refusal("unmeasured", f"a variance of {variance:g} says that it has lost track")
         self._variance = variance
         return pose

@@ -9,10 +9,9 @@ from typing import Any
 from kalman_estimator.sensors.body_rates import BodyRates, BodyRateSettings
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Reading
 from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
-from kalman_estimator.sensors.sensor import FASTEST, Refusal, World, check
+from kalman_estimator.sensors.sensor import FASTEST, HUGE_POSITION, World
 
 STAMPED_TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
-HUGE = 1e3  # a variance that, beside a zero, marks a sensor that has lost track
 
 
 class TwistSensor(BodyRates[BodyRateSettings]):
@@ -30,10 +29,11 @@ class TwistSensor(BodyRates[BodyRateSettings]):
         claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
         frame = getattr(message, "child_frame_id", message.header.frame_id)
         readings = self.rates(time, self._measured(twist, claimed), claimed, self.mount(frame))
-        if not readings:
-            check(FASTEST, *twist)
-            raise Refusal("unmeasured")
-        return readings
+        if bad := [value for value in twist if not abs(value) < FASTEST]:
+            for index in range(len(self.channels)):
+                if all(each.channel != self.channel + index for each in readings):
+                    self.skip(index, *bad)
+        return self.usable(readings)
 
     def _measured(self, twist: Sequence[float], claimed: Sequence[float]) -> list[float]:
         """NaN for each field that is bad, is marked, or that the driver leaves empty."""
@@ -52,7 +52,8 @@ class TwistSensor(BodyRates[BodyRateSettings]):
 
 
 def is_marked(value: float, variance: float) -> bool:
-    return variance == ABSENT_FIELD or variance >= (UNMEASURED if value else HUGE)
+    """A sensor that has lost track sends zeros with a huge variance."""
+    return variance == ABSENT_FIELD or variance >= (UNMEASURED if value else HUGE_POSITION)
 
 
 def unpack_twist(message: Any) -> tuple[tuple[float, ...], Any]:

@@ -100,7 +100,7 @@ def test_replay_carries_on_without_the_beacons_and_says_so(tmp_path):
     ("sensors", "flags", "fix"),
     [
         ({"gnss": None}, [], "their places"),
-        ({"gnss": None, "uwb": None}, [], "initial_pose"),
+        ({"gnss": None, "uwb": None, "wheels": None}, [], "initial_pose"),
         ({}, ["--truth", "gnss/fix"], "their places"),
     ],
 )

@@ -20,7 +20,8 @@ PLAIN = {
     "wheels": {"type": "wheel_odometry", "topic": WHEELS},
     "gyro": {"type": "imu", "topic": IMU},
 }
-mirror_wheels = edit(WHEELS, put("twist.twist.angular.z", lambda rate: -rate))
+MIRRORED = ("twist.twist.angular.z", "pose.pose.position.y", "pose.pose.orientation.z")
+mirror_wheels = both(*(edit(WHEELS, put(field, lambda value: -value)) for field in MIRRORED))
 mirror_gyro = edit(IMU, put("angular_velocity.z", lambda rate: -rate))
 
 

@@ -10,7 +10,10 @@ from kalman_estimator.config import Config
 from kalman_estimator.estimator.clock import AHEAD
 from kalman_estimator.offline.clock_vote import CLOSE, Clock, lags_at, vote
 from kalman_estimator.offline.survey.draft import Draft
-from kalman_estimator.offline.survey.series import COMMAND, Series
+from kalman_estimator.offline.survey.kinds import (
+    COMMAND,
+)
+from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.tables import Table
 
 HISTORY = round(Config.history * 1e9)

@@ -5,8 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from kalman_estimator.offline.survey.draft import Draft, Section
+from kalman_estimator.offline.survey.kinds import (
+    COMMAND,
+    COMMAND_TYPES,
+)
 from kalman_estimator.offline.survey.motion import Motion, is_turning
-from kalman_estimator.offline.survey.series import COMMAND, COMMAND_TYPES, Series
+from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import FEWEST, Signal, rms, shared
 
 FOLLOWED = 0.5  # of the motion may be left unexplained
@@ -17,7 +21,7 @@ def add_commands(motion: Motion, draft: Draft) -> None:
     found = [each for each in motion.found if each.kind is COMMAND]
     if motion.speed is None and draft.top.values["model"] == "planar":
         for series in found:
-            draft.leave_out(series.name, "without wheel odometry, its direction is unknown")
+            draft.leave_out(series.name, "without a sensor of the speed, its direction is unknown")
         return
     misses = {each.name: unexplained(each, motion) for each in found}
     found.sort(key=lambda each: (round(misses[each.name], 2), len(each.name)))

@@ -59,7 +59,9 @@ class Draft:
 
     @property
     def has_position(self) -> bool:
-        return any(each.values["type"] in POSITION_TYPES for each in self.enabled.values())
+        """In the map, or in `odom` if that is all that is asked for."""
+        placed = any(each.values["type"] in POSITION_TYPES for each in self.enabled.values())
+        return placed or self.top.values.get("publish_tf") == "odom"
 
     def values(self) -> dict[str, Any]:
         control = {"control": self.control.values} if self.control else {}

@@ -9,7 +9,12 @@ import numpy as np
 
 from kalman_estimator.offline.bag_reader import Bag, Span, Topic
 from kalman_estimator.offline.progress import with_progress
-from kalman_estimator.offline.survey.series import FIX, IMU, ODOMETRY, Series
+from kalman_estimator.offline.survey.kinds import (
+    FIX,
+    IMU,
+    ODOMETRY,
+)
+from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import Signal, rms
 from kalman_estimator.offline.topics import static_topics
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name

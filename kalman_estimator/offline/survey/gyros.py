@@ -10,8 +10,13 @@ from transforms3d.axangles import axangle2mat
 from transforms3d.euler import euler2mat, mat2euler
 
 from kalman_estimator.offline.survey.draft import Draft
+from kalman_estimator.offline.survey.kinds import (
+    COMMAND,
+    COMMAND_TYPES,
+    IMU,
+)
 from kalman_estimator.offline.survey.motion import Motion, is_turning
-from kalman_estimator.offline.survey.series import COMMAND, COMMAND_TYPES, IMU, Series
+from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import (
     Signal,
     correlation,
@@ -66,9 +71,14 @@ def check_gyros(motion: Motion, draft: Draft) -> None:
     wrong = wrong_signs(gyros, motion)
     for name in wrong:
         motion.turns[name] = -motion.turns[name]
-    if motion.wheels is not None and motion.wheels.name in wrong:
-        mirrored = UPSIDE_DOWN @ motion.mount(motion.wheels.child)[:3, :3]
-        mirror(motion.wheels.name, mirrored, wrong[motion.wheels.name], draft)
+    for series in motion.odometers:
+        if series.name in wrong and series.mistakes:  # with an 'rpy' those would stay
+            set_keys(draft, series.name, use_yaw_rate=False)
+            text = f"Its poses turn the wrong way, going by {wrong[series.name]}."
+            draft.remark(series.name, f"{text} Its yaw rate is not used until they are put right.")
+        elif series.name in wrong:
+            mirrored = UPSIDE_DOWN @ motion.mount(series.mounted_as)[:3, :3]
+            mirror(series.name, mirrored, wrong[series.name], draft)
     for gyro in gyros:
         if gyro.name in wrong:
             mirror(gyro.name, UPSIDE_DOWN @ gyro.rotation, wrong[gyro.name], draft)

@@ -11,9 +11,16 @@ import pymap3d
 
 from kalman_estimator.offline.bag_reader import Topic
 from kalman_estimator.offline.survey.draft import Draft
+from kalman_estimator.offline.survey.kinds import (
+    FIX,
+    HEADING,
+    IMU,
+    RANGE,
+    words_of,
+)
 from kalman_estimator.offline.survey.motion import Motion, is_turning
 from kalman_estimator.offline.survey.noise import describe
-from kalman_estimator.offline.survey.series import FIX, IMU, RANGE, Series, words_of
+from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import FEWEST, Signal, fit_line, shared
 from kalman_estimator.offline.survey.text import Blank
 from kalman_estimator.sensors.beacon_range import PLACEHOLDER
@@ -47,7 +54,9 @@ def add_ranges(
     if along and any(wall.series in on_board or len(ranges) == 1 for wall in walls):
         make_track(walls, along, motion, draft)
         for series in motion.found:
-            if series.kind in (IMU, RANGE) and all(series is not wall.series for wall in walls):
+            if series.kind in (IMU, HEADING, RANGE) and all(
+                series is not wall.series for wall in walls
+            ):
                 draft.leave_out(series.name, "it says nothing of the position along the track")
         return
     for series in on_board:

@@ -9,16 +9,21 @@ import numpy as np
 
 from kalman_estimator.offline.bag_reader import Topic
 from kalman_estimator.offline.survey.draft import Draft
-from kalman_estimator.offline.survey.series import (
+from kalman_estimator.offline.survey.kinds import (
     COMMAND,
+    COMMAND_WORDS,
     FIX,
+    HEADING,
     IMU,
     KINDS,
     ODOMETRY,
     POSE,
-    Series,
+    TWIST,
+    VISUAL,
+    kind_of,
     words_of,
 )
+from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import (
     FEWEST,
     Signal,
@@ -38,10 +43,15 @@ FILTER_NAME = re.compile(
     re.I,
 )
 PLACE_WORDS = {"initialpose", "goal", "clicked", "target", "setpoint", "waypoint", "datum", "home"}
-COMMAND_WORDS = {"cmd", "command", "commands", "commanded"}
+WISH_WORDS = {"nav", "joy", "teleop", "key", "desired", "ref", *PLACE_WORDS}
+VISUAL_WORDS = {
+    *("visual", "vo", "vio", "vslam", "lio", "icp", "kiss", "loam", "rtabmap", "vins", "orb", "rf"),
+    *("zed", "realsense", "stereo", "rgbd", "camera", "lidar", "laser", "scan", "velodyne"),
+}
 WORLD_WORDS = {"map", "world", "earth", "utm", "enu", "ned", "ecef"}
 WHEEL_WORDS = {"wheel", "wheels", "encoder", "encoders", "controller", "drive", "raw"}
-OTHER_MOTION_TYPES = ("geometry_msgs/msg/TwistWithCovarianceStamped", "gps_msgs/msg/GPSFix")
+NOISELESS = 1e-3  # m/s
+OTHER_MOTION_TYPES = ("gps_msgs/msg/GPSFix",)
 
 
 def candidates(topics: Sequence[Topic], references: Collection[str], draft: Draft) -> list[Topic]:
@@ -65,7 +75,7 @@ def candidates(topics: Sequence[Topic], references: Collection[str], draft: Draf
 
 
 def why_not_named(topic: Topic) -> str:
-    kind, words = KINDS[topic.type], words_of(topic.name)
+    kind, words = kind_of(topic), words_of(topic.name)
     if not topic.messages:
         return "it has no messages"
     if kind is COMMAND:
@@ -74,6 +84,8 @@ def why_not_named(topic: Topic) -> str:
         return "it is named as ground truth"
     if FILTER_NAME.search(topic.name):
         return "it is named as another filter's output"
+    if kind is TWIST and words & WISH_WORDS:
+        return "it is named as a wish, not a measurement"
     if kind in (POSE, FIX) and words & PLACE_WORDS:
         return "it is named as a goal or an origin, not a measurement"
     return ""
@@ -99,6 +111,10 @@ def robot_namespaces(topics: Sequence[Topic]) -> list[str]:
 def raw_sensors(found: Sequence[Series], draft: Draft) -> list[Series]:
     """Those that look like measurements, each on its own and then beside its like."""
     for series in found:
+        if len(series) and holds_only_orientation(series):
+            series.kind = HEADING
+        elif len(series) and is_visual(series):
+            series.kind = VISUAL
         if why := why_not_raw(series):
             draft.leave_out(series.name, why)
     found = [series for series in found if series.name not in draft.left_out]
@@ -112,11 +128,37 @@ def raw_sensors(found: Sequence[Series], draft: Draft) -> list[Series]:
     return [series for series in found if series.name not in draft.left_out]
 
 
+def holds_only_orientation(series: Series) -> bool:
+    if series.kind is not IMU or series.vectors("w").any() or not is_oriented(series):
+        return False
+    return not (series["has_gyro"].any() and np.isfinite(series["ax"]).any())
+
+
+def is_oriented(series: Series) -> bool:
+    return bool(np.isfinite(series["qw"]).any())
+
+
+def is_visual(series: Series) -> bool:
+    """Whether it is odometry from a camera or a lidar. Only names and lost tracking tell."""
+    if series.kind not in (ODOMETRY, POSE) or not is_oriented(series):
+        return False
+    words = words_of(f"{series.name} {series.frame} {series.child}")
+    if series.kind is ODOMETRY:
+        loses_track = np.isnan(series["qw"]).any() and (series["pose_variance"] == 9999).any()
+        return bool(loses_track or words & VISUAL_WORDS) and not words & {"wheel", "wheels"}
+    relative = words & {"odom", "odometry", "vo", "vio", "visual", "vins"}
+    return bool(words & VISUAL_WORDS and (relative or not words_of(series.frame) & WORLD_WORDS))
+
+
 def why_not_raw(series: Series) -> str:
     if not len(series):
         return "none of its messages holds a reading"
     if series.kind is ODOMETRY:
         return why_not_wheels(series)
+    if series.kind is TWIST and series.claimed() ** 2 >= UNMEASURED:
+        return "it marks its speed as not measured"
+    if series.kind is TWIST and not (series.claimed() or is_noisy(series)):
+        return "it has no noise and states none, so it may be a command or ground truth"
     if series.kind is FIX and grows_between_updates(series["variance"]):
         return "its covariance grows between updates, as a filter's does"
     if series.kind is POSE:
@@ -144,6 +186,10 @@ def why_not_wheels(series: Series) -> str:
     if keeps_changing(series["pose_variance"]) and (restless or keeps_changing(series["coupling"])):
         return "its covariances change with each message, as a filter's do"
     return ""
+
+
+def is_noisy(series: Series) -> bool:
+    return any(Signal(series.t, axis).noise() > NOISELESS for axis in series.vectors("v").T)
 
 
 def has_twist(series: Series) -> bool:
@@ -200,7 +246,7 @@ def spin(series: Series) -> Signal:
 
 def imu_rank(series: Series) -> tuple[float, ...]:
     noise = float(f"{spin(series).noise():.2g}")
-    return "raw" in words_of(series.name), noise, not series["oriented"].any()
+    return "raw" in words_of(series.name), noise, not is_oriented(series)
 
 
 def why_not_second_imu(series: Series, first: Series) -> str:
@@ -209,10 +255,30 @@ def why_not_second_imu(series: Series, first: Series) -> str:
     return ""
 
 
+def visual_rank(series: Series) -> tuple[float, ...]:
+    return bool(series.child), len(series)
+
+
+def why_not_second_visual(series: Series, first: Series) -> str:
+    (folder, _, _), (first_folder, _, _) = (each.name.rpartition("/") for each in (series, first))
+    same_frames = (series.frame, series.child or first.child) == (first.frame, first.child)
+    if same_frames and folder == first_folder:
+        return f"it looks like another output of the node that publishes {first.name}"
+    own, others = (Signal(each.t, each["x"]) for each in (series, first))
+    return f"it repeats {first.name}" if same_samples(own, others) else ""
+
+
+def why_not_second_twist(series: Series, first: Series) -> str:
+    own, others = (Signal(each.t, each["vx"]) for each in (series, first))
+    return f"it repeats {first.name}" if same_samples(own, others) else ""
+
+
 RIVALRIES: dict[
     object, tuple[Callable[[Series], tuple[float, ...]], Callable[[Series, Series], str]]
 ] = {
     FIX: (fix_rank, why_not_second_fix),
     ODOMETRY: (odometry_rank, why_not_second_odometry),
     IMU: (imu_rank, why_not_second_imu),
+    VISUAL: (visual_rank, why_not_second_visual),
+    TWIST: (lambda series: (series.claimed() > 0,), why_not_second_twist),
 }

@@ -13,18 +13,33 @@ from kalman_estimator.offline.survey.clocks import Clocks
 from kalman_estimator.offline.survey.commands import add_commands
 from kalman_estimator.offline.survey.draft import Draft, Remark
 from kalman_estimator.offline.survey.gyros import check_gyros
+from kalman_estimator.offline.survey.headings import check_headings
+from kalman_estimator.offline.survey.kinds import (
+    FIX,
+    GNSS_VELOCITY,
+    HEADING,
+    IMU,
+    ODOMETRY,
+    POSE,
+    TWIST,
+    VISUAL,
+)
 from kalman_estimator.offline.survey.motion import Motion, base_frame
 from kalman_estimator.offline.survey.noise import describe
 from kalman_estimator.offline.survey.ranges import add_ranges
-from kalman_estimator.offline.survey.series import FIX, IMU, ODOMETRY, POSE
-from kalman_estimator.offline.survey.signals import Signal, rms
+from kalman_estimator.offline.survey.signals import rms
 from kalman_estimator.offline.survey.text import Blank
+from kalman_estimator.offline.survey.velocities import check_odometers, sort_velocities
 
 SENSORS = {
     FIX: ("gnss", "gnss"),
     POSE: ("pose", "pose"),
     ODOMETRY: ("wheels", "wheel_odometry"),
     IMU: ("gyro", "imu"),
+    TWIST: ("twist", "twist"),
+    GNSS_VELOCITY: ("gnss_velocity", "gnss_velocity"),
+    VISUAL: ("odometry", "odometry"),
+    HEADING: ("heading", "heading"),
 }
 SIDEWAYS = 0.15  # of the forward speed, as RMS; a skid or a slip angle is less
 
@@ -37,15 +52,20 @@ def survey(bag: Bag, references: Collection[str] = (), quiet: bool = False) -> D
     draft.source = f"{bag.path}, seconds {span.start:.0f} to {span.end:.0f}"
     clocks = Clocks([series for series in found if len(series)])
     found = roles.raw_sensors(found, draft)
+    transforms, frames = excerpt.read_transforms(bag, [series.name for series in found])
+    base = base_frame(found, transforms, frames)
+    sort_velocities(Motion(found, transforms, base), draft)
+    found = [series for series in found if series.name not in draft.left_out]
     for kind, (name, sensor_type) in SENSORS.items():
         for series in found:
             if series.kind is kind:
                 draft.add(name, sensor_type, series.name)
 
-    transforms, frames = excerpt.read_transforms(bag, [series.name for series in found])
-    motion = Motion(found, transforms, base_frame(found, transforms, frames))
+    motion = Motion(found, transforms, base)
     name_frames(motion, draft)
     check_gyros(motion, draft)
+    check_odometers(motion, draft)
+    check_headings(motion, draft)
     add_ranges(motion, draft, lambda topics: excerpt.all_frames(bag, topics, quiet))
     add_commands(motion, draft)
     used = [series for series in found if series.name not in draft.left_out]
@@ -72,13 +92,12 @@ def name_frames(motion: Motion, draft: Draft) -> None:
 
 
 def choose_drive(motion: Motion, draft: Draft) -> None:
-    if motion.wheels is None:
+    if (velocity := motion.velocity) is None:
         return
-    ahead, aside = (Signal(motion.wheels.t, motion.velocity[:, axis]) for axis in (0, 1))
-    times = ahead.ticks()
-    if rms(aside.mean(times)) > max(SIDEWAYS * rms(ahead.mean(times)), 0.03):
+    means = velocity.mean(velocity.ticks())
+    if rms(means.imag) > max(SIDEWAYS * rms(means.real), 0.03):
         draft.top.values["drive"] = "omni"
-        draft.remark("", f"{motion.wheels.name} shows sideways motion: drive is omni.", False)
+        draft.remark("", f"{motion.odometers[0].name} shows sideways motion: drive is omni.", False)
 
 
 def place_map(motion: Motion, draft: Draft) -> None:
@@ -101,9 +120,21 @@ def place_map(motion: Motion, draft: Draft) -> None:
                 round(altitude, 1),
             ]
     elif not draft.has_position and len(draft.enabled) == len(draft.sensors):
-        text = "No sensor gives a position. For dead reckoning alone, set 'initial_pose'."
-        draft.remark("", text)
+        reckon_only(motion, draft)
+
+
+def reckon_only(motion: Motion, draft: Draft) -> None:
+    """Such a robot leaves the map to AMCL or SLAM, which need odom→base."""
+    if motion.velocity is None and not any(each.kind is GNSS_VELOCITY for each in motion.found):
+        draft.remark("", "No sensor gives a position or a speed. For the yaw, set 'initial_pose'.")
         draft.top.offers["initial_pose"] = [0.0, 0.0, 0.0]
+        return
+    draft.top.values["publish_tf"] = "odom"
+    text = (
+        "No sensor gives a position in a map, so publish_tf is odom: the node broadcasts "
+        "odom→base, for AMCL or SLAM to build on. Turn that broadcast off in any other node."
+    )
+    draft.remark("", text, False)
 
 
 def findings(draft: Draft) -> list[Remark]:
@@ -121,6 +152,6 @@ def findings(draft: Draft) -> list[Remark]:
 def no_sensors(bag: Bag, draft: Draft) -> str:
     reasons = "".join(f" {topic}: {why}." for topic, why in sorted(draft.left_out.items()))
     return (
-        f"{bag.path} has no sensor to fuse.{reasons} Record a NavSatFix, Odometry, Imu or Range "
-        "topic, or name the sensors in a configuration yourself."
+        f"{bag.path} has no sensor to fuse.{reasons} Record a NavSatFix, Odometry, Imu, twist or "
+        "Range topic, or name the sensors in a configuration yourself."
     )
