@@ -24,7 +24,6 @@ FIELDS = [
     (FIX, "latitude"),
     (FIX, "longitude"),
     (IMU, "angular_velocity.z"),
-    (IMU, "angular_velocity.x"),
     (COMMAND, "accel.linear.x"),
 ]
 COVARIANCES = {

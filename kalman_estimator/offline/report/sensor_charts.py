@@ -46,7 +46,8 @@ def sensor_charts(result: Result, index: int, time: TimeAxis) -> list[Chart]:
 def innovation_charts(channel: ChannelResult, time: TimeAxis, points: int) -> Iterator[Chart]:
     quantity, fused, outliers = channel.quantity, channel.trace, channel.outliers
     t = time.of(fused)
-    axes = {"": " in x", "_y": " in y"} if quantity.kind == Kind.POSITION else {"": ""}
+    is_vector = quantity.kind in (Kind.POSITION, Kind.VELOCITY)
+    axes = {"": " in x", "_y": " in y"} if is_vector else {"": ""}
     for suffix, words in axes.items():
         chart = Chart(
             f"Innovation of {spoken(quantity.name)}{words}", quantity.unit, time, points=points
