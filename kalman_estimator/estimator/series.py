@@ -153,8 +153,9 @@ class Series:
         level = value - news * noise / (2 * noise + news * news / 4) * bool(self._memory)
         if not self._memory:
             expected = usual
-        elif (bend := change - last_change) and bend == bend:
+        elif change and last_change and (bend := change - last_change) and bend == bend:
             # In the second difference, smooth motion cancels and white noise is six times itself.
+            # A step between two steady values is motion too.
             count += 1
             share = 1 / (count + 1 if count < self._memory else self._memory)
             # Its median is tracked, which manoeuvres hardly move.
@@ -169,6 +170,8 @@ class Series:
         if value and (abs(mean) > limit or value * value > GATE * GATE * noise):
             moved_at = time
         integral += (last + value) / 2 * dt
+        if before.refused and abs(again) < abs(value - last):  # it was no spike after all
+            integral += (value - again - last) * (before.period + dt) / 2
         return Sample(
             value,
             integral,
