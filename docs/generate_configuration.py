@@ -38,8 +38,9 @@ The tools know no namespace, so they refuse a file with sections for both `/a/ka
 """
 NOISE = """\
 A sensor's noise starts from `sigma`, else from the message's covariance times `sigma_scale`². A
-covariance that is zero, negative, implausibly small or not symmetric gives way, with one warning,
-to the last good one or to the type's fallback. A variance of 1e6 or more marks an axis to ignore.
+covariance that is zero, negative, NaN, implausibly small or not symmetric gives way, with one
+warning, to the last good one or to the type's fallback. A huge variance is
+[a marker](drivers.md#markers).
 """
 LIMITS = {
     "Sensors": configuration.MOST_SENSORS,

@@ -27,6 +27,7 @@ class StampGuard:
         self._suspects = 0
 
     def time_of(self, stamp: int, arrival: int) -> int:
+        self.skew.doubt(arrival - stamp)
         correction = self.skew.correction(arrival)
         time = self._judge(stamp and stamp + correction, arrival)
         if not self.trouble and not self._suspects:

@@ -30,6 +30,12 @@ class Skew:
         """What to add to the stamp of a message that arrives now."""
         return round(self._error + self.rate * (arrival - self._at)) if self.rate else 0
 
+    def doubt(self, lag: int) -> None:
+        """Takes any uncorrected lag. The clock may have been set right, or it was the latency."""
+        if self.rate and abs(lag - self._latency) < abs(self._error) / 2:
+            self.rate, self._window_end = 0.0, 0
+            self._floors.clear()
+
     def add(self, arrival: int, lag: int) -> None:
         """Takes the uncorrected lag of a stamp that is not in doubt."""
         floors = self._floors
@@ -51,10 +57,6 @@ class Skew:
 
     def _fit(self) -> None:
         now, lag = self._floors[-1]
-        if self.rate and abs(lag - self._latency) < NOTICEABLE / 2 < abs(self._error):
-            self.rate = 0.0  # the clock has been set right, or it was only the latency
-            self._floors.clear()
-            return
         # A long span changes slowly, so it is looked at as seldom as it has parts.
         tick = now // WINDOW
         strides = [s for s in STRIDES if PARTS * s <= len(self._floors) and tick % s == 0]

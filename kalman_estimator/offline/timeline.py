@@ -85,7 +85,11 @@ class Timeline:
         if heard and not self._first_stamp:
             self._first_stamp = int(block.stamps[block.sensors != NOBODY][0])
             setback = CLOCK_JUMP
-        prompt = {sensor for sensor, clock in heard.items() if self._is_prompt(clock)}
+        prompt = {
+            each
+            for each, clock in heard.items()
+            if self._is_prompt(clock) or self._drifts(each, clock)
+        }
         offsets = np.full(len(block.records), self.offset)
         trusted = heard.keys() - self._outvoted
         if trusted <= prompt and (trusted or self._on_recorder_clock):
@@ -111,6 +115,15 @@ class Timeline:
             return True
         early, late = np.array_split(lags, 2)
         return bool(abs(early.min() - late.min()) < AHEAD)  # else it only passes by
+
+    def _drifts(self, sensor: int, clock: Clock) -> bool:
+        """Whether it has only crept off the recorder's clock, which the estimator follows."""
+        if not self._on_recorder_clock or sensor in self._outvoted or sensor not in self._tails:
+            return False
+        parts = [self._tails[sensor].lags, *np.array_split(clock.lags, min(len(clock.lags), 2))]
+        return bool(
+            np.ptp([part.min() for part in parts]) < AHEAD and np.ptp(clock.lags) < CLOCK_JUMP
+        )
 
     def _in_context(self, heard: dict[int, Clock], later: dict[int, Clock]) -> dict[int, Clock]:
         clocks = {

@@ -15,7 +15,7 @@ from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.health import Watch
 from kalman_estimator.notices import OK
 from kalman_estimator.offline.clock_steps import cut_at_steps
-from kalman_estimator.offline.timeline import stamp_of
+from kalman_estimator.offline.timeline import Timeline, stamp_of
 from kalman_estimator.sim import START_NS
 
 SECOND = 10**9
@@ -119,6 +119,27 @@ def test_a_clock_that_runs_at_the_wrong_rate_is_followed(topic, channel, rate):
     assert errors[len(errors) // 2 :].mean() < 0.03
     assert run.said("slow" if rate > 0 else "fast") and not run.said("arrival times")
     assert not good.said("its clock")
+
+
+def test_a_slow_clock_that_is_set_right_is_believed_again():
+    def set_right(records):
+        drifting(FIX, 0.01)([record for record in records if age(record) < 60])
+        return records
+
+    run, good = fed(SLOW, set_right, 70), fed(SLOW, None, 70)
+    np.testing.assert_array_equal(
+        run.times("gnss position")[300:], good.times("gnss position")[300:]
+    )
+    assert not run.said("arrival times")
+
+
+@pytest.mark.parametrize("rate", [0.01, -0.01])
+def test_a_bags_only_clock_may_drift_far_from_the_recorders(rate):
+    records = [record for record in simulated(240, SLOW) if record[1] == ODOMETRY]
+    for time, _, _, message in records:
+        shift_stamp(-rate * (time - START_NS) / 1e9)(message)
+    mapped = Timeline({ODOMETRY: 0}, 2 * SECOND).mapped(records)
+    assert [time for times, _ in mapped for time in times] == [record[0] for record in records]
 
 
 def test_a_queue_that_grows_and_drains_leaves_the_stamps_as_they_were():

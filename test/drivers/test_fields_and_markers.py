@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 from support.drives import drive
-from support.faults import COMMAND, FIX, RANGE, WHEELS, both, edit, put, robot, spoiled
+from support.faults import COMMAND, FIX, IMU, RANGE, WHEELS, both, edit, put, robot, spoiled
 from support.feeds import fed
 
 from kalman_estimator.estimator.output import YAW
@@ -48,6 +48,7 @@ def test_a_bad_field_of_a_pose_costs_its_own_quantity(field, kept):
         (FIX, "altitude", "gnss position"),
         (FIX, "position_covariance.1", "gnss position"),
         (FIX, "position_covariance.8", "gnss position"),
+        (IMU, "angular_velocity.x", "gyro yaw_rate"),
         (COMMAND, "accel.linear.y", "control command"),
     ],
 )

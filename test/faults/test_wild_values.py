@@ -158,13 +158,19 @@ def test_a_burst_of_multipath_is_refused_whole(metres):
     assert_unharmed(spoiled(edit(FIX, north(metres), 30, 35)))
 
 
+def reverse_turn_without_pose(message):
+    """With its pose, the sign would be put right before the filter."""
+    message.twist.twist.angular.z *= -1
+    message.pose.pose.position.x = math.nan
+
+
 @pytest.mark.parametrize(
     ("topic", "change", "blamed"),
     [
         (IMU, put("angular_velocity.z", 0.0), "gyro"),
         (IMU, put("angular_velocity.z", lambda rate: -rate), "gyro"),
         (WHEELS, put("twist.twist.angular.z", 0.0), "wheels"),
-        (WHEELS, put("twist.twist.angular.z", lambda rate: -rate), "wheels"),
+        (WHEELS, reverse_turn_without_pose, "wheels"),
     ],
 )
 def test_of_two_yaw_rates_that_contradict_each_other_the_wrong_one_is_benched(
