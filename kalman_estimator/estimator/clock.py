@@ -25,6 +25,7 @@ class StampGuard:
         self._newest = 0  # the latest good stamp
         self._newest_lag = 0
         self._suspects = 0
+        self._last = 0  # the stamp before, good or not
 
     def time_of(self, stamp: int, arrival: int) -> int:
         self.skew.doubt(arrival - stamp)
@@ -40,11 +41,12 @@ class StampGuard:
 
     def _judge(self, stamp: int, arrival: int) -> int:
         lag, waited, self._arrival = arrival - stamp, arrival - self._arrival, arrival
+        last, self._last = self._last, stamp
         if stamp == 0 and arrival > AHEAD:
             self.trouble = "are zero"
         elif lag < -AHEAD:
             self.trouble = f"are {-lag / 1e9:.3g} s ahead of the clock"
-        elif self._jumped(stamp, lag, waited):
+        elif self._jumped(stamp, lag, waited) and not self._shuffled(stamp, last, lag):
             self._suspects += 1
             if self._suspects < CONFIRMATIONS:
                 self.trouble = ""
@@ -74,6 +76,10 @@ class StampGuard:
             return self._suspects > 0 or (leapt and abs(waited - self._period) < abs(extra) / 4)
         # After a stall the stamps carry on where they left off: those messages are really late.
         return abs(step - self._period) > extra / 2
+
+    def _shuffled(self, stamp: int, last: int, lag: int) -> bool:
+        """A clock that has jumped runs on from there. Late messages may come in any order."""
+        return 0 < self._suspects < CONFIRMATIONS and stamp < last and 0 < lag < self._history
 
     def _accept(self, stamp: int, lag: int) -> None:
         self.trouble, self._suspects = "", 0
