@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -130,11 +131,7 @@ class Imu(Sensor[ImuSettings]):
         self._rates_filled = self._rates_filled or any(rates)
         if claimed[0] == ABSENT_FIELD or not self._rates_filled:
             return []
-        weights = weights_along(up, [rate if abs(rate) < FASTEST else math.nan for rate in rates])
-        if not weights:
-            self.skip(0, *rates)
-            return []
-        rate, reported = weighted(weights, rates, claimed)
+        rate, reported = (spin.z, claimed[2]) if up == UNTURNED[2] else about(up, rates, claimed)
         readings = self.rate(0, time, rate, reported)
         if readings and self.settings.relative_yaw:
             return [readings[0]._replace(value=(self._relative_yaw.corrected(time, rate),))]
@@ -173,6 +170,15 @@ class Imu(Sensor[ImuSettings]):
     def _tell_jump(self, distance: float, angle: float) -> None:
         text = f"its orientation jumped by {math.degrees(angle):.1f}°, which is not taken as a turn"
         self.world.notices.throttled((self.name, "jump"), f"{self.name}: {text}.", OK)
+
+
+def about(axis: Triple, rates: Triple, claimed: Sequence[float]) -> tuple[float, float]:
+    """The rate about this axis and its variance, from those of the gyros that are measured."""
+    measured = [
+        rate if abs(rate) < FASTEST and not variance >= UNMEASURED else math.nan
+        for rate, variance in zip(rates, claimed, strict=True)
+    ]
+    return weighted(weights_along(axis, measured) or weights_along(axis, axis), rates, claimed)
 
 
 def specific_force(message: Any) -> Triple | None:

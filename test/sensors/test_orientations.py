@@ -112,3 +112,10 @@ def test_a_relative_yaw_counts_only_by_its_changes(rates):
     run = spoiled(corrupt, 30, {"sensors": sensors}, gnss=None, gyro=gyro)
     assert np.degrees(np.abs(run.errors[50:, YAW]).max()) < 2  # the gyro alone drifts by 17°
     assert run.said("orientation jumped by")
+
+
+def test_a_leaning_imu_with_only_one_gyro_keeps_its_stated_noise():
+    message = imu((0, 0, 0), rates=(0.0, 0.0, 0.1 * math.cos(0.1)))
+    message.angular_velocity_covariance = msg.covariance(1e3, 1e3, 0.01)
+    reading = feed_of("imu", rpy=[0, 0.1, 0]).read(message, 1)[0]
+    assert (*reading.value, *reading.covariance) == pytest.approx((0.1, 1e-4), rel=0.02)

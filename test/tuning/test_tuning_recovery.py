@@ -115,3 +115,18 @@ def test_without_wheels_the_process_noise_is_fitted(textbook, tmp_path):
     values = drive(tmp_path / "bag", CART | {"sensors": CART["sensors"] | {"wheels": None}}, 60)
     merge(values, {"textbook": textbook, "process_noise": {"acceleration": 20}})
     assert 0.05 < tuned(tmp_path / "bag", values).process_noise.acceleration < 2
+
+
+@pytest.mark.parametrize(("kind", "scale"), [("odometry", 0.4), ("gnss_velocity", 1)])
+def test_a_late_sensor_of_velocity_gets_its_delay_and_noise(kind, scale, tmp_path):
+    sensors = {
+        "uwb": None,
+        "wheels": None,
+        "gyro": {"rate": 10},
+        "gnss": {"sigma": 0.05, "drift": 0},
+    }
+    sensors["it"] = {"type": kind, "delay": 0.2}
+    scenario = {"motion": {"top_speed": 3, "stop_share": 0.3}, "sensors": sensors}
+    new = tuned(tmp_path / "bag", drive(tmp_path / "bag", scenario, 45)).sensors["it"]
+    assert new.delay == pytest.approx(0.2, abs=0.04)
+    assert new.sigma_scale == pytest.approx(scale, rel=0.25)

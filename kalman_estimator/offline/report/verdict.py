@@ -126,15 +126,16 @@ def about_the_faults(study: Study) -> Iterator[Finding]:
 
 
 def about_the_messages(health: SensorHealth) -> Iterator[Finding]:
-    name, refused = health.name, sum(health.refused.values())
+    counts = {reason: n for reason, n in health.refused.items() if reason != "no_echo"}  # normal
+    name, refused = health.name, sum(counts.values())
     if health.level != OK:
         yield Finding(health.level, f"{name}, at the end: {health.summary}.")
     if refused > MANY * health.received:
-        reason = max(health.refused, key=health.refused.__getitem__)
+        reason = max(counts, key=counts.__getitem__)
         yield Finding(
             WARN,
             f"{name}: {refused} of {health.received} messages were refused, "
-            f"{'each' if len(health.refused) == 1 else 'most often'} because "
+            f"{'each' if len(counts) == 1 else 'most often'} because "
             f"{REASONS.get(reason, 'it cannot be decoded')}.",
         )
     if health.restamped > MANY * health.received:

@@ -111,8 +111,7 @@ def fit_channel(
 
     # A fix that stays 3 m off leaves no trace in the innovations. The filter allows for that by
     # how much smoother a source is than its σ, so only the truth may take that allowance away.
-    may_hide = not measured.is_rate and measured.quantity.kind != Kind.VELOCITY
-    smooth = may_hide and white < SMOOTH * reported
+    smooth = not measured.is_rate and white < SMOOTH * reported
     if smooth:
         believed = settings.adapt and any(each.stated for each in surveys)
         start = max(sigma.old, reported if believed else white)

@@ -20,7 +20,7 @@ from kalman_estimator.offline.result import Result, Stretch
 from kalman_estimator.offline.result_folder import writing_to
 from kalman_estimator.offline.tables import Table
 from kalman_estimator.offline.trajectory import ANY_LAP, POSE
-from kalman_estimator.offline.tuning.settings import Changes, Key, changed, value_of
+from kalman_estimator.offline.tuning.settings import Changes, Key, changed
 from kalman_estimator.offline.tuning.survey import Survey, survey
 from kalman_estimator.sensors.channels.channel import Kind, Quantity
 
@@ -132,12 +132,15 @@ def is_scored(stretch: Stretch, channels: list[Measured]) -> Table:
 def findings_at_split(
     result: Result, channels: list[Measured], splits: list[int]
 ) -> dict[int, Findings]:
-    end = max(
+    lap, time = max(
         (stretch.lap, stretch.readings["time"][split - 1])
         for stretch, split in zip(result.log or [], splits, strict=True)
         if split
     )
-    before = [look for look in result.looks if (look.lap, look.time) <= end] or result.looks[:1]
+    if steps := result.clock_steps.get(lap):  # the log is in steady time, and the looks are not
+        time = steps.to_clock(time)
+    before = [look for look in result.looks if (look.lap, look.time) <= (lap, time)]
+    before = before or result.looks[:1]
     sensors = {health.name: health.quantities for health in before[-1].sensors}
     return {each.channel: sensors[each.sensor][each.quantity.name] for each in channels}
 
@@ -151,27 +154,8 @@ def study_untuned(job: Job, config: Config, channels: list[Measured]) -> tuple[C
         for key in {"sigma_scale", *fitted} & defaults.keys():
             untuned["sensors", name, key] = defaults[key]
     untuned["process_noise", "adapt"] = True
-
-    def attempt() -> tuple[Config, Study]:
-        made = changed(config, untuned)
-        return made, study_bag(dataclasses.replace(job, config=made), keeps_log=True)
-
-    # Messages whose covariance is NaN are refused, unless the owner's σ stands in for it.
-    given = [each for each in channels if value_of(config, each.setting) is not None]
-    try:
-        made, study = attempt()
-    except InputError:
-        if not given:
-            raise
-        needed = given
-    else:
-        heard = {c for s in study.result.log or [] for c in np.unique(s.readings["channel"])}
-        needed = [each for each in given if each.channel not in heard]
-        if not needed:
-            return made, study
-    for each in needed:
-        untuned.pop(each.setting, None)
-    return attempt()
+    made = changed(config, untuned)
+    return made, study_bag(dataclasses.replace(job, config=made), keeps_log=True)
 
 
 def check_truth(job: Job, study: Study, about_truth: list[str]) -> None:
@@ -184,7 +168,9 @@ def check_truth(job: Job, study: Study, about_truth: list[str]) -> None:
 
 def truth_during(stretch: Stretch, study: Study) -> Table:
     assert study.evaluation is not None
-    truth, times = study.evaluation.truth, stretch.readings["time"]
+    truth, times = study.evaluation.truth.copy(), stretch.readings["time"]
+    if steps := study.result.clock_steps.get(stretch.lap):
+        truth["time"] = steps.to_steady(truth["time"])
     during = (truth["time"] >= times[0] + SETTLING) & (truth["time"] <= times[-1])
     truth = truth[during & np.isin(truth["lap"], (stretch.lap, ANY_LAP))]
     return np.asarray(truth[np.unique(truth["time"] // TRUTH_PERIOD, return_index=True)[1]])
