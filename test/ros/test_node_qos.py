@@ -1,5 +1,7 @@
 """Quality of service: ROS's `qos_overrides`, and AMCL's latched pose."""
 
+import math
+
 import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
@@ -18,6 +20,7 @@ PARKED = {"parked": [[0, 60]]}
 def amcl_pose(x, time_ns):
     message = stamped(PoseWithCovarianceStamped(), time_ns, "map")
     message.pose.pose.position.x = x
+    message.pose.pose.orientation.z, message.pose.pose.orientation.w = math.sin(1), math.cos(1)
     message.pose.covariance[[0, 7, 35]] = 0.01
     return message
 
@@ -44,19 +47,19 @@ def stand(bench, drive):
 
 
 def test_a_pose_latched_before_the_node_and_its_clock_began_places_a_parked_robot(bench, amcl):
-    bench.estimator(sensors=AMCL)
+    bench.estimator(sensors=AMCL, publish_tf="both")
     filtered = bench.listen(Odometry, "odometry/filtered")
     bench.watch()
     fetch_latched(bench)
     drive = records(8.0, PARKED)
     stand(bench, drive[: len(drive) // 2])
-    assert planar(filtered[-1].pose.pose) == pytest.approx((7, 0, 0), abs=0.01)
-    assert bench.diagnostics()["sensors.amcl"].level == 0
+    assert planar(filtered[-1].pose.pose) == pytest.approx((7, 0, 2), abs=0.01)
+    assert [bench.diagnostics()[name].level for name in ("filter", "sensors.amcl")] == [0, 0]
 
     assert bench.call(Trigger, "kalman_estimator/reset").success
     filtered.clear()
     stand(bench, drive[len(drive) // 2 :])
-    assert planar(filtered[-1].pose.pose) == pytest.approx((7, 0, 0), abs=0.01)
+    assert planar(filtered[-1].pose.pose) == pytest.approx((7, 0, 2), abs=0.01)
     assert "[ERROR]" not in bench.log()
 
 
