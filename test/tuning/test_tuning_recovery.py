@@ -3,10 +3,13 @@
 import json
 
 import pytest
+from support.bags import simulated, write_ros2
+from support.faults import shift_stamp
 from support.replays import read_metrics, replay_command
 from support.tunings import CART, drive, tuned
 
 from kalman_estimator.estimator.parameter_file import merge
+from kalman_estimator.sim import START_NS
 
 ROVER = {
     "motion": {"top_speed": 5, "stop_share": 0.3},  # on a slow one, a delay passes for the pivot
@@ -130,3 +133,15 @@ def test_a_late_sensor_of_velocity_gets_its_delay_and_noise(kind, scale, tmp_pat
     new = tuned(tmp_path / "bag", drive(tmp_path / "bag", scenario, 45)).sensors["it"]
     assert new.delay == pytest.approx(0.2, abs=0.04)
     assert new.sigma_scale == pytest.approx(scale, rel=0.25)
+
+
+def test_a_forward_step_of_the_clock_does_not_part_the_readings_from_the_truth(tmp_path):
+    scenario = late(wheels=0.2, sonar=0.2)
+    values, at = drive(tmp_path / "unstepped", scenario, 1), START_NS + 5 * 10**9 + 1
+    records = [each for each in simulated(60, scenario) if each[1] != "/cmd_accel"]
+    for time, _, _, message in records:
+        if time > at:
+            shift_stamp(100)(message)
+    write_ros2(tmp_path / "bag", [(t + 100 * 10**9 * (t > at), *rest) for t, *rest in records])
+    new = tuned(tmp_path / "bag", values, "--truth", "/ground_truth")
+    assert [each.delay for each in new.sensors.values()] == pytest.approx([0.2, 0.2], abs=0.03)

@@ -104,7 +104,7 @@ def about_the_sensors(study: Study) -> list[Finding]:
     for index, health in enumerate(sensors):
         findings += about_the_messages(health)
         findings += about_the_noise(study, index)
-        findings += about_the_calibration(study, health)
+        findings += dict.fromkeys(about_the_calibration(study, health))  # its rates share a delay
     if all(each.level == OK for each in findings):
         refused = sum(sum(each.refused.values()) for each in sensors)
         share = f"{refused or 'none'} of {sum(each.received for each in sensors)} messages"
