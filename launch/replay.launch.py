@@ -22,7 +22,7 @@ from launch import Action, LaunchContext, LaunchDescription
 
 OUTPUTS = ["odometry/filtered", "odometry/local", "gnss/filtered", "gnss/datum"]
 CLOCK_HZ = 200.0  # of simulated time; the estimator's timer cannot tick faster than the clock
-DISCOVERY_SECONDS = 1.0  # in which the estimator looks for its topics' publishers once more
+DISCOVERY_SECONDS = 2.0  # with the two service calls, longer than DDS needs to connect the topics
 
 
 def generate_launch_description() -> LaunchDescription:
