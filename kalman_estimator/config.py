@@ -103,6 +103,9 @@ class Config:
         None, "x, y and yaw at the start. Default: found from the sensors.", "m, rad"
     )
     initial_sigma: InitialSigma = setting(InitialSigma, "Uncertainty at the start.")
+    state_file: str | None = setting(
+        None, "Where the node keeps the datum, pose and calibration across restarts."
+    )
     history: float = setting(
         2.0, "How late a message may come and still be used.", "s", at_least=0.1, at_most=60
     )

@@ -23,7 +23,7 @@ class Push(NamedTuple):
 NO_PUSH = Push(REST, REST, REST)
 
 
-class Commands:
+class ControlInput:
     """A velocity command c drives a reference, ṙ = (c − r) / response_time, and u is ṙ.
 
     So only changes push, and a base that is blocked or runs slow leaves no standing error.

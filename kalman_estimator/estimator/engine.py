@@ -13,6 +13,7 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.history import History, Step
+from kalman_estimator.estimator.local_error import LocalError
 from kalman_estimator.estimator.output import LOCAL_X, LOCATED, ROW_WIDTH, YAW, read_out
 from kalman_estimator.estimator.reckoning import LocalPose, reckon
 from kalman_estimator.estimator.setup import Setup
@@ -33,9 +34,11 @@ class Engine:
         self.earlier: Counter[tuple[int, str]] = Counter()  # the counts from before a reset
         self.on_settled: Callable[[int, list[Step]], None] = lambda since, steps: None
         self.overflowed = False
+        self.saved: State | None = None  # what this run was restored from
         self._local = LocalPose()  # at the time of the summary
+        self._local_error = LocalError()
         self._now = NEVER
-        self._begin()
+        self._begin(initial_state(self.setup))
 
     @property
     def state(self) -> State:
@@ -56,13 +59,19 @@ class Engine:
         if self.overflowed:
             return row
         motion = reckon(setup, summary, time)
-        place, yaw, *travel = self._local.after(motion, setup.model.steers)
-        row[LOCAL_X:LOCATED] = place.real, place.imag, math.remainder(yaw, math.tau), *travel
+        place, yaw, _ = self._local.after(motion, setup.model.steers)
+        row[LOCAL_X:LOCATED] = place.real, place.imag, math.remainder(yaw, math.tau)
         if setup.textbook and summary.state.time < time:
             summary = summarise(setup, self._predicted(time), summary.mean[YAW])
             motion = reckon(setup, summary, time)
         read_out(setup, summary, motion, row)
         return row
+
+    def local_covariance(self, time: int) -> Array:
+        """Of the local pose's x, y and yaw."""
+        setup, summary = self.setup, self.summary
+        pose = self._local.after(reckon(setup, summary, time), setup.model.steers)
+        return self._local_error.at(pose, setup, summary).covariance(setup.model.dimensions)
 
     def finish(self) -> None:
         """Runs every reading that is left, and empties the history."""
@@ -76,10 +85,16 @@ class Engine:
             self._local = self._local.after(motion, self.setup.model.steers)
         self.earlier = counts
         self.setup.clear()
-        self._begin()
+        self._begin(initial_state(self.setup))
 
-    def _begin(self) -> None:
-        state, self.overflowed = initial_state(self.setup), False
+    def restore(self, saved: State) -> None:
+        """Starts from a state file's state, in place of the priors."""
+        self._begin(saved)
+        self.saved = saved
+
+    def _begin(self, state: State) -> None:
+        self.overflowed = False
+        self.saved = None
         self.history = History(self.setup, state, lambda *given: self.on_settled(*given))
         self.summary: Summary = summarise(self.setup, state)
 
@@ -88,13 +103,14 @@ class Engine:
             return
         setup, steers = self.setup, self.setup.model.steers
         local = self._local.after(reckon(setup, self.summary, now), steers)
+        self._local_error = self._local_error.at(local, setup, self.summary)
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
                 self.history.finish() if finish else self.history.catch_up(now)
                 goes_on = self.state.located_at == self.summary.state.located_at
                 last_yaw = self.summary.mean[YAW] if goes_on else None
                 self.summary = summarise(setup, self.state, last_yaw)
-        except (ArithmeticError, ValueError):
+        except (ArithmeticError, ValueError):  # `math` and LAPACK raise the latter
             self.overflowed, self._local = True, local
         else:
             # Whatever the bank has concluded since, the local pose of this instant stays.

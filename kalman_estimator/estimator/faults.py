@@ -25,25 +25,36 @@ KINDS = {Kind.SPEED: "slip", Kind.SIDE_SPEED: "slip", Kind.POSITION: "offset"}
 
 def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
     """A position that repeats the last says only that the robot stands, if nothing denies that."""
-    channel, memory = setup.absolutes.get(reading.channel), state.memories[reading.channel]
+    channel, channel_state = setup.absolutes.get(reading.channel), state.channels[reading.channel]
     x = state.bank.x[state.bank.leader()]
     here = complex(x[X], x[Y])
-    if channel is None or channel.is_news(memory, reading):
-        memory.intervals = memory.intervals[1], reading.time - memory.news_at
-        memory.frozen, memory.news_at, memory.news_place = False, reading.time, None
+    if channel is None or channel.is_news(channel_state, reading):
+        channel_state.intervals = channel_state.intervals[1], reading.time - channel_state.news_at
+        channel_state.frozen, channel_state.news_at, channel_state.news_place = (
+            False,
+            reading.time,
+            None,
+        )
         return True
-    assert memory.latest
+    assert channel_state.latest
     if channel.quantity.kind == Kind.POSITION:
-        memory.news_place = here if memory.news_place is None else memory.news_place
-        period = min(memory.intervals) if max(memory.intervals) < SLOWEST else 0
-        if reading.time - memory.latest.time > max(1.1 * period, REPEATED) and not memory.frozen:
+        channel_state.news_place = (
+            here if channel_state.news_place is None else channel_state.news_place
+        )
+        period = min(channel_state.intervals) if max(channel_state.intervals) < SLOWEST else 0
+        if (
+            reading.time - channel_state.latest.time > max(1.1 * period, REPEATED)
+            and not channel_state.frozen
+        ):
             if state.parked or reading.time - state.measured_at > REPEATED:
                 return True
-            white = memory.variance * channel.white_ratio(state.bank)[state.bank.leader()]
-            memory.frozen = abs(here - memory.news_place) > FAR * math.sqrt(white) + 0.1
-    if not memory.frozen:
-        memory.fused_at = reading.time
-    memory.fused += 1
+            white = channel_state.variance * channel.white_ratio(state.bank)[state.bank.leader()]
+            channel_state.frozen = (
+                abs(here - channel_state.news_place) > FAR * math.sqrt(white) + 0.1
+            )
+    if not channel_state.frozen:
+        channel_state.fused_at = reading.time
+    channel_state.fused += 1
     return False
 
 
@@ -64,18 +75,18 @@ def review(setup: Setup, state: State) -> None:
 
 def sightings(setup: Setup, state: State) -> Iterator[Fault]:
     bank, now = state.bank, state.time
-    probabilities = (bank.weights() @ (bank.modes > 0)).tolist()
+    probabilities = bank.mode_probabilities().tolist()
     for index, kind, mode in modes_of(setup):
         if probabilities[mode] > LIKELY:
             likeliest = (bank.log_weight - 1e9 * (bank.modes[:, mode] == 0)).argmax()
             start = now - round(bank.modes[likeliest, mode] * 1e9)
             yield Fault(index, kind, "", start, now, probabilities[mode])
     for index, channel in setup.absolutes.items():
-        memory = state.memories[index]
-        if memory.frozen:
-            yield Fault(index, "freezing", "", memory.news_at, now, 1.0)
-        if isinstance(channel, DistanceChannel) and memory.branched_at == now:
-            for name in channel.misfits(bank, memory, FAR):
+        channel_state = state.channels[index]
+        if channel_state.frozen:
+            yield Fault(index, "freezing", "", channel_state.news_at, now, 1.0)
+        if isinstance(channel, DistanceChannel) and channel_state.branched_at == now:
+            for name in channel.misfits(bank, channel_state, FAR):
                 yield Fault(index, "range offset", name, now - round(2 * SHORTEST * 1e9), now, 1.0)
 
 
@@ -89,6 +100,6 @@ def modes_of(setup: Setup) -> Iterator[tuple[int, str, int]]:
 
 def fault_probability(setup: Setup, state: State, channel: int) -> float:
     mode = setup.channels[channel].fault
-    if channel in state.memories and state.memories[channel].frozen:
+    if channel in state.channels and state.channels[channel].frozen:
         return 1.0
-    return 0.0 if mode is None else float(state.bank.weights() @ (state.bank.modes[:, mode] > 0))
+    return 0.0 if mode is None else float(state.bank.mode_probabilities()[mode])

@@ -35,11 +35,11 @@ def findings(engine: Engine, index: int) -> Findings:
     setup, state = engine.setup, engine.state
     leader = state.bank[[state.bank.leader()]]
     nis, reported, white, drift = 1.0, 0.0, 1.0, 0.0
-    if index in state.memories:
-        nis, reported = state.memories[index].nis, state.memories[index].variance
+    if index in state.channels:
+        nis, reported = state.channels[index].nis, state.channels[index].variance
     if channel := setup.absolutes.get(index):
         white = channel.white_ratio(leader)[0]
-        drift = channel.drift_variance(leader, state.memories[index])
+        drift = channel.drift_variance(leader, state.channels[index])
     elif (series := setup.series.get(index)) and series.samples:
         reported, white = series.readings[-1].covariance[0], series.samples[-1].white
         outcomes = [
@@ -68,8 +68,8 @@ def findings(engine: Engine, index: int) -> Findings:
 def counts(engine: Engine, index: int) -> Counter[tuple[int, str]]:
     """Since the estimator was made, whatever resets there have been."""
     state, numbers = engine.state, (0, 0, 0)
-    if memory := state.memories.get(index):
-        numbers = memory.fused, memory.outliers, memory.recoveries
+    if channel_state := state.channels.get(index):
+        numbers = channel_state.fused, channel_state.outliers, channel_state.recoveries
     elif (series := engine.setup.series.get(index)) and series.samples:
         outliers = series.samples[-1].outliers
         numbers = series.forgotten + len(series.samples) - outliers, outliers, 0
@@ -78,8 +78,8 @@ def counts(engine: Engine, index: int) -> Counter[tuple[int, str]]:
 
 
 def fused_at(engine: Engine, index: int) -> int:
-    if memory := engine.state.memories.get(index):
-        return memory.fused_at
+    if channel_state := engine.state.channels.get(index):
+        return channel_state.fused_at
     return max(engine.setup.series[index].times[-1:], default=NEVER)
 
 

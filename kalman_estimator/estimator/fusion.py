@@ -70,9 +70,17 @@ class Fusion:
                 self.notices.throttled("tf_static", f"Ignored an invalid transform to '{child}'.")
         moved = [source.name for source in self.sources if source.remounted()]
         if moved and self.heard:
+            # Mountings often come a moment after the first readings, which must not cost these.
+            saved = self.engine.saved
             self.reset(f"/tf_static has brought a new mounting for {', '.join(moved)}")
-            for feed in self.feeds:
-                self._add(feed.read_latched(self._now))
+            if saved:
+                self.engine.restore(saved)
+            self.repeat_latched()
+
+    def repeat_latched(self) -> None:
+        """After a reset, as a parked robot's AMCL will not speak again."""
+        for feed in self.feeds:
+            self._add(feed.read_latched(self._now))
 
     def due(self, now: int) -> bool:
         """Whether there is something to estimate from, and `now` is later than the last tick."""

@@ -81,11 +81,12 @@ class Watch:
     def _tell_events(self, sensor: SensorHealth) -> None:
         fusion, name = self._fusion, sensor.name
         source = next(each for each in fusion.sources if each.name == name)
-        memory = fusion.engine.state.memories.get(source.channel)
+        channel_state = fusion.engine.state.channels.get(source.channel)
+        moved_by = channel_state.moved_by if channel_state else 0.0
         events = {
             "recoveries": (
                 sum(each.recoveries for each in sensor.quantities.values()),
-                f"The pose was reset by {memory.moved_by if memory else 0:.3g} m, after {name} had "
+                f"The pose was reset by {moved_by:.3g} m, after {name} had "
                 "kept disagreeing with it: the estimate now follows it.",
             ),
             "too_old": (
@@ -158,7 +159,10 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     patience = max(SILENCE, 5 * seconds(round(latest.period)))
     faults = faults_of(fusion, channels, source.name)
     used = [fused_at(engine, channel) for channel in channels[: len(found)]]
-    unused = seconds(now - max(used, default=now)) - latest.guard.lag / 1e9
+    unused = (
+        seconds(now - max([*used, latest.first_heard_at] if used else [now]))
+        - latest.guard.lag / 1e9
+    )
     if latest.heard_at == NEVER:
         level, summary = WARN, f"no message yet on {latest.topic}"
     elif silent > patience:
@@ -210,7 +214,7 @@ def why_unused(fusion: Fusion, source: Source[Any], feed: Feed) -> str:
 
 def is_resting(fusion: Fusion, source: Source[Any]) -> bool:
     """Whether it is intermittent, and the robot is still about where it last said."""
-    latest = fusion.engine.state.memories[source.channel].latest
+    latest = fusion.engine.state.channels[source.channel].latest
     if not source.intermittent or latest is None:
         return False
     here = fusion.engine.summary.mean[: len(latest.value)]
@@ -228,7 +232,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
         if engine.quantities[source.channel].kind in (Kind.POSITION, Kind.DISTANCE)
     }
     located = state.located and fusion.heard
-    since = max([state.located_at, *(state.memories[each].fused_at for each in setup.sources)])
+    since = max([state.located_at, *(state.channels[each].fused_at for each in setup.sources)])
     reckoning = seconds(now - since) if located else 0.0
     speeds = [index for index in setup.rates if setup.kind(index) == Kind.SPEED]
     measured_at = max([state.measured_at, *(fused_at(engine, index) for index in speeds)])

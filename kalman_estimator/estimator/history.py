@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from kalman_estimator.estimator.control import Commands
+from kalman_estimator.estimator.control import ControlInput
 from kalman_estimator.estimator.prediction import COAST
 from kalman_estimator.estimator.series import LONGEST_GAP, Series
 from kalman_estimator.estimator.setup import LONGEST_DELAY, Setup
@@ -53,7 +53,7 @@ class History:
         self._snapshots = [Snapshot(0, 0, state)]
         self._stale_from: int | None = None  # steps after this time looked up inputs since changed
         self._ran_at = NEVER
-        self.inputs: dict[int, Series | Tilts | Commands] = {**setup.series, **setup.tilts}
+        self.inputs: dict[int, Series | Tilts | ControlInput] = {**setup.series, **setup.tilts}
         for index in range(len(setup.channels)):
             if setup.kind(index) == Kind.COMMAND:
                 self.inputs[index] = setup.commands

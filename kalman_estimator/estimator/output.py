@@ -18,7 +18,7 @@ from kalman_estimator.sensors.channels.channel import UNMEASURED, seconds
 X, Y, YAW, VX, VY, YAW_RATE = range(6)
 SIZE = 6
 LOCAL_X = SIZE + SIZE * SIZE
-LOCAL_Y, LOCAL_YAW, TRAVEL, TRAVEL_TIME, LOCATED, HEADING_KNOWN = range(LOCAL_X + 1, LOCAL_X + 7)
+LOCAL_Y, LOCAL_YAW, LOCATED, HEADING_KNOWN = range(LOCAL_X + 1, LOCAL_X + 5)
 ROW_WIDTH = HEADING_KNOWN + 1
 
 KNOWN_YAW = 0.3**2  # rad²
@@ -57,7 +57,7 @@ def publishable(model: Model, row: Array) -> None:
         for index in (Y, YAW, VY, YAW_RATE):
             isolate(covariance, index, UNMEASURED)
     elif not model.steers:
-        turn_into_body(row, covariance, known)
+        turn_into_body(row, covariance, model.oriented)
     elif SIDEWAYS not in model.axes:
         isolate(covariance, VY, UNMEASURED)
     covariance += covariance.T
@@ -113,9 +113,9 @@ def isolate(covariance: Array, index: int, variance: float) -> None:
     covariance[index, index] = variance
 
 
-def turn_into_body(row: Array, covariance: Array, known: bool) -> None:
+def turn_into_body(row: Array, covariance: Array, oriented: bool) -> None:
     """With no heading sensor, takes the body to face the way it goes, and says that is a guess."""
-    if not known:
+    if not oriented:
         row[YAW] = math.atan2(row[VY], row[VX])
         isolate(covariance, YAW, UNKNOWN_YAW)
     if covariance[YAW_RATE, YAW_RATE] > UNMEASURED:
@@ -124,6 +124,6 @@ def turn_into_body(row: Array, covariance: Array, known: bool) -> None:
     row[VX], row[VY] = cos * row[VX] + sin * row[VY], cos * row[VY] - sin * row[VX]
     J = np.eye(SIZE)
     J[VX, VX], J[VX, VY], J[VY, VX], J[VY, VY] = cos, sin, -sin, cos
-    if known:
+    if oriented:
         J[VX, YAW], J[VY, YAW] = row[VY], -row[VX]
     covariance[:] = J @ covariance @ J.T

@@ -32,10 +32,7 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
     """
     contents = schema.as_mapping(read_yaml(path), str(path))
     if is_for_robot_localization(contents):
-        raise InputError(
-            f"{path} is for robot_localization. Convert it first: "
-            f"kalman-estimator migrate {shlex.quote(str(path))} --out robot.yaml"
-        )
+        raise InputError(migration_hint(path))
     sections = find_sections(contents, "")
     if not sections:
         return nest(contents)
@@ -54,6 +51,13 @@ def read_parameters(path: str | Path, node: str = NODE_NAME) -> dict[str, Any]:
     for name in ours or sections:
         merge(values, nest(schema.as_mapping(sections[name], f"{name}.{PARAMETERS}")))
     return values
+
+
+def migration_hint(path: str | Path) -> str:
+    return (
+        f"{path} is for robot_localization. Convert it first: "
+        f"kalman-estimator migrate {shlex.quote(str(path))} --out robot.yaml"
+    )
 
 
 def is_for_robot_localization(contents: Mapping[str, Any]) -> bool:
@@ -78,7 +82,7 @@ def find_sections(contents: Mapping[str, Any], namespace: str) -> dict[str, Any]
             found = {namespace or "/**": inner}
         elif isinstance(inner, Mapping):
             found = find_sections(inner, f"{namespace}/{name.strip('/')}")
-        if not found and name.startswith("/"):
+        if not found and name.startswith("/") and not namespace:
             raise InputError(f"'{name}' needs a line '{PARAMETERS}:' above its keys.")
         sections.update(found)
         strays += [name] * (not found)

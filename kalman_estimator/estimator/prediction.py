@@ -15,6 +15,7 @@ from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.filters.bank import Bank, Transition, stepped
 from kalman_estimator.models.model import FORWARD, Drive
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
+from kalman_estimator.sensors.channels.rate import RateChannel
 
 COAST = 5_000_000_000  # ns without any measurement after which the estimate stops
 LOST = 600_000_000_000  # by then P says "anywhere", and any more would only cost it precision
@@ -40,7 +41,12 @@ def begin_span(setup: Setup, state: State, time: int, may_wait: bool) -> Span:
         gained = (speed - first) / seconds(time - span.start)
     if any(setup.rates[index].axis == FORWARD for index in span.covered):
         state.measured_at = time
-    for tilts in setup.tilts.values():
+    modes = state.bank.modes[state.bank.leader()]
+    for index, tilts in setup.tilts.items():
+        # A gyro that is wrong about the yaw rate is as wrong about the others.
+        channels = setup.channels[index].siblings
+        if any(modes[each.fault] for each in channels if isinstance(each, RateChannel)):
+            continue
         if (tilt := tilts.follow(state.tilt, span.start, time, speed, gained)) is not state.tilt:
             state.tilt = tilt
             break
@@ -62,7 +68,7 @@ def predict(setup: Setup, state: State, bank: Bank, span: Span) -> Array:
     kalman.predict_gauss_markov(bank.x, bank.P, np.exp(-dt * bank.decay), bank.stationary)
     model.accelerate(bank, drive)
     if span.covered:
-        fused_at = max((state.memories[index].fused_at for index in setup.sources), default=NEVER)
+        fused_at = max((state.channels[index].fused_at for index in setup.sources), default=NEVER)
         cost, state.residuals = rates.fuse_rates(setup, bank, span, span.end - fused_at < COAST)
     wheels, state.parked = rates.wheels_stand(setup, span), False
     if wheels is not None:

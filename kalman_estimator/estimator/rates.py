@@ -56,7 +56,7 @@ def fuse_rates(
     rows = [(index, MEANS) for index in span.covered]
     rows += [(index, RATES) for index in span.covered if setup.rates[index].is_reference]
     H = np.zeros((len(x), len(rows), x.shape[1]))
-    innovation, noise, leeway = np.zeros((3, len(x), len(rows)))
+    innovation, noise, manoeuvre = np.zeros((3, len(x), len(rows)))
     values = []
     for row, (index, block) in enumerate(rows):
         channel, series = setup.rates[index], setup.series[index]
@@ -72,12 +72,14 @@ def fuse_rates(
             variance *= (series.samples[last].period or dt) / dt
         innovation[:, row] = z - channel.observe(x, H[:, row], block, series.readings[last].lever)
         noise[:, row] = variance + stale
-        leeway[:, row] = (setup.priors.hard_acceleration * dt) ** 2 + series.agility(last, dt)
+        manoeuvre[:, row] = (setup.priors.hard_acceleration * dt) ** 2 + series.burst_variance(
+            last, dt
+        )
         if not channel.is_reference and setup.references[channel.axis] in span.covered:
             compared, shift, mismatch = against_reference(setup, bank, span, index, z, H[:, row])
             innovation[:, row] -= shift
             noise[:, row] += mismatch
-            leeway[compared, row] = 0.0
+            manoeuvre[compared, row] = 0.0
         noise[~channel.trusted(bank), row] = kalman.IGNORED
         values.append(z)
 
@@ -87,7 +89,7 @@ def fuse_rates(
     correction = kalman.update(bank.P, found)
     setup.layout.plus(x, correction)
 
-    squares = np.square(found.whitened) / (1 + leeway * np.exp(-2 * found.log_sigma))
+    squares = np.square(found.whitened) / (1 + manoeuvre * np.exp(-2 * found.log_sigma))
     nis = squares @ np.equal.outer([index for index, _ in rows], span.covered)
     for column, index in enumerate(span.covered if watched else ()):
         if (leap := setup.series[index].largest_leap(span.start, span.end)) > SURPRISE:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from kalman_estimator.estimator.prediction import COAST, LOST
 from kalman_estimator.estimator.series import GATE, LONGEST_GAP
 from kalman_estimator.estimator.setup import Setup
-from kalman_estimator.estimator.summary import Feed, Summary
+from kalman_estimator.estimator.summary import CalibratedRate, Summary
 from kalman_estimator.models.model import FORWARD, SIDEWAYS, TURN
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
@@ -74,15 +74,15 @@ def along(setup: Setup, summary: Summary, axis: int, end: int, turn: Axis) -> Ax
     if axis not in setup.model.axes and not summary.densities[axis]:
         return STILL
     start, rate = summary.state.time, summary.rates[axis]
-    feed = live_feed(summary, axis, end)
-    since = feed.series.times[max(feed.series.index(end), 0)] if feed else start
+    sensor = live_sensor(summary, axis, end)
+    since = sensor.series.times[max(sensor.series.index(end), 0)] if sensor else start
     stop = max(min(end, since + COASTS[axis]), min(start, end))
     middle, blind = (
         min((start + min(end, start + COAST)) // 2, stop),
         seconds(min(max(end - since, 0), LOST)),
     )
-    if feed:
-        moved = measured(feed, axis, start, middle, stop, turn)._replace(blind=blind)
+    if sensor:
+        moved = measured(sensor, axis, start, middle, stop, turn)._replace(blind=blind)
     else:
         moved = Axis(rate * seconds(stop - start), rate * seconds(middle - start), rate, blind)
     if setup.commands.times and stop > since:
@@ -92,23 +92,25 @@ def along(setup: Setup, summary: Summary, axis: int, end: int, turn: Axis) -> Ax
     return moved if stop >= end else moved._replace(rate=0.0)
 
 
-def live_feed(summary: Summary, axis: int, time: int) -> Feed | None:
+def live_sensor(summary: Summary, axis: int, time: int) -> CalibratedRate | None:
     """None after a leap, which is for the bank to judge."""
     start = summary.state.time
-    for feed in summary.feeds[axis]:
-        series = feed.series
+    for sensor in summary.sensors[axis]:
+        series = sensor.series
         if series.times and series.times[-1] >= start - LONGEST_GAP:
             last = max(series.index(time), 0)
             dt = abs(seconds(series.times[last] - start))
-            leap = feed.gain * (series.samples[last].value - feed.offset) - summary.rates[axis]
+            leap = sensor.gain * (series.samples[last].value - sensor.offset) - summary.rates[axis]
             doubt = summary.rate_variances[axis] + series.noise(last)
-            doubt += series.density * dt + series.agility(last, dt)
-            return feed if leap * leap <= GATE * GATE * doubt else None
+            doubt += series.density * dt + series.burst_variance(last, dt)
+            return sensor if leap * leap <= GATE * GATE * doubt else None
     return None
 
 
-def measured(feed: Feed, axis: int, start: int, middle: int, end: int, turn: Axis) -> Axis:
-    series, gain, offset, scale_variance, late = feed
+def measured(
+    sensor: CalibratedRate, axis: int, start: int, middle: int, end: int, turn: Axis
+) -> Axis:
+    series, gain, offset, scale_variance, _, late = sensor
     (first, at_start), (_, at_middle), (last, at_end) = map(series.at, (start, middle, end))
     index = max(series.index(end), 0)
     x, y, _ = series.readings[index].lever
@@ -129,19 +131,14 @@ class LocalPose(NamedTuple):
 
     place: complex = 0j
     yaw: float = 0.0
-    travel: float = 0.0  # m
     travel_time: float = 0.0  # s not parked
 
     def after(self, motion: Motion, steers: bool) -> LocalPose:
         duration, step, turned, _ = motion
         place = self.place + step * cmath.rect(1, self.yaw * steers)
-        return LocalPose(
-            place, self.yaw + turned, self.travel + abs(step), self.travel_time + duration
-        )
+        return LocalPose(place, self.yaw + turned, self.travel_time + duration)
 
     def before(self, motion: Motion, steers: bool) -> LocalPose:
         duration, step, turned, _ = motion
         place = self.place - step * cmath.rect(1, (self.yaw - turned) * steers)
-        return LocalPose(
-            place, self.yaw - turned, self.travel - abs(step), self.travel_time - duration
-        )
+        return LocalPose(place, self.yaw - turned, self.travel_time - duration)

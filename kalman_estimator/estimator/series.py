@@ -98,7 +98,7 @@ class Series:
         """The variance of one reading."""
         return self.samples[index].white * self.readings[index].covariance[0]
 
-    def agility(self, index: int, dt: float) -> float:
+    def burst_variance(self, index: int, dt: float) -> float:
         """The variance of a change over dt that would be a burst, and no more, for this robot."""
         sample = self.samples[index]
         motion = max(sample.change_variance - 2 * self.noise(index), 0.0)
@@ -141,13 +141,13 @@ class Series:
 
         # A leap counts once a second reading bears it out.
         usual = 2 * noise + self.density * dt
-        agility = self._burst * max(expected - 2 * noise, 0.0)
-        bound = GATE * GATE * (usual + agility)
+        burst = self._burst * max(expected - 2 * noise, 0.0)
+        bound = GATE * GATE * (usual + burst)
         again = value - self.readings[index - 1].value[0]
         if refused := change * change > bound and again * again > bound:
             outliers += 1
             value = last
-        leap = (value - last) ** 2 / ((self.hardest * dt) ** 2 + 2 * noise + agility)
+        leap = (value - last) ** 2 / ((self.hardest * dt) ** 2 + 2 * noise + burst)
         # A change within the noise is mostly noise, and a larger one is motion.
         news = value - before.level
         level = value - news * noise / (2 * noise + news * news / 4) * bool(self._memory)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.control import Commands
+from kalman_estimator.estimator.control import ControlInput
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.tilt import Tilts
 from kalman_estimator.filters.blocks import Layout, Process
@@ -40,14 +40,14 @@ class Setup:
         self.sources = [index for index in self.absolutes if self.kind(index) in PLACING]
         self.references: dict[int, int] = {}  # by axis
         for index, channel in self.rates.items():
-            channel.is_reference = self.references.setdefault(channel.axis, index) == index
+            channel.reference = self.rates[self.references.setdefault(channel.axis, index)]
 
         self.model = self._choose_model()
         self._declare_delays()
         for each in dict.fromkeys([*self.rates.values(), *self.channels]):
             each.declare(self.model)
         self.command_lag = self.layout.level("command lag", 0.01)
-        if (size := len(self.layout.processes)) > MOST_STATES:
+        if (size := len(self.layout.names)) > MOST_STATES:
             raise InputError(
                 f"These sensors need {size} states, and the limit is {MOST_STATES}. "
                 "List beacons under one sensor, or remove a sensor."
@@ -64,7 +64,7 @@ class Setup:
             for index, channel in self.rates.items()
             if not self.textbook
         }
-        self.commands = Commands(
+        self.commands = ControlInput(
             self.config.control, self.priors.command_error * (not self.textbook)
         )
         self.tilts = {
@@ -76,8 +76,8 @@ class Setup:
         self.config = config
         self.model.retune(config)
         for index, series in self.series.items():
-            agile = self.priors.hard_acceleration**2 * 0.1
-            series.density = float(self.model.densities[self.rates[index].axis]) + agile
+            hard = self.priors.hard_acceleration**2 * 0.1
+            series.density = float(self.model.densities[self.rates[index].axis]) + hard
 
     def kind(self, channel: int) -> Kind:
         return self.channels[channel].quantity.kind

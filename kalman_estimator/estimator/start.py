@@ -8,14 +8,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kalman_estimator.estimator.rates import SURPRISE
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.estimator.trilateration import Circle, likely_places
 from kalman_estimator.filters.bank import Bank, Transition
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.model import RATES, UNKNOWN_YAW, YAW, X
-from kalman_estimator.sensors.channels.absolute import Memory
-from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
+from kalman_estimator.sensors.channels.absolute import ChannelState
+from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading, seconds
 from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW, DistanceChannel
 
 HEADINGS = 6
@@ -23,14 +24,17 @@ LOST_YAW = 1.0  # rad²: beyond it one Gaussian will not do
 EXACT = 1e-3  # m or rad; a σ of zero would break whoever inverts the covariance
 VAGUE = 1e6  # how much larger the position's variance is than that of the reading that sets it
 RELOCATION_MARGIN = 10.0  # log-likelihood that a relocation may lose while it settles
+MOVED = 1.0  # m: the least that counts as having left a place
 RANGE_AGE = 2_000_000_000  # ns for which a range helps to find the robot
 
 
 def initial_state(setup: Setup) -> State:
     config, bank = setup.config, Bank.single(setup.layout)
     setup.model.start(bank)
-    memories = {index: each.memory_type() for index, each in setup.absolutes.items()}
-    state = State(bank, memories | {index: Memory() for index in setup.rates if setup.textbook})
+    channels = {index: each.state_type() for index, each in setup.absolutes.items()}
+    state = State(
+        bank, channels | {index: ChannelState() for index in setup.rates if setup.textbook}
+    )
     if config.initial_pose is not None:
         sigma = config.initial_sigma
         set_pose(setup, state, pose_reading(0, 0, config.initial_pose, sigma.position, sigma.yaw))
@@ -56,8 +60,9 @@ def set_pose(setup: Setup, state: State, reading: Reading) -> None:
     move_to(setup, bank, complex(x, y), position_variance, 0j, ABSENT)
     for channel in setup.absolutes.values():
         channel.relocate(bank, turned=False)
-    state.memories = {index: each.relocated() for index, each in state.memories.items()}
+    state.channels = {index: each.relocated() for index, each in state.channels.items()}
     state.located_at, state.first_fix = reading.time, None
+    state.start_place, state.restored = None, False
 
 
 def remember_range(setup: Setup, state: State, reading: Reading) -> bool:
@@ -84,10 +89,10 @@ def start(setup: Setup, state: State, reading: Reading, heard_again: bool) -> bo
     # Two beacons will do once it is plain that no third is in view.
     if ranges and len({each.centre for each in state.circles.values()}) < 3 - heard_again:
         return False
-    memory, earlier = state.memories[reading.channel], state.first_fix
-    memory.begun, state.first_fix = False, None
+    channel_state, earlier = state.channels[reading.channel], state.first_fix
+    channel_state.begun, state.first_fix = False, None
     bank = setup.absolutes[reading.channel].prepare(
-        state.bank[[state.bank.leader()]], memory, reading
+        state.bank[[state.bank.leader()]], channel_state, reading
     )
     if setup.model.steers and (earlier or bank.P[0, YAW, YAW] > LOST_YAW):
         if ranges:
@@ -98,8 +103,11 @@ def start(setup: Setup, state: State, reading: Reading, heard_again: bool) -> bo
         else:
             state.first_fix, bank.x[:, YAW] = reading, -setup.config.map_yaw
         bank = all_headings(bank)
-    state.bank = placed(setup, state, bank, reading, memory.variance)
-    memory.branched_at = state.branched_at = state.relocated_at = state.located_at = reading.time
+    state.bank = placed(setup, state, bank, reading, channel_state.variance)
+    state.start_place = complex(*state.bank.x[0, X : X + 2])
+    channel_state.branched_at = state.branched_at = state.relocated_at = state.located_at = (
+        reading.time
+    )
     return True
 
 
@@ -111,7 +119,10 @@ def relocations(
         return  # one axis does not say where that is
     priors, model, leader = setup.priors, setup.model, leader.copy()
     # Had this been so since the leader's faults began, it would have been spared their cost.
-    spared = math.exp(min(leader.modes.max(initial=0.0) / priors.fault_time, 50))
+    # Its own offset is left out, as the channel weighs the adoption of that.
+    own = setup.channels[reading.channel].fault
+    lasted = np.delete(leader.modes[0], [] if own is None else own).max(initial=0.0)
+    spared = math.exp(min(lasted / priors.fault_time, 50))
     # Early on, it is as likely that the first readings were the faulty ones.
     age = seconds(reading.time - state.located_at)
     young = priors.outlier_share * math.exp(-age / priors.fault_time)
@@ -122,7 +133,9 @@ def relocations(
     rates = leader.x[:, RATES] * moving
     leader.reset(RATES, rates, np.square(2 * rates) + moving)
     banks = [leader]
-    if model.steers and not state.parked:
+    if state.restored:
+        size = max(size, MOVED**2)
+    if model.steers and (not state.parked or state.restored):
         banks.append(all_headings(leader))
         banks[1].log_weight -= math.log(HEADINGS)
         for channel in setup.rates.values():
@@ -140,17 +153,66 @@ def relocations(
     )
 
 
+def doubt_given_pose(setup: Setup, state: State, first: Reading) -> None:
+    """Its trial begins with the first reading. One far from a saved pose makes a cold start."""
+    if not state.located:
+        return
+    state.located_at = state.relocated_at = state.time
+    if state.restored and setup.kind(first.channel) == Kind.POSITION:
+        bank, size = state.bank, setup.model.dimensions
+        place = setup.model.locate(bank.x, complex(*first.lever[:2]), ABSENT).position[0]
+        spread = bank.variances[0, X : X + size].sum() + sum(first.covariance[::3])
+        if abs(complex(*first.value) - place) ** 2 > SURPRISE * spread:
+            state.located_at, state.start_place, state.restored = NEVER, None, False
+            bank.reset(YAW, 0.0, UNKNOWN_YAW * (size > 1))
+
+
+def other_headings(setup: Setup, state: State, leader: Bank) -> Iterator[Transition]:
+    """Until the robot has left a saved pose, nothing shows that it was not turned while off."""
+    if state.restored and setup.model.steers:
+        children = all_headings(leader)[list(range(1, HEADINGS))]
+        children.widen(slice(X, X + 2), (2 * longest_lever(setup, state)) ** 2)
+        odds = setup.priors.turned_while_off / len(children)
+        yield Transition("turned while off", odds, children, margin=RELOCATION_MARGIN)
+
+
+def note_departure(setup: Setup, state: State) -> None:
+    if state.start_place is not None:
+        bank, leader = state.bank, state.bank.leader()
+        reach = MOVED + 2 * longest_lever(setup, state)
+        spread = bank.variances[leader, X : X + 2].sum()
+        if abs(complex(*bank.x[leader, X : X + 2]) - state.start_place) ** 2 > reach**2 + spread:
+            state.start_place, state.restored = None, False
+
+
 def face(setup: Setup, state: State, reading: Reading) -> None:
-    """Turns a lost yaw to a heading, as a lever arm swings too far for a linear update."""
-    bank = state.bank
-    if bank.variances[:, YAW].min() > LOST_YAW and (lever := longest_lever(setup, state)):
+    """Turns a lost yaw to a heading, as a lever arm swings too far for a linear update.
+
+    Before the robot has gone anywhere, what positions have seemed to say of the yaw is chance.
+    """
+    bank, channel_state = state.bank, state.channels[reading.channel]
+    channel_state.swing = 2 * longest_lever(setup, state)
+    unmoved = state.start_place is not None and not state.restored
+    headings = (each for each in setup.absolutes if setup.kind(each) == Kind.HEADING)
+    first = all(state.channels[each].latest is None for each in headings)
+    if (unmoved and first) or (channel_state.swing and bank.variances[:, YAW].min() > LOST_YAW):
         bank.reset(YAW, reading.value[0], UNKNOWN_YAW)
-        bank.widen(slice(X, X + 2), (2 * lever) ** 2)
+        bank.widen(slice(X, X + 2), channel_state.swing**2)
 
 
 def longest_lever(setup: Setup, state: State) -> float:
-    readings = (state.memories[index].latest for index in setup.sources)
+    readings = (state.channels[index].latest for index in setup.sources)
     return max((math.hypot(*each.lever[:2]) for each in readings if each), default=0.0)
+
+
+def level_headings(bank: Bank) -> None:
+    """Standing tells no heading from another, so chance must not let one of them pull ahead."""
+    leader, step = bank.leader(), math.tau / HEADINGS
+    if bank.variances[leader, YAW] > 0.9 * (step / 2) ** 2:
+        sectors = np.rint((bank.x[:, YAW] - bank.x[leader, YAW]) / step).astype(int) % HEADINGS
+        best = np.full(HEADINGS, -math.inf)
+        np.maximum.at(best, sectors, bank.log_weight)
+        bank.log_weight -= best[sectors]
 
 
 def split_lost_headings(bank: Bank) -> Bank:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from kalman_estimator.estimator.tilt import Tilt
 from kalman_estimator.estimator.trilateration import Circle
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.sensors.channels.absolute import Memory
+from kalman_estimator.sensors.channels.absolute import ChannelState
 from kalman_estimator.sensors.channels.channel import NEVER, Reading
 
 
@@ -43,11 +43,13 @@ class Fault(NamedTuple):
 @dataclass
 class State:
     bank: Bank
-    memories: dict[int, Memory]  # by channel
+    channels: dict[int, ChannelState]  # by channel
     time: int = NEVER
     tilt: Tilt = field(default_factory=Tilt)
     located_at: int = NEVER
     first_fix: Reading | None = None  # until the headings have been spread from a second
+    start_place: complex | None = None  # until the robot has left it
+    restored: bool = False  # whether that is from a state file
     circles: Mapping[tuple[int, int], Circle] = field(default_factory=dict)  # by channel and beacon
     measured_at: int = NEVER  # the last time that anything told how far the robot goes
     branched_at: int = NEVER
@@ -64,7 +66,7 @@ class State:
         return self.located_at != NEVER
 
     def fork(self) -> State:
-        """Shares the bank, the memories and the mappings: replace them rather than change them."""
+        """Shares the bank, the channels and the mappings: replace them rather than change them."""
         other = copy.copy(self)
-        other.memories = dict(self.memories)
+        other.channels = dict(self.channels)
         return other

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator import faults, hypotheses, start, transitions
-from kalman_estimator.estimator.prediction import COAST, begin_span, predict
+from kalman_estimator.estimator import faults, hypotheses, redundancy, start, transitions
+from kalman_estimator.estimator.prediction import begin_span, predict
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import Outcome, State, Verdict
@@ -17,7 +17,7 @@ from kalman_estimator.filters.arrays import diagonals, semidefinite, symmetric
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.models.model import RATES
 from kalman_estimator.sensors.channels.absolute import Vantage
-from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading, seconds
+from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
 
 MOST_SHRINKAGE = 1e12  # of a variance in one update, beyond which even Joseph's form loses P
 HELD, WAITING = Outcome(Verdict.HELD), Outcome(Verdict.WAITING, 0.0)
@@ -34,8 +34,8 @@ class Trial(NamedTuple):
 def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tuple[State, Outcome]:
     """`before` is left as it was."""
     state = before.fork()
-    if reading and reading.channel in state.memories:
-        state.memories[reading.channel] = copy.copy(state.memories[reading.channel])
+    if reading and reading.channel in state.channels:
+        state.channels[reading.channel] = copy.copy(state.channels[reading.channel])
         if not faults.adds_anything(setup, state, reading):
             return state, HELD
     span = begin_span(
@@ -54,6 +54,8 @@ def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tup
         changes = transitions.gather(setup, state, span, reading, surprised, size)
         bank = hypotheses.branch(state.bank, changes, state.driven)
         outcome = advance(setup, state, bank, span, reading).outcome
+        if state.parked and state.start_place is not None and not state.restored:
+            start.level_headings(bank)
         bank = hypotheses.reduce(setup.layout, bank)
     bank.P = symmetric(bank.P)  # every update magnifies what rounding has left uneven
     state.bank = bank
@@ -71,14 +73,17 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
     if reading is None:
         return Trial(HELD, surprised)
 
-    channel, memory = setup.absolutes[reading.channel], state.memories[reading.channel]
-    observation = channel.observe(bank, memory, reading, vantage_of(state, reading))
+    channel, channel_state = setup.absolutes[reading.channel], state.channels[reading.channel]
+    observation = channel.observe(bank, channel_state, reading, vantage_of(state, reading))
     found = kalman.innovation(bank.P, *observation)
-    likelihood = robust.judge(found, setup.priors.degrees, setup.priors.outlier_share)
-    fixed = channel.unobservable(bank, measured_axes(setup, bank, span))
+    likelihood = robust.judge(found, channel.degrees, setup.priors.outlier_share)
+    measured = measured_axes(setup, bank, span)
+    fixed = channel.unobservable(bank, channel_state, measured)
+    if reading.channel in setup.sources and reading.lever[:2] != (0.0, 0.0):
+        fixed = setup.model.hold_yaw_at_rest(bank, measured, fixed)
+    bank.log_weight += channel_state.independence * likelihood.log_likelihood
     setup.layout.plus(bank.x, kalman.update(bank.P, found, likelihood.weight, fixed))
-    bank.log_weight += likelihood.log_likelihood
-    channel.learn(bank, memory, found, likelihood)
+    channel.learn(bank, channel_state, found, likelihood)
 
     axes, winner = found.value.shape[1], bank.leader()
     fate = Verdict.OUTLIER if likelihood.outlier[winner] else Verdict.FUSED
@@ -91,23 +96,25 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
 
 def prepare(setup: Setup, state: State, reading: Reading) -> bool:
     """Readies the bank for an absolute reading. Says whether there is anything to compare."""
-    channel, memory = setup.absolutes[reading.channel], state.memories[reading.channel]
-    memory.height = reading.lever[2] * (not state.tilt.known(reading.time))
-    memory.parked = state.parked
-    others = (state.memories[each].fused_at for each in setup.sources if each != reading.channel)
-    memory.alone = reading.time - max(others, default=NEVER) > COAST
+    channel, channel_state = setup.absolutes[reading.channel], state.channels[reading.channel]
+    channel_state.height = reading.lever[2] * (not state.tilt.known(reading.time))
+    channel_state.parked = state.parked
+    if len(setup.sources) > 1:
+        redundancy.compare(setup, state, reading)
     heard_again = start.remember_range(setup, state, reading)
     is_velocity = setup.kind(reading.channel) == Kind.VELOCITY
     if state.first_fix and state.first_fix.channel != reading.channel:
         state.first_fix = None
     is_source = reading.channel in setup.sources
+    if is_source and all(state.channels[each].latest is None for each in setup.sources):
+        start.doubt_given_pose(setup, state, reading)
     if is_source and (state.first_fix or not state.located):
         return start.start(setup, state, reading, heard_again)
     if is_velocity and not state.located:
         return False  # the start would forget the heading, and keep a speed of either sign
     if setup.kind(reading.channel) == Kind.HEADING:
         start.face(setup, state, reading)
-    state.bank = channel.prepare(state.bank, memory, reading)
+    state.bank = channel.prepare(state.bank, channel_state, reading)
     if (is_source or is_velocity) and setup.model.steers:
         state.bank = start.split_lost_headings(state.bank)
     return True
@@ -120,14 +127,16 @@ def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) 
         start.set_pose(setup, state, reading)
     if not reading or setup.kind(reading.channel) > Kind.HEADING:
         return HELD
-    memory = state.memories[reading.channel]
+    channel_state = state.channels[reading.channel]
     if rate := setup.rates.get(reading.channel):
-        memory.variance, H = reading.covariance[0], np.zeros_like(state.bank.x)
+        channel_state.variance, H = reading.covariance[0], np.zeros_like(state.bank.x)
         innovation = reading.value - rate.observe(state.bank.x, H, RATES, reading.lever)[:, None]
-        observation = innovation, H[:, None], np.full((1, 1, 1), memory.variance)
+        observation = innovation, H[:, None], np.full((1, 1, 1), channel_state.variance)
     elif prepare(setup, state, reading):
         channel = setup.absolutes[reading.channel]
-        observation = channel.observe(state.bank, memory, reading, vantage_of(state, reading))
+        observation = channel.observe(
+            state.bank, channel_state, reading, vantage_of(state, reading)
+        )
     else:
         return WAITING
     bank, found = state.bank, kalman.innovation(state.bank.P, *observation)
@@ -156,12 +165,12 @@ def outcome_of(found: kalman.Innovation, index: int, verdict: Verdict, weight: f
 
 def tally(setup: Setup, state: State, reading: Reading, outcome: Outcome) -> None:
     """The counts are part of the state, so that a rewind takes them back."""
-    memory = state.memories[reading.channel]
+    channel_state = state.channels[reading.channel]
     if setup.kind(reading.channel) not in (Kind.YAW_RATE, Kind.HEADING):
         state.measured_at = state.time
     if outcome.verdict == Verdict.OUTLIER:
-        memory.outliers += 1
+        channel_state.outliers += 1
         return
-    memory.fused, memory.fused_at = memory.fused + 1, reading.time
+    channel_state.fused, channel_state.fused_at = channel_state.fused + 1, reading.time
     nis = sum(v * v / S for v, S in zip(outcome.innovation, outcome.variance, strict=True))
-    memory.nis += 0.02 * (min(nis / len(outcome.variance), 25) - memory.nis)
+    channel_state.nis += 0.02 * (min(nis / len(outcome.variance), 25) - channel_state.nis)

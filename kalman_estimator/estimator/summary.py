@@ -21,13 +21,14 @@ SIGNIFICANT = 3.0  # σ
 LOYALTY = 0.4  # log-odds in favour of the yaw that was last published, so that ties do not flicker
 
 
-class Feed(NamedTuple):
+class CalibratedRate(NamedTuple):
     """A series that the leader trusts: rate = gain × (reading − offset)."""
 
     series: Series
     gain: float
     offset: float
     scale_variance: float
+    offset_sigma: float
     lead: float  # s by which it is late
 
 
@@ -37,7 +38,7 @@ class Summary(NamedTuple):
     covariance: Array
     rates: list[float]  # those again, and their variances, as plain floats
     rate_variances: list[float]
-    feeds: list[list[Feed]]  # by axis
+    sensors: list[list[CalibratedRate]]  # by axis
     densities: list[float]  # of the process noise, by axis
     slip_arm: float
     command_lag: int  # ns
@@ -73,8 +74,10 @@ def summarise(
         diagonals(covariance)[:2] += longest_lever(setup, state) ** 2 / 2
 
     leader = bank[kept[best : best + 1]]
-    feeds = feeds_of(setup, leader.x[0].tolist(), leader.variances[0], leader.modes[0], clock)
-    measured = np.array([[bool(each) for each in feeds]])
+    sensors = calibrated_rates(
+        setup, leader.x[0].tolist(), leader.variances[0], leader.modes[0], clock
+    )
+    measured = np.array([[bool(each) for each in sensors]])
     densities = model.process_noise(leader, measured) * model.moving_axes(leader)
     mean = (means[best] + shift).tolist()
     return Summary(
@@ -83,7 +86,7 @@ def summarise(
         covariance,
         mean[3:],
         covariance.diagonal()[3:].tolist(),
-        feeds,
+        sensors,
         densities[0].tolist(),
         float(model.slip_arm(leader.x)[0]),
         round(leader.levels[0, setup.command_lag] * 1e9),
@@ -92,23 +95,24 @@ def summarise(
     )
 
 
-def feeds_of(
+def calibrated_rates(
     setup: Setup, x: list[float], variances: Array, modes: Array, clock: int
-) -> list[list[Feed]]:
-    feeds: list[list[Feed]] = [[], [], []]
+) -> list[list[CalibratedRate]]:
+    sensors: list[list[CalibratedRate]] = [[], [], []]
     for index, series in setup.series.items():
         channel = setup.rates[index]
         if not modes[channel.fault]:
             gain = setup.model.gains[channel.axis]
-            feed = Feed(
+            sensor = CalibratedRate(
                 series,
                 (1 + x[gain]) / (1 + x[channel.scale]),
                 x[channel.offset],
                 float(variances[gain] + variances[channel.scale]),
+                math.sqrt(abs(variances[channel.offset])),
                 x[channel.delay] - x[clock],
             )
-            feeds[channel.axis].append(feed)
-    return feeds
+            sensors[channel.axis].append(sensor)
+    return sensors
 
 
 def clock_of(setup: Setup, state: State) -> int:
@@ -117,14 +121,14 @@ def clock_of(setup: Setup, state: State) -> int:
     One other position source is enough for that. Of the remaining sensors it takes them all, and
     at least two, because a wrong conclusion costs a car a metre for each tenth of a second.
     """
-    heard = [index for index in setup.sources if state.memories[index].fused]
+    heard = [index for index in setup.sources if state.channels[index].fused]
     if not heard:
         return ABSENT
     bank, leader = state.bank, state.bank.leader()
     x, P = bank.x[leader], bank.P[leader]
 
     def noise(index: int) -> float:
-        return state.memories[index].variance * math.exp(
+        return state.channels[index].variance * math.exp(
             bank.levels[leader, setup.absolutes[index].white]
         )
 

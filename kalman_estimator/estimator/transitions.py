@@ -23,7 +23,7 @@ RELOCATION_PERIODS = 10_000_000_000, 1_900_000_000  # ns, as a rule and after a 
 
 def are_due(state: State, reading: Reading | None) -> bool:
     if reading:
-        return reading.time - state.memories[reading.channel].branched_at > PERIOD
+        return reading.time - state.channels[reading.channel].branched_at > PERIOD
     return state.time - state.branched_at > 2 * PERIOD
 
 
@@ -33,9 +33,9 @@ def gather(
     """`size` is the square of the innovation that they are to explain."""
     state.branched_at = state.time
     if reading:
-        channel, memory = setup.absolutes[reading.channel], state.memories[reading.channel]
-        memory.branched_at = reading.time
-        channel.review(state.bank, memory)
+        channel, channel_state = setup.absolutes[reading.channel], state.channels[reading.channel]
+        channel_state.branched_at = reading.time
+        channel.review(state.bank, channel_state)
     parents = hypotheses.parents_of(state.bank)
     measured = measured_axes(setup, parents, span)
     stirs = surprised or not state.parked  # or nothing could tell a calibration
@@ -46,13 +46,13 @@ def gather(
     if reading is None:
         return
     yield from setup.model.manoeuvres(parents, measured)
-    yield from setup.model.transitions(parents, measured) if stirs else ()
+    yield from setup.model.transitions(parents, measured, stirs)
     yield from lag_transitions(setup, parents, span, measured)
-    yield from channel.transitions(parents, memory, size)
+    yield from channel.transitions(parents, channel_state, size)
 
     # More noise can excuse a fault or a manoeuvre, and then no single change is any better.
     leader = parents[[0]]
-    if calm := channel.calmed(leader, memory):
+    if calm := channel.calmed(leader, channel_state):
         for name, probability, children, *_ in (
             Transition("", setup.priors.source_fault, calm.copy()),
             *wheel_failures(setup, calm, span),
@@ -62,6 +62,8 @@ def gather(
                 f"{channel.name} is calm, {name}", probability * setup.priors.recovery, children
             )
 
+    start.note_departure(setup, state)
+    yield from start.other_headings(setup, state, leader)
     wait = min(RELOCATION_PERIODS[surprised], state.relocated_at - state.located_at)
     if reading.channel in setup.sources and state.time - state.relocated_at >= wait:
         state.relocated_at = state.time
@@ -112,6 +114,9 @@ def conclude(setup: Setup, state: State) -> None:
             x, y, yaw = np.square(setup.layout.minus(bank.x[leader], bank.x[rival])[POSE])
             var_x, var_y, var_yaw = SURPRISE * bank.variances[[leader, rival], POSE].sum(axis=0)
             if x + y > var_x + var_y or yaw > var_yaw:
-                memory = state.memories[index] = state.memories[index].relocated()
-                memory.agreed_for = 0.0
-                memory.recoveries, memory.moved_by = memory.recoveries + 1, math.sqrt(x + y)
+                channel_state = state.channels[index] = state.channels[index].relocated()
+                channel_state.agreed_for = 0.0
+                channel_state.recoveries, channel_state.moved_by = (
+                    channel_state.recoveries + 1,
+                    math.sqrt(x + y),
+                )

@@ -71,6 +71,9 @@ class Bank:
         weights = np.exp(self.log_weight - self.log_weight.max())
         return np.asarray(weights / weights.sum())
 
+    def mode_probabilities(self) -> Array:
+        return np.asarray(self.weights() @ (self.modes > 0))
+
     def leader(self) -> int:
         return int(self.log_weight.argmax())
 

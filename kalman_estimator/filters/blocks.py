@@ -25,7 +25,7 @@ class Layout:
     """Models and sensors declare what they need, and get its place in the arrays of a `Bank`."""
 
     def __init__(self) -> None:
-        self.blocks: dict[str, slice] = {}
+        self.names: list[str] = []  # of each state
         self.processes: list[Process] = []  # of each state
         self.levels: list[tuple[str, float]] = []  # name and resolution
         self.modes: list[str] = []
@@ -33,11 +33,11 @@ class Layout:
         self.block("absent", 1, Process())
 
     def block(self, name: str, size: int, process: Process) -> slice:
-        self.blocks[name] = slice(len(self.processes), len(self.processes) + size)
+        self.names += [name] * size
         self.processes += [process] * size
         self._limits = np.transpose([each.limits for each in self.processes])
         self._angles = [index for index, each in enumerate(self.processes) if each.angle]
-        return self.blocks[name]
+        return slice(len(self.names) - size, len(self.names))
 
     def state(self, name: str, process: Process) -> int:
         """A block of one, unless it is known to be zero."""

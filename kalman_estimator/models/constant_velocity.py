@@ -30,8 +30,6 @@ from kalman_estimator.models.model import (
 
 
 class ConstantVelocity(Model):
-    oriented = False  # whether any sensor gives the yaw, without which a lever arm is of no use
-
     def free_axes(self, config: Config) -> list[int]:
         return [FORWARD, SIDEWAYS, TURN]
 

@@ -25,8 +25,10 @@ X, Y, YAW = 1, 2, 3
 POSE, RATES, MEANS = slice(1, 4), slice(4, 7), slice(7, 10)
 VX, VY, YAW_RATE = 4, 5, 6
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
-RUNG = 3.0  # the factor in σ from one noise level to the next
+LEVEL_RATIO = 3.0  # the factor in σ from one noise level to the next
 MOTION_LEVELS = (-3, 3)
+AT_REST = 0.02  # m/s or rad/s
+REST_LEVEL = -7
 SUDDEN = 0.5  # s for which a manoeuvre may have gone unseen
 
 
@@ -61,6 +63,7 @@ class Place(NamedTuple):
 class Model:
     dimensions: ClassVar[int] = 2
     steers: ClassVar[bool] = False  # whether its velocity turns with its yaw
+    oriented = False  # whether a sensor gives the yaw, where that has no bearing on the motion
 
     def __init__(self, layout: Layout, config: Config, priors: Priors) -> None:
         self.layout, self.priors, self.textbook = layout, priors, config.textbook
@@ -120,7 +123,7 @@ class Model:
     def process_noise(self, bank: Bank, measured: Mask) -> Array:
         """Its density, by hypothesis and axis. It is learned only where it matters."""
         levels = np.where(measured, 0.0, bank.levels[:, self._levels])
-        return np.asarray(self.densities * RUNG ** (2 * levels))
+        return np.asarray(self.densities * LEVEL_RATIO ** (2 * levels))
 
     def accelerate(self, bank: Bank, drive: Drive) -> None:
         """Predicts the rates and their means: each is u's integral plus a random walk."""
@@ -151,6 +154,13 @@ class Model:
         fixed = np.zeros(bank.x.shape, bool)
         for axis in self.axes[::-1]:
             fixed[:, self.gains[axis]] = fixed[:, self.delays[axis]] = ~measured[:, axis]
+        return fixed
+
+    def hold_yaw_at_rest(self, bank: Bank, measured: Mask, fixed: Mask | None) -> Mask:
+        """At rest a lever arm says nothing of the yaw, though its changing Jacobian would."""
+        fixed = np.zeros(bank.x.shape, bool) if fixed is None else fixed
+        still = np.square(bank.x[:, RATES]) < 9 * bank.variances[:, RATES] + AT_REST**2
+        fixed[:, YAW] = measured[:, FORWARD] & still.all(axis=1)
         return fixed
 
     def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:
@@ -188,14 +198,26 @@ class Model:
             for step in () if leaps_only else (-1, 1):
                 children = stepped(blind, level, step, MOTION_LEVELS)
                 yield Transition(f"process noise {axis} {step}", probability, children)
-            blind.levels[:, level] = (blind.levels[:, level] + 2).clip(0, MOTION_LEVELS[1])
             rates = slice(VX + axis, VX + axis + 1 + (axis == FORWARD))
+            if not leaps_only and self.priors.stopping:
+                yield Transition(
+                    f"rest {axis}", self.priors.stopping, self._at_rest(blind, rates, level)
+                )
+            blind.levels[:, level] = (blind.levels[:, level] + 2).clip(0, MOTION_LEVELS[1])
             sudden = self.process_noise(blind, measured[~known]) * self.moving_axes(blind) * SUDDEN
             blind.widen(rates, sudden[:, rates.start - VX : rates.stop - VX])
             yield Transition(f"manoeuvre {axis}", probability**1.5, blind)
 
-    def transitions(self, parents: Bank, measured: Mask) -> Iterator[Transition]:
-        """Those of its own."""
+    def _at_rest(self, parents: Bank, rates: slice, level: int) -> Bank:
+        """Copies that stand, of those that may: a ZUPT with no wheels to call for it."""
+        slow = (np.square(parents.x[:, rates]) <= 9 * parents.variances[:, rates]).all(axis=1)
+        children = parents[slow & (parents.levels[:, level] > REST_LEVEL)]
+        children.levels[:, level] = REST_LEVEL
+        children.reset(rates, 0.0, 0.0)
+        return children
+
+    def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
+        """Those of its own. Unless the robot `stirs`, nothing could begin to show."""
         yield from ()
 
 

@@ -14,10 +14,10 @@ from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import Layout, Process
 from kalman_estimator.models.model import (
     FORWARD,
+    LEVEL_RATIO,
     MEANS,
     POSE,
     RATES,
-    RUNG,
     SIDEWAYS,
     TURN,
     VX,
@@ -34,6 +34,7 @@ from kalman_estimator.models.model import (
 from kalman_estimator.priors import Priors
 
 MEAN_VX, MEAN_VY, MEAN_YAW_RATE = range(MEANS.start, MEANS.stop)
+SLOWEST_SLIDE = 0.3  # m/s
 
 
 class Planar(Model):
@@ -63,7 +64,7 @@ class Planar(Model):
         densities = super().process_noise(bank, measured)
         if SIDEWAYS not in self.axes:  # or a gentle slide would pass for driving
             densities[:, SIDEWAYS] = np.maximum(
-                densities[:, SIDEWAYS], self.densities[SIDEWAYS] / RUNG**2
+                densities[:, SIDEWAYS], self.densities[SIDEWAYS] / LEVEL_RATIO**2
             )
         return densities
 
@@ -77,7 +78,9 @@ class Planar(Model):
         if not self.textbook:
             priors, variances = self.priors, bank.variances
             distance, turned = np.abs(step), np.abs(turned)
-            walk = priors.position_walk**2 * distance * RUNG ** (2 * bank.levels[:, self.walk])
+            walk = (
+                priors.position_walk**2 * distance * LEVEL_RATIO ** (2 * bank.levels[:, self.walk])
+            )
             bank.log_weight -= (bank.levels[:, self.walk] > 0) * (drive.dt / priors.excess_time)
             # An unsure speed in an unsure direction: a product that no Jacobian sees.
             product = variances[:, MEAN_VX] * np.minimum(variances[:, YAW], 1.0) * drive.dt**2
@@ -85,6 +88,10 @@ class Planar(Model):
             Q[:, :2, :2] = product[:, None, None] * across * across.swapaxes(1, 2)
             diagonals(Q)[:, :2] += walk[:, None]
             Q[:, 2, 2] = priors.yaw_walk**2 * distance + priors.turn_walk**2 * turned
+            # A slide that goes nowhere would only serve to excuse a source's noise.
+            idle = np.square(bank.x[:, VY]) + variances[:, VY] < SLOWEST_SLIDE**2
+            idle &= bank.modes[:, self.sliding] > 0
+            bank.log_weight -= idle * (drive.dt / priors.agreement_time)
             if self.direction_ambiguous:
                 self._prefer_forward(bank, drive)
         kalman.predict(bank.P, POSE, F, Q)
@@ -175,7 +182,7 @@ class Planar(Model):
         heading = np.exp(1j * place.yaw)
         return heading * in_body, heading[:, None] * (H + 1j * in_body[:, None] * place.H_yaw)
 
-    def transitions(self, parents: Bank, measured: Mask) -> Iterator[Transition]:
+    def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
         priors = self.priors
         if SIDEWAYS not in self.axes:
             for begins, children in toggled(parents, self.sliding):
@@ -186,7 +193,10 @@ class Planar(Model):
                     )
                     self.layout.plus(children.x, kalman.update(children.P, found))
                 children.reset(VY, 0.0, 0.0)
-                yield Transition("sliding", priors.sliding if begins else priors.recovery, children)
+                odds = priors.sliding * stirs if begins else priors.recovery
+                yield Transition("sliding", odds, children)
+        if not stirs:
+            return
         for step in (-1, 1) if self._adapts else ():
             children = stepped(parents, self.walk, step, (-1, 1))
             yield Transition(f"dead reckoning noise {step}", priors.noise_change, children)

@@ -5,18 +5,13 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from kalman_estimator.estimator.output import SIZE, TRAVEL, TRAVEL_TIME, VX, VY, YAW, YAW_RATE, X, Y
+from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.models.model import UNKNOWN_YAW
 from kalman_estimator.ros.planar import Pose
 from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.wire.quick_encoding import Link, encode_odometry
 
 ROS_AXES = (0, 1, 5)  # x, y and yaw, among x, y, z, roll, pitch and yaw
-# Nominal errors of dead reckoning, for the local pose's covariance.
-SCALE_SIGMA = 0.03
-BIAS_SIGMA = 0.01  # rad/s
-LEAST_VARIANCE = 1e-6
 
 
 def block(axes: tuple[int, ...], width: int, start: int = 0) -> NDArray[np.intp]:
@@ -41,10 +36,3 @@ class OdometryWriter:
         return encode_odometry(
             self._link, now, pose.spatial(), self._of_pose, twist, self._of_twist
         )
-
-
-def local_covariance(row: Array) -> Array:
-    """Grows with the distance and time travelled, as nothing ever corrects the local pose."""
-    yaw = min((BIAS_SIGMA * row[TRAVEL_TIME]) ** 2, UNKNOWN_YAW) + LEAST_VARIANCE
-    position = row[TRAVEL] ** 2 * (SCALE_SIGMA**2 + min(yaw / 4, 1.0)) + LEAST_VARIANCE
-    return np.array([position, 0.0, 0.0, 0.0, position, 0.0, 0.0, 0.0, yaw])

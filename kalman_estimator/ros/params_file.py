@@ -16,6 +16,8 @@ from kalman_estimator.estimator.parameter_file import (
     addresses,
     file_text,
     find_sections,
+    is_for_robot_localization,
+    migration_hint,
 )
 from kalman_estimator.yaml_file import read_yaml
 
@@ -70,6 +72,8 @@ def explain_miss(arguments: Sequence[str], node: str) -> str:
             sections = sections_of(path)
         except InputError:  # ROS could read it, and it may be meant for other nodes
             continue
+        if is_for_robot_localization(sections):
+            return migration_hint(path)
         meant = [name for name, values in sections.items() if looks_meant(name, values, node)]
         if meant and not any(addresses(name, node) for name in meant):
             return (

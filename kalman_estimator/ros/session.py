@@ -24,9 +24,10 @@ from kalman_estimator.ros.inbox import Inbox
 from kalman_estimator.ros.inputs import Input
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.monitor import Monitor
-from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter, local_covariance
+from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter
 from kalman_estimator.ros.planar import Pose
 from kalman_estimator.ros.qos import QOS_OVERRIDES
+from kalman_estimator.ros.state_file import StateFile
 from kalman_estimator.ros.transforms import Transforms
 from kalman_estimator.schema import suggest
 from kalman_estimator.sensors.channels.channel import Kind
@@ -45,6 +46,7 @@ class Session:
         self._active = False
         config = fusion.config
         period = 1 / config.frequency
+        self._state_file = StateFile(config.state_file, fusion, log) if config.state_file else None
 
         self._filtered = endpoints.publisher(Odometry, "odometry/filtered")
         self._local = endpoints.publisher(Odometry, "odometry/local")
@@ -93,9 +95,13 @@ class Session:
         self._mend_timer()
         complaints = self._transforms.complaints(now) if self._transforms else {}
         self._monitor.look(now, self._active, self._inputs, complaints)
+        if self._state_file:
+            self._state_file.keep()
 
     def close(self) -> None:
         self.switch_output(False)
+        if self._state_file:
+            self._state_file.close()
         self._log.relay(self.fusion.notices)
         self._endpoints.close()
 
@@ -148,13 +154,17 @@ class Session:
         if self._transforms:  # first, so that whoever gets the odometry can transform it
             self._transforms.broadcast(now, in_map, in_odom)
         if self._mapless:
-            self._filtered.publish(self._in_odom.write(now, in_odom, local_covariance(row), row))
+            self._filtered.publish(self._local_odometry(now, in_odom, row))
         elif in_map is not None:
             self._filtered.publish(self._in_map.write(now, in_map, row[POSE_IN_ROW], row))
             self._globe.publish(now, row)
         if self._local.get_subscription_count() and (not self._follower or self._follower.ready):
-            self._local.publish(self._in_odom.write(now, in_odom, local_covariance(row), row))
+            self._local.publish(self._local_odometry(now, in_odom, row))
         self._globe.announce_datum(now)
+
+    def _local_odometry(self, now: int, pose: Pose, row: Array) -> bytes:
+        covariance = self.fusion.engine.local_covariance(self.fusion.steady(now))
+        return self._in_odom.write(now, pose, covariance.ravel(), row)
 
     def _catch_up(self) -> int:
         """Runs what has arrived since the last tick, which may be long ago. Returns the time."""
@@ -176,9 +186,8 @@ class Session:
         self._log.relay(self.fusion.notices)
 
     def _reset(self, request: Any, response: Any) -> None:
-        now = self.fusion.steady(self._catch_up())
+        self._catch_up()
         self.fusion.reset()
-        for feed in self.fusion.feeds:  # a parked robot's AMCL will not speak again
-            self.fusion.engine.add(feed.read_latched(now), now)
+        self.fusion.repeat_latched()
         self._log.relay(self.fusion.notices)
         response.success, response.message = True, "The filter starts again."

@@ -70,7 +70,10 @@ class Transforms:
         return found
 
     def _concerns_us(self, data: bytes) -> bool:
-        return data not in self._sent and any(name in data for name in self._names)
+        if data in self._sent:
+            return False
+        self._fusion.transforms.in_use = True
+        return any(name in data for name in self._names)
 
     def _hear(self, message: Any, arrival: int) -> None:
         for transform in message.transforms:

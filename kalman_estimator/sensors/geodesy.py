@@ -27,6 +27,10 @@ class MapFrame:
         self._objections = 0
         self._last_place: tuple[float, float] | None = None
 
+    def fix_datum(self, datum: Triple) -> None:
+        """As if it had been configured."""
+        self.datum, self.altitude, self._support = datum, datum[2], CONFIRMATIONS
+
     def locate_fix(self, latitude: float, longitude: float) -> tuple[float, float]:
         """x and y of a fix. Without a configured datum, the first good one becomes it."""
         fix = (latitude, longitude, self.altitude)

@@ -47,14 +47,9 @@ def test_a_case_is_accurate_covered_and_rightly_blamed(case, name, tmp_path):
     assert faulty is None or named == {faulty}
 
 
-SWAYED = pytest.mark.xfail(
-    reason="its wheels teach the gyro a bias, and at times lead", raises=AssertionError, strict=True
-)
-
-
 @pytest.mark.parametrize(
     ("name", "degrees"),
-    [("skid_steer_from_start", 3), ("turtlebot3", 4), pytest.param("jackal_skid", 4, marks=SWAYED)],
+    [("skid_steer_from_start", 3), ("turtlebot3", 4), ("jackal_skid", 4)],
 )
 def test_without_a_position_the_yaw_follows_the_gyro(case, name, degrees, tmp_path):
     config, (bag,) = case / "config.yaml", [each for each in case.iterdir() if "bag" in each.name]

@@ -72,4 +72,4 @@ def test_the_history_stays_bounded_with_no_timer_and_even_no_time(period, monkey
         engine.add([Reading(index * period, 0, (5 + index * 1e-6,), (0.01,))], index * period)
         assert len(engine.history.steps) <= 201
     assert engine.estimate(2000 * period)[0] == pytest.approx(5, abs=0.01)
-    assert engine.state.memories[0].fused == 2000
+    assert engine.state.channels[0].fused == 2000

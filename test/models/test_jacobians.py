@@ -70,12 +70,12 @@ def test_positions_ranges_and_headings(setup, bank):
     for index, channel in setup.absolutes.items():
         value = values[channel.quantity.kind][: setup.model.dimensions]
         reading = Reading(0, index, value, (1.0, 0.0, 0.0, 1.0)[: len(value) ** 2], LEVER)
-        memory = channel.memory_type()
-        channel.prepare(bank.copy(), memory, reading)
+        channel_state = channel.state_type()
+        channel.prepare(bank.copy(), channel_state, reading)
 
-        def observe(bank, channel=channel, memory=memory, reading=reading):
+        def observe(bank, channel=channel, channel_state=channel_state, reading=reading):
             innovation, H, _ = channel.observe(
-                bank, memory, reading, Vantage(0.7 - 0.4j, 1.1, 0.05)
+                bank, channel_state, reading, Vantage(0.7 - 0.4j, 1.1, 0.05)
             )
             return -innovation[0], H[0]
 

@@ -1,4 +1,8 @@
+import contextlib
+import signal
+
 import pytest
+from support.processes import Process
 from support.ros_bench import Bench
 
 from kalman_estimator.ros import estimator_node, log
@@ -12,3 +16,15 @@ def bench(capfd, monkeypatch):
     bench = Bench(capfd)
     yield bench
     bench.close()
+
+
+@pytest.fixture
+def start(tmp_path):
+    with contextlib.ExitStack() as stack:
+
+        def start(node, *arguments):
+            process = Process(tmp_path, node, *arguments)
+            stack.callback(process.stop, signal.SIGKILL)
+            return process
+
+        yield start

@@ -1,6 +1,5 @@
 """The executables as separate processes, and the nodes in other people's executors."""
 
-import contextlib
 import math
 import os
 import re
@@ -16,44 +15,12 @@ from lifecycle_msgs.srv import ChangeState
 from nav_msgs.msg import Odometry
 from rclpy.executors import MultiThreadedExecutor
 from rclpy.parameter import Parameter
+from support.processes import ENVIRONMENT, OWN_TF, ROOT
 from support.ros_bench import PATIENCE, overrides, planar, stamp_ns
 
 from kalman_estimator.ros import EstimatorNode, SimulatorNode
 
-ROOT = Path(__file__).parents[2]
 TOPICS = ("ground_truth", "odometry/filtered")
-OWN_TF = ["-r", "/tf:=tf", "-r", "/tf_static:=tf_static"]
-ENVIRONMENT = {"PYTHONPATH": os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")])}
-
-
-class Process:
-    def __init__(self, folder, node, *arguments):
-        code = f"import sys; from kalman_estimator.ros.main import {node}; sys.exit({node}())"
-        self._path = folder / f"{len(list(folder.iterdir()))}.log"
-        with open(self._path, "w") as log:
-            command = [sys.executable, "-c", code, "--ros-args", *map(str, arguments)]
-            self.popen = subprocess.Popen(
-                command, stdout=log, stderr=log, env=os.environ | ENVIRONMENT
-            )
-
-    def log(self):
-        return self._path.read_text()
-
-    def stop(self, number):
-        self.popen.send_signal(number)
-        return self.popen.wait(PATIENCE)
-
-
-@pytest.fixture
-def start(tmp_path):
-    with contextlib.ExitStack() as stack:
-
-        def start(node, *arguments):
-            process = Process(tmp_path, node, *arguments)
-            stack.callback(process.stop, signal.SIGKILL)
-            return process
-
-        yield start
 
 
 def distance_from_truth(bench, robot):

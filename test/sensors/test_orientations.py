@@ -16,11 +16,12 @@ RTK = {"sigma": 0.02, "xyz": [0.5, 0.2, 0.5]}
 UP = (0.0, 0.0, 9.8)
 
 
-@pytest.mark.parametrize("gyro", [{}])
+@pytest.mark.parametrize("gyro", [{}, None])
 def test_a_heading_orients_a_parked_robot_with_no_wheels(gyro):
     heading = {"type": "heading", "rpy": [0, 0, 1.57], "invalid": [[0, 1], [6, 8]]}
     run = spoiled(None, 12, wheels=None, gyro=gyro, gnss=RTK, motion=PARKED, a=heading)
-    assert np.degrees(np.abs(run.errors[run.during(9), YAW]).max()) < 0.5
+    errors = np.degrees(run.errors[run.during(9), YAW])
+    assert np.sqrt(np.mean(errors**2)) < 0.5 and (gyro is None or np.abs(errors).max() < 0.5)
     assert run.rmse(3) < 0.03
     assert run.sensors["a"].refused["unmeasured"] == 15
 

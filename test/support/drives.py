@@ -88,8 +88,10 @@ def without_none(values):
     return {key: without_none(value) for key, value in values.items() if value is not None}
 
 
-def run(parameters, records, start_ns=START_NS):
+def run(parameters, records, start_ns=START_NS, prepare=None):
     fusion = Fusion(load_config(parameters))
+    if prepare:
+        prepare(fusion)
     watch, looked_at = Watch(fusion), 0
     times, rows, truths, notices = [], [], [], []
     for arrival, topic, _, message in records:

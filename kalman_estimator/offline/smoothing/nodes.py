@@ -25,7 +25,7 @@ NODE = np.dtype(
 
 
 def node_of(summary: Summary, relocated: bool) -> Table:
-    density = np.where([bool(feeds) for feeds in summary.feeds], 0.0, summary.densities)
+    density = np.where([bool(feeds) for feeds in summary.sensors], 0.0, summary.densities)
     fields = summary.state.time, summary.mean, summary.covariance, density, relocated
     return np.array([fields], NODE)
 

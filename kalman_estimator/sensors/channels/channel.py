@@ -83,6 +83,11 @@ class Channel:
     def settings(self) -> Any:
         return self.source and self.source.settings
 
+    @property
+    def siblings(self) -> list[Channel]:
+        """All the channels of its sensor."""
+        return self.source.channels if self.source else [self]
+
     def calibrate(
         self, name: str, sigma: float, limits: tuple[float, float] = (-math.inf, math.inf)
     ) -> int:

@@ -17,8 +17,8 @@ from kalman_estimator.config import Triple
 from kalman_estimator.filters.arrays import Mask
 from kalman_estimator.filters.bank import Bank, Transition, stepped
 from kalman_estimator.filters.blocks import ABSENT, Process
-from kalman_estimator.models.model import FORWARD, RUNG, Model, X, Y
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, Memory, Vantage
+from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, Model, X, Y
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading, seconds
 
 if TYPE_CHECKING:
@@ -31,18 +31,18 @@ DRIFT_LEVELS = (-1, 3)
 
 
 @dataclass
-class DistanceMemory(Memory):
+class DistanceState(ChannelState):
     """The mappings are replaced and never changed, as snapshots share them."""
 
     slots: Mapping[int, int] = field(default_factory=dict)  # by beacon, the last heard last
     out_of_view: Mapping[int, tuple[float, float]] = field(default_factory=dict)
 
-    def relocated(self) -> Memory:
+    def relocated(self) -> ChannelState:
         return replace(self, out_of_view={})
 
 
 class DistanceChannel(AbsoluteChannel):
-    memory_type = DistanceMemory
+    state_type = DistanceState
     least_white = 0.3
 
     def __init__(self, source: Sensor[Any], beacons: Sequence[tuple[str, Triple]]) -> None:
@@ -52,12 +52,14 @@ class DistanceChannel(AbsoluteChannel):
     def declare(self, model: Model) -> None:
         super().declare(model)
         layout, priors = model.layout, self.priors
-        self.scale = self.calibrate("scale", priors.range_scale, (-0.5, 0.5))
-        self.offset = self.calibrate("offset", priors.range_offset)
-        self.room = min(len(self.beacons), MOST_IN_VIEW) * (not model.textbook)
+        self.degrees = priors.range_degrees
         # With no speed to go by they cannot be learned, and a wide prior would only blur the fix.
         self._learns_offsets = model.gains[FORWARD] != ABSENT
-        self._own_sigma = priors.beacon_offset / (1 if self._learns_offsets else 6)
+        share = 1.0 if self._learns_offsets else priors.unlearned_share
+        self.scale = self.calibrate("scale", priors.range_scale * share, (-0.5, 0.5))
+        self.offset = self.calibrate("offset", priors.range_offset)
+        self.room = min(len(self.beacons), MOST_IN_VIEW) * (not model.textbook)
+        self._own_sigma = priors.beacon_offset * share
         own = Process(self._own_sigma, priors.calibration_time)
         self.own_offsets = layout.block(f"{self.name} own offsets", self.room, own)
         drift = Process(0.0, self.settings.drift_time)
@@ -65,11 +67,11 @@ class DistanceChannel(AbsoluteChannel):
         self.uncalibrated = layout.level(f"{self.name} uncalibrated")
         self.drift_level = layout.level(f"{self.name} drift")
 
-    def prepare(self, bank: Bank, memory: Memory, reading: Reading) -> Bank:
-        assert isinstance(memory, DistanceMemory)
-        first, memory.begun = not memory.begun, True
-        dt = min(seconds(reading.time - (memory.latest or reading).time), 1.0)
-        super().prepare(bank, memory, reading)
+    def prepare(self, bank: Bank, channel_state: ChannelState, reading: Reading) -> Bank:
+        assert isinstance(channel_state, DistanceState)
+        first, channel_state.begun = not channel_state.begun, True
+        dt = min(seconds(reading.time - (channel_state.latest or reading).time), 1.0)
+        super().prepare(bank, channel_state, reading)
         if not self.room:
             return bank
         if first and self.adapts and len(bank) == 1:
@@ -77,28 +79,28 @@ class DistanceChannel(AbsoluteChannel):
             bank.levels[:, self.white] = 2 * np.log(FIRST_WHITE)
             if self._learns_offsets:
                 bank = Bank.joined([bank, self._uncalibrated(bank.copy())])
-        self._size_drift(bank, memory)
-        if not memory.parked:
+        self._size_drift(bank, channel_state)
+        if self._learns_offsets and not channel_state.parked:
             # The offset of a blocked or misplaced beacon changes with the bearing to it.
             squares = np.square(bank.x[:, self.own_offsets])
             squares += bank.levels[:, [self.uncalibrated]] * squares.mean(axis=1, keepdims=True)
             bank.widen(self.own_offsets, squares * (dt / self.priors.beacon_time))
-        slots = dict(memory.slots)
+        slots = dict(channel_state.slots)
         slot = slots.pop(reading.beacon, None)
         if slot is None:
-            slot = len(slots) if len(slots) < self.room else self._evict(bank, memory, slots)
+            slot = len(slots) if len(slots) < self.room else self._evict(bank, channel_state, slots)
             own = self.own_offsets.start + slot
             prior = 0.0, bank.stationary[:, own : own + 1]
-            bank.reset(own, *memory.out_of_view.get(reading.beacon, prior))
+            bank.reset(own, *channel_state.out_of_view.get(reading.beacon, prior))
             drift = self.drifts.start + slot
             bank.reset(drift, 0.0, bank.stationary[:, drift : drift + 1])
-        memory.slots = {**slots, reading.beacon: slot}
+        channel_state.slots = {**slots, reading.beacon: slot}
         return bank
 
     def observe(
-        self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
+        self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
     ) -> Observation:
-        assert isinstance(memory, DistanceMemory)
+        assert isinstance(channel_state, DistanceState)
         x, (east, north, up) = bank.x, self.beacons[reading.beacon][1]
         place = self.model.locate(x, vantage.lever, self.delay, vantage.age)
         offset = place.position - complex(east, north)
@@ -108,7 +110,7 @@ class DistanceChannel(AbsoluteChannel):
         H[:, self.scale] = distance
         predicted, R = gain * distance, reading.covariance[0] * self.white_ratio(bank)
         if self.room:
-            slot = memory.slots[reading.beacon]
+            slot = channel_state.slots[reading.beacon]
             errors = [self.offset, self.own_offsets.start + slot, self.drifts.start + slot]
             H[:, errors] = 1.0
             predicted += x[:, errors].sum(axis=1)
@@ -120,23 +122,32 @@ class DistanceChannel(AbsoluteChannel):
             R = R + np.minimum(np.square(across / distance) / 2, np.abs(across))
         return Observation((reading.value[0] - predicted)[:, None], H[:, None], R[:, None, None])
 
-    def unobservable(self, bank: Bank, measured: Mask) -> Mask | None:
+    def unobservable(self, bank: Bank, channel_state: ChannelState, measured: Mask) -> Mask | None:
         """With no speed to go by, errors that shrink the path would pass for a smoother motion."""
-        fixed = super().unobservable(bank, measured)
+        fixed = super().unobservable(bank, channel_state, measured)
         if fixed is not None:
             blind = ~measured[:, FORWARD, None]
             usual = bank.variances[:, self.own_offsets] < 2 * self._own_sigma**2
             fixed[:, [self.scale]], fixed[:, self.own_offsets] = blind, blind & usual
         return fixed
 
-    def drift_variance(self, bank: Bank, memory: Memory) -> float:
+    def drift_variance(self, bank: Bank, channel_state: ChannelState) -> float:
         return float(bank.stationary[0, self.drifts.start]) if self.room else 0.0
 
-    def misfits(self, bank: Bank, memory: Memory, sigmas: float) -> Iterator[str]:
+    def own_offset(
+        self, bank: Bank, channel_state: DistanceState, beacon: int
+    ) -> tuple[float, float] | None:
+        """Its mean and variance in the leading hypothesis, if that beacon has been heard."""
+        if beacon not in channel_state.slots:
+            return channel_state.out_of_view.get(beacon)
+        state, leader = self.own_offsets.start + channel_state.slots[beacon], bank.leader()
+        return float(bank.x[leader, state]), float(bank.P[leader, state, state])
+
+    def misfits(self, bank: Bank, channel_state: ChannelState, sigmas: float) -> Iterator[str]:
         """The beacons in view whose own offset is far beyond its prior, and beyond doubt."""
-        assert isinstance(memory, DistanceMemory)
+        assert isinstance(channel_state, DistanceState)
         leader = bank.leader()
-        for beacon, slot in memory.slots.items():
+        for beacon, slot in channel_state.slots.items():
             state = self.own_offsets.start + slot
             variance = (
                 sigmas**2 * bank.P[leader, state, state] + (2 * self.priors.beacon_offset) ** 2
@@ -144,20 +155,25 @@ class DistanceChannel(AbsoluteChannel):
             if bank.x[leader, state] ** 2 > variance:
                 yield self.beacons[beacon][0]
 
-    def transitions(self, parents: Bank, memory: Memory, size: float) -> Iterator[Transition]:
-        assert isinstance(memory, DistanceMemory) and memory.latest
-        yield from super().transitions(parents, memory, size)
+    def transitions(
+        self, parents: Bank, channel_state: ChannelState, size: float
+    ) -> Iterator[Transition]:
+        assert isinstance(channel_state, DistanceState) and channel_state.latest
+        yield from super().transitions(parents, channel_state, size)
         if self.adapts and self.settings.drift_scale:
             for step in (-1, 1):
                 children = stepped(parents, self.drift_level, step, DRIFT_LEVELS)
-                self._size_drift(children, memory)
+                self._size_drift(children, channel_state)
                 yield Transition(f"{self.name} drift {step}", self.priors.noise_change, children)
         # The beacon has been blocked, cleared or moved.
-        own, children = self.own_offsets.start + memory.slots[memory.latest.beacon], parents.copy()
+        own, children = (
+            self.own_offsets.start + channel_state.slots[channel_state.latest.beacon],
+            parents.copy(),
+        )
         children.widen(own, size)
         yield Transition(
             f"{self.name} {own}",
-            self.priors.source_fault * (5 if self._learns_offsets else 1),
+            self.priors.source_fault,
             children,
         )
         children = parents[np.abs(parents.x[:, own]) > 3 * self._own_sigma]
@@ -181,14 +197,14 @@ class DistanceChannel(AbsoluteChannel):
         bank.log_weight += math.log(self.priors.recovery)
         return bank
 
-    def _size_drift(self, bank: Bank, memory: Memory) -> None:
-        scale = self.settings.drift_scale * RUNG ** bank.levels[:, self.drift_level]
-        bank.stationary[:, self.drifts] = (memory.variance * scale**2)[:, None]
+    def _size_drift(self, bank: Bank, channel_state: ChannelState) -> None:
+        scale = self.settings.drift_scale * LEVEL_RATIO ** bank.levels[:, self.drift_level]
+        bank.stationary[:, self.drifts] = (channel_state.variance * scale**2)[:, None]
 
-    def _evict(self, bank: Bank, memory: DistanceMemory, slots: dict[int, int]) -> int:
+    def _evict(self, bank: Bank, channel_state: DistanceState, slots: dict[int, int]) -> int:
         """Frees the slot of the beacon that was heard longest ago."""
-        beacon, leader = next(iter(slots)), bank.leader()
-        state = self.own_offsets.start + slots[beacon]
-        known = float(bank.x[leader, state]), float(bank.P[leader, state, state])
-        memory.out_of_view = {**memory.out_of_view, beacon: known}
+        beacon = next(iter(slots))
+        known = self.own_offset(bank, channel_state, beacon)
+        assert known
+        channel_state.out_of_view = {**channel_state.out_of_view, beacon: known}
         return slots.pop(beacon)

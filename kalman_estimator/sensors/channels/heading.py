@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from kalman_estimator.filters.bank import ONSET, Bank, Transition, toggled
 from kalman_estimator.filters.blocks import Process, wrapped
-from kalman_estimator.models.model import UNKNOWN_YAW, YAW, Model
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, Memory, Vantage
+from kalman_estimator.models.model import UNKNOWN_YAW, YAW, Model, X
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
 
 if TYPE_CHECKING:
@@ -30,12 +30,12 @@ class HeadingChannel(AbsoluteChannel):
         self.error = model.layout.block(f"{self.name} error", 1, Process(angle=True)).start
         self.fault = model.layout.mode(self.name, self.priors.fault_time)
 
-    def is_news(self, memory: Memory, reading: Reading) -> bool:
-        latest = memory.latest
+    def is_news(self, channel_state: ChannelState, reading: Reading) -> bool:
+        latest = channel_state.latest
         return self.model.textbook or not latest or reading.time - latest.time > SHORTEST_PERIOD
 
     def observe(
-        self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
+        self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
     ) -> Observation:
         x = bank.x
         place = self.model.locate(x, 0j, self.delay, vantage.age)
@@ -45,8 +45,10 @@ class HeadingChannel(AbsoluteChannel):
         R = reading.covariance[0] * self.white_ratio(bank)
         return Observation(innovation[:, None], H[:, None], R[:, None, None])
 
-    def transitions(self, parents: Bank, memory: Memory, size: float) -> Iterator[Transition]:
-        yield from super().transitions(parents, memory, size)
+    def transitions(
+        self, parents: Bank, channel_state: ChannelState, size: float
+    ) -> Iterator[Transition]:
+        yield from super().transitions(parents, channel_state, size)
         priors = self.priors
         for begins, children in toggled(parents, self.fault):
             children.reset(self.error, 0.0, UNKNOWN_YAW * begins)
@@ -59,6 +61,7 @@ class HeadingChannel(AbsoluteChannel):
         children = parents.copy()
         self.relocate(children, turned=False)
         children.widen(YAW, UNKNOWN_YAW)
+        children.widen(slice(X, X + 2), channel_state.swing**2)
         yield Transition(self.relocation, priors.relocation, children)
 
     def relocate(self, bank: Bank, turned: bool) -> None:

@@ -42,7 +42,11 @@ class RateChannel(Channel):
         super().__init__(source, quantity)
         self.axis, self.errors, self.delay_sigma = int(quantity.kind), errors, errors.delay
         self.rolls = rolls  # whether reading zero means that the robot stands, as with wheels
-        self.is_reference = False
+        self.reference = self  # of its axis
+
+    @property
+    def is_reference(self) -> bool:
+        return self.reference is self
 
     def declare(self, model: Model) -> None:
         super().declare(model)
@@ -71,6 +75,8 @@ class RateChannel(Channel):
 
     def transitions(self, parents: Bank, recalibrates: bool) -> Iterator[Transition]:
         for begins, children in toggled(parents, self.fault):
+            if begins and not self.is_reference:
+                self._take_back(children)
             yield Transition(
                 self.name, self.errors.fault if begins else self.priors.recovery, children
             )
@@ -81,3 +87,9 @@ class RateChannel(Channel):
         if self.delay != ABSENT and self.is_reference:
             self.model.widen_delay(trusting, self.delay, (2 * self.priors.wheel_delay) ** 2)
             yield Transition(f"delay {self.delay}", self.priors.recalibration, trusting, True)
+
+    def _take_back(self, bank: Bank) -> None:
+        """Forgets what it has taught of the reference's offset, unless more is known by now."""
+        offset = self.reference.offset
+        if (bank.variances[:, offset] > bank.stationary[:, offset] / 2).all():
+            bank.reset(offset, 0.0, bank.stationary[:, [offset]])

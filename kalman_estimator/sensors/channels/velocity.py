@@ -13,7 +13,7 @@ import numpy as np
 from kalman_estimator.filters.arrays import diagonals
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.models.model import Model, planar_rows
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, Memory, Vantage
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
 
 if TYPE_CHECKING:
@@ -31,8 +31,17 @@ class VelocityChannel(AbsoluteChannel):
         super().declare(model)
         self.fault = model.layout.mode(self.name, self.priors.fault_time)
 
+    def is_news(self, channel_state: ChannelState, reading: Reading) -> bool:
+        """Only a standing antenna has the same velocity twice."""
+        repeats = (
+            channel_state.latest
+            and channel_state.latest.value == reading.value
+            and any(reading.value)
+        )
+        return self.model.textbook or not repeats
+
     def observe(
-        self, bank: Bank, memory: Memory, reading: Reading, vantage: Vantage
+        self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
     ) -> Observation:
         size = len(reading.value)
         velocity, H = self.model.velocity(bank.x, vantage.lever, self.delay, vantage.age)
@@ -44,8 +53,10 @@ class VelocityChannel(AbsoluteChannel):
             diagonals(R)[:] += (unseen + useless * (bank.modes[:, self.fault] > 0))[:, None]
         return Observation(innovation, planar_rows(H)[:, :size].copy(), R)
 
-    def transitions(self, parents: Bank, memory: Memory, size: float) -> Iterator[Transition]:
-        yield from super().transitions(parents, memory, size)
+    def transitions(
+        self, parents: Bank, channel_state: ChannelState, size: float
+    ) -> Iterator[Transition]:
+        yield from super().transitions(parents, channel_state, size)
         for begins, children in toggled(parents, self.fault):
             odds = self.priors.velocity_fault if begins else self.priors.recovery
             yield Transition(self.name, odds, children)
