@@ -10,10 +10,10 @@ import numpy as np
 import pymap3d
 
 from kalman_estimator.estimator.configuration import load_config
-from kalman_estimator.offline.replay import Replay
-from kalman_estimator.offline.result import Result
-from kalman_estimator.offline.scoring import Rules, score
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.replay.loop import Replay
+from kalman_estimator.offline.results.result import Result
+from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.errors import Rules, score
 from kalman_estimator.sim import Record
 
 TRUTH = "/ground_truth"

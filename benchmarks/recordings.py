@@ -24,7 +24,7 @@ from figures import (
     truth_from,
 )
 
-from kalman_estimator.offline.bag_reader import Span, open_bag
+from kalman_estimator.offline.bags.reader import Span, open_bag
 from kalman_estimator.sim import Record
 
 FIX, RANGE = "/gnss/fix", "/range"

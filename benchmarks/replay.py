@@ -48,7 +48,7 @@ class Cost(NamedTuple):
 
 def make_bag(folder: Path, minutes: float) -> Path:
     """IMU at 100 Hz, wheels at 50 Hz, fixes at 10 Hz and 100 ms late, and truth at 10 Hz."""
-    from kalman_estimator.offline.bag_writer import write_bag
+    from kalman_estimator.offline.bags.writer import write_bag
     from kalman_estimator.sim import load_scenario, simulate
 
     bag = folder / f"minutes_{minutes:g}"

@@ -11,7 +11,7 @@ from typing import Any
 
 from figures import SETTLING, replay, truth_from
 
-from kalman_estimator.offline.scoring import Rules, Score, score
+from kalman_estimator.offline.scoring.errors import Rules, Score, score
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 DURATION = 60.0  # s

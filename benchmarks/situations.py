@@ -9,7 +9,7 @@ import numpy as np
 from catalogue import SITUATIONS
 from figures import TRUTH, figures_of, fixes_in, replay, rms, truth_from
 
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.sim import (
     START_NS,
     Record,

@@ -16,9 +16,9 @@ import numpy as np
 from figures import TRUTH, replay
 from recordings import parameters_for
 
-from kalman_estimator.offline.bag_reader import open_bag
-from kalman_estimator.offline.evaluation import evaluate
-from kalman_estimator.offline.scoring import Rules
+from kalman_estimator.offline.bags.reader import open_bag
+from kalman_estimator.offline.scoring.errors import Rules
+from kalman_estimator.offline.scoring.evaluation import evaluate
 from kalman_estimator.offline.smoothing import smooth
 from kalman_estimator.sim import Record, estimator_parameters, load_scenario, simulate
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from kalman_estimator.errors import InputError
 
 if TYPE_CHECKING:
-    from kalman_estimator.offline.evaluation import Study
+    from kalman_estimator.offline.scoring.evaluation import Study
     from kalman_estimator.ros.live_run import Recording
 
 SHORTEST, LONGEST = 2.0, 600.0  # s; the recording is held in memory
@@ -33,11 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     require("rclpy", "Source ROS 2's setup.bash, or run")
     require("kalman_estimator.ros.live_run", "Install it with rosdep, or run")
-    from kalman_estimator.offline.live_study import OUTPUT, scoreboard, study_live_run
-    from kalman_estimator.offline.result_files import REPORT, check_out, write_results
-    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.offline.results.files import REPORT, check_out, write_results
+    from kalman_estimator.offline.scoring.live_study import OUTPUT, scoreboard, study_live_run
     from kalman_estimator.ros.live_run import record_live_run
     from kalman_estimator.sim import load_scenario
+    from kalman_estimator.terminal import printable
 
     check_out(arguments.out)
     scenario, duration = load_scenario(model=arguments.model), arguments.duration
@@ -84,7 +84,7 @@ class Progress:
 
 
 def score_text(study: Study, rows: list[list[str]]) -> str:
-    from kalman_estimator.offline.summary import table
+    from kalman_estimator.offline.results.summary import table
 
     evaluation = study.evaluation
     if not (evaluation and evaluation.estimate):

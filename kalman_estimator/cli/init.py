@@ -20,11 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from kalman_estimator.offline.bag_reader import open_bag
+    from kalman_estimator.offline.bags.reader import open_bag
     from kalman_estimator.offline.progress import say
-    from kalman_estimator.offline.summary import printable
     from kalman_estimator.offline.survey.survey import findings, survey
     from kalman_estimator.offline.survey.text import draft_text
+    from kalman_estimator.terminal import printable
 
     out = arguments.out
     with writing(out):
@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def check_out(out: Path, bag: Path, force: bool) -> None:
-    from kalman_estimator.offline.bag_files import METADATA, STORAGE_NAME, bag_root
+    from kalman_estimator.offline.bags.files import METADATA, STORAGE_NAME, bag_root
 
     place, root = out.resolve(), bag_root(bag).resolve()
     if place == root or place.name == METADATA or STORAGE_NAME.fullmatch(place.name):

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.offline.migration.migration import migrate
-    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.terminal import printable
 
     out, old = arguments.out, list(dict.fromkeys(arguments.old))
     with writing(out):

@@ -12,8 +12,8 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.process import BAD_INPUT
 
 if TYPE_CHECKING:
-    from kalman_estimator.offline.bag_reader import Span
-    from kalman_estimator.offline.bag_replay import Job
+    from kalman_estimator.offline.bags.reader import Span
+    from kalman_estimator.offline.replay.job import Job
 
 LIMIT_MISSED = 1
 
@@ -67,8 +67,9 @@ def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from kalman_estimator.offline.bag_replay import replay_bag
-    from kalman_estimator.offline.summary import printable, summary
+    from kalman_estimator.offline.replay.job import replay_bag
+    from kalman_estimator.offline.results.summary import summary
+    from kalman_estimator.terminal import printable
 
     job = job_for(arguments)
     if len(arguments.bags) > 1:
@@ -80,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def run_on_cluster(job: Job, scheduler: str) -> dict[str, Any]:
-    from kalman_estimator.offline.bag_replay import replay_bag
+    from kalman_estimator.offline.replay.job import replay_bag
     from kalman_estimator.offline.workers import Failure, start_workers
 
     with start_workers(scheduler=scheduler) as workers:
@@ -91,9 +92,9 @@ def run_on_cluster(job: Job, scheduler: str) -> dict[str, Any]:
 
 
 def run_fleet(job: Job, arguments: argparse.Namespace) -> int:
-    from kalman_estimator.offline.fleet import PAGE_NAME, fleet_table, replay_fleet
-    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.offline.replay.fleet import PAGE_NAME, fleet_table, replay_fleet
     from kalman_estimator.offline.workers import start_workers
+    from kalman_estimator.terminal import printable
 
     with start_workers(min(arguments.jobs, len(arguments.bags)), arguments.scheduler) as workers:
         summary = replay_fleet(job, arguments.bags, workers)
@@ -105,9 +106,9 @@ def run_fleet(job: Job, arguments: argparse.Namespace) -> int:
 
 def job_for(arguments: argparse.Namespace) -> Job:
     from kalman_estimator.estimator.configuration import read_config
-    from kalman_estimator.offline.bag_replay import Job
-    from kalman_estimator.offline.evaluation import Limits
-    from kalman_estimator.offline.scoring import Rules
+    from kalman_estimator.offline.replay.job import Job
+    from kalman_estimator.offline.scoring.errors import Rules
+    from kalman_estimator.offline.scoring.evaluation import Limits
 
     span = span_of(arguments)
     return Job(
@@ -125,7 +126,7 @@ def job_for(arguments: argparse.Namespace) -> Job:
 
 
 def span_of(arguments: argparse.Namespace) -> Span:
-    from kalman_estimator.offline.bag_reader import Span
+    from kalman_estimator.offline.bags.reader import Span
 
     if arguments.end <= arguments.start:
         raise InputError("--end must be after --start. Both count from the bag's first message.")

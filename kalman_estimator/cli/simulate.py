@@ -16,7 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from kalman_estimator.offline.bag_writer import write_bag
+    from kalman_estimator.offline.bags.writer import write_bag
     from kalman_estimator.sim import load_scenario, simulate
 
     scenario = load_scenario(arguments.scenario, model=arguments.model, seed=arguments.seed)

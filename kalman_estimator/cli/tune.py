@@ -34,12 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.estimator.configuration import read_config
-    from kalman_estimator.offline.bag_replay import Job
-    from kalman_estimator.offline.summary import printable
+    from kalman_estimator.offline.replay.job import Job
     from kalman_estimator.offline.tuning.settings import changed_file
     from kalman_estimator.offline.tuning.summary import summary
     from kalman_estimator.offline.tuning.tuner import tune
     from kalman_estimator.offline.workers import Failure, start_workers
+    from kalman_estimator.terminal import printable
 
     bags, out = arguments.bags, arguments.out
     span, truth = span_of(arguments), topic_or_file(arguments.truth)
@@ -62,7 +62,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def check_paths(bags: list[Path], files: list[Path], out: Path) -> None:
-    from kalman_estimator.offline.bag_files import bag_root
+    from kalman_estimator.offline.bags.files import bag_root
 
     roots = [bag_root(bag).resolve() for bag in bags]
     for index, root in enumerate(roots):

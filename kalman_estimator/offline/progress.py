@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from kalman_estimator.offline.summary import printable
+from kalman_estimator.terminal import printable
 
 T = TypeVar("T")
 PATIENCE = 2.0  # s before a terminal shows a bar

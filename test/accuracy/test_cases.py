@@ -7,7 +7,7 @@ import pytest
 from support.replays import read_estimate, read_metrics, replay_command
 
 from kalman_estimator.cli.main import main
-from kalman_estimator.offline.bag_reader import open_bag
+from kalman_estimator.offline.bags.reader import open_bag
 
 # The largest RMSE in m, and the sensor that is at fault.
 CASES = {

@@ -13,7 +13,7 @@ import pytest
 from support.replays import read_estimate, read_metrics
 
 from kalman_estimator.cli.main import main
-from kalman_estimator.offline.live_study import OUTPUT, scoreboard, study_live_run
+from kalman_estimator.offline.scoring.live_study import OUTPUT, scoreboard, study_live_run
 from kalman_estimator.sim import load_scenario, simulate
 
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")

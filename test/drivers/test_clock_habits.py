@@ -14,8 +14,8 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.health import Watch
 from kalman_estimator.notices import OK
-from kalman_estimator.offline.clock_steps import cut_at_steps
-from kalman_estimator.offline.timeline import Timeline, stamp_of
+from kalman_estimator.offline.replay.clock_steps import cut_at_steps
+from kalman_estimator.offline.replay.timeline import Timeline, stamp_of
 from kalman_estimator.sim import START_NS
 
 SECOND = 10**9

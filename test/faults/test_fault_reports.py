@@ -4,9 +4,9 @@ import pytest
 from support.faults import robot, spoiled
 from support.replays import parameters, replayed
 
-from kalman_estimator.offline.evaluation import Study
-from kalman_estimator.offline.metrics import metrics_of
 from kalman_estimator.offline.report.verdict import verdict
+from kalman_estimator.offline.results.metrics import metrics_of
+from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.sim import START_NS, load_scenario, simulate
 
 RTK = {"sigma": 0.02}

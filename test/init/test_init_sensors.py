@@ -9,7 +9,7 @@ from support.replays import replayed
 from transforms3d.euler import quat2euler
 
 from kalman_estimator.estimator.configuration import load_config
-from kalman_estimator.offline.bag_reader import open_bag
+from kalman_estimator.offline.bags.reader import open_bag
 from kalman_estimator.offline.survey.survey import findings, survey
 
 WHEELS = "/wheel/odometry"

@@ -10,7 +10,7 @@ from support.faults import both, edit, put, shift_stamp, zero_stamp
 from support.replays import replayed
 from transforms3d.euler import euler2mat
 
-from kalman_estimator.offline.bag_reader import Bag, open_bag
+from kalman_estimator.offline.bags.reader import Bag, open_bag
 from kalman_estimator.offline.survey.survey import findings, survey
 
 FIX, WHEELS, IMU, TRUTH = "/gnss/fix", "/wheel/odometry", "/imu", "/ground_truth"

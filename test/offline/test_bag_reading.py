@@ -24,11 +24,12 @@ from support.bags import (
 )
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.offline import bag_reader, mcap_index
-from kalman_estimator.offline.bag_reader import Span, open_bag
-from kalman_estimator.offline.bag_storage import Storage
-from kalman_estimator.offline.decoding import decoder, typestore
-from kalman_estimator.offline.scanning.streams import Stream
+from kalman_estimator.offline.bags import mcap_index
+from kalman_estimator.offline.bags import reader as bag_reader
+from kalman_estimator.offline.bags.decoding import decoder, typestore
+from kalman_estimator.offline.bags.reader import Span, open_bag
+from kalman_estimator.offline.bags.scanning.streams import Stream
+from kalman_estimator.offline.bags.storage import Storage
 from kalman_estimator.sim import START_NS
 from kalman_estimator.wire.quick_decoding import QUICK_DECODERS
 

@@ -11,7 +11,7 @@ from support.bags import simulated, write_ros2
 from support.replays import ROBOT, read_metrics, replay_command, write_config
 
 from kalman_estimator.offline import workers
-from kalman_estimator.offline.fleet import folder_names
+from kalman_estimator.offline.replay.fleet import folder_names
 from kalman_estimator.offline.workers import Failure, start_workers
 
 BAGS = ["monday/bag", "broken/bag", "<b>tuesday #2/bag"]

@@ -8,7 +8,7 @@ import pytest
 from support.bags import fingerprint, simulated, write_ros2
 from support.replays import ROBOT, read_metrics, replay_command, write_config
 
-from kalman_estimator.offline import result_files
+from kalman_estimator.offline.results import files as result_files
 
 EVERYTHING = ("--export", "tum", "--export", "bag", "--skip", 0)
 

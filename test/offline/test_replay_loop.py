@@ -11,11 +11,11 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import LOCATED, SIZE
 from kalman_estimator.estimator.state import Verdict
-from kalman_estimator.offline import journal, spool
-from kalman_estimator.offline.evaluation import evaluate
-from kalman_estimator.offline.replay import Replay
-from kalman_estimator.offline.scoring import Rules
-from kalman_estimator.offline.trajectory import laps
+from kalman_estimator.offline.replay import journal, spool
+from kalman_estimator.offline.replay.loop import Replay
+from kalman_estimator.offline.scoring.errors import Rules
+from kalman_estimator.offline.scoring.evaluation import evaluate
+from kalman_estimator.offline.scoring.trajectory import laps
 from kalman_estimator.sensors.channels.channel import Kind
 from kalman_estimator.sim import START_NS
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from kalman_estimator.offline.result import RAW
-from kalman_estimator.offline.scoring import Rules, score, score_sensor
-from kalman_estimator.offline.trajectory import make_poses, moved
+from kalman_estimator.offline.results.result import RAW
+from kalman_estimator.offline.scoring.errors import Rules, score, score_sensor
+from kalman_estimator.offline.scoring.trajectory import make_poses, moved
 
 SECOND = 10**9
 

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from kalman_estimator.offline.timeline import Timeline
+from kalman_estimator.offline.replay.timeline import Timeline
 
 SECOND = 10**9
 EPOCH, WALL = 1_000, 1_700_000_000  # s at which a simulation's and a computer's clock start

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.offline.tum import read_tum
+from kalman_estimator.offline.results.tum import read_tum
 
 PLAIN = "1700000000.000000001 1.5 -2 0 0 0 0.6 0.8\n1700000001.25 2.5 3e-1 0 0 0 0 1\n"
 SPELLINGS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.replays import parameters, read_estimate, replay_command, write_config
 
-from kalman_estimator.offline.bag_writer import write_bag
+from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.sim import load_scenario, simulate
 
 playwright = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")

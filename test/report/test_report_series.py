@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from support.replays import ROBOT, replayed
 
-from kalman_estimator.offline.evaluation import Study, evaluate
 from kalman_estimator.offline.report import page, write_report
 from kalman_estimator.offline.report.series import TimeAxis, numbers, thinned
 from kalman_estimator.offline.report.trajectory_charts import ellipses, true_poses
-from kalman_estimator.offline.scoring import CHI_SQUARE_95, Rules
-from kalman_estimator.offline.trajectory import make_poses, moved
+from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Rules
+from kalman_estimator.offline.scoring.evaluation import Study, evaluate
+from kalman_estimator.offline.scoring.trajectory import make_poses, moved
 from kalman_estimator.sim import START_NS, load_scenario, simulate
 
 TRUTH = "/ground_truth"

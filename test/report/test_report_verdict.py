@@ -6,9 +6,9 @@ import pytest
 from support.replays import parameters, replayed
 
 from kalman_estimator.notices import OK, WARN
-from kalman_estimator.offline.evaluation import Study, doubts, evaluate
 from kalman_estimator.offline.report.verdict import verdict
-from kalman_estimator.offline.scoring import Rules
+from kalman_estimator.offline.scoring.errors import Rules
+from kalman_estimator.offline.scoring.evaluation import Study, doubts, evaluate
 from kalman_estimator.sim import load_scenario, simulate
 
 TRUTH = "/ground_truth"

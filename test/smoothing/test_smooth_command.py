@@ -5,7 +5,7 @@ import json
 import pytest
 from support.replays import ROBOT, read_metrics, replay_command, write_config
 
-from kalman_estimator.offline.bag_writer import write_bag
+from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.sim import load_scenario, simulate
 
 

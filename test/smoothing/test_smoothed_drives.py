@@ -11,10 +11,10 @@ from support.replays import parameters, replayed
 
 from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.linear.filter import KalmanFilter
-from kalman_estimator.offline.evaluation import evaluate
-from kalman_estimator.offline.scoring import Rules
+from kalman_estimator.offline.scoring.errors import Rules
+from kalman_estimator.offline.scoring.evaluation import evaluate
+from kalman_estimator.offline.scoring.trajectory import COLUMNS
 from kalman_estimator.offline.smoothing import ancestry, smooth
-from kalman_estimator.offline.trajectory import COLUMNS
 from kalman_estimator.sensors.channels.channel import Kind
 from kalman_estimator.sim import START_NS, load_scenario, simulate
 from kalman_estimator.wire import messages as msg

@@ -7,9 +7,9 @@ from contextlib import closing
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores
 
-from kalman_estimator.offline.bag_reader import open_bag
-from kalman_estimator.offline.decoding import typestore
-from kalman_estimator.offline.scanning.streams import absolute
+from kalman_estimator.offline.bags.decoding import typestore
+from kalman_estimator.offline.bags.reader import open_bag
+from kalman_estimator.offline.bags.scanning.streams import absolute
 from kalman_estimator.sim import load_scenario, simulate
 
 UNKNOWN_TYPE = {"msgdef": "uint8[] data", "rihs01": "RIHS01_" + "0" * 64}

@@ -7,7 +7,7 @@ import yaml
 
 from kalman_estimator.cli.main import main
 from kalman_estimator.estimator.configuration import load_config
-from kalman_estimator.offline.replay import Replay
+from kalman_estimator.offline.replay.loop import Replay
 from kalman_estimator.sim import estimator_parameters, load_scenario
 
 # Slow sensors keep the tests quick.

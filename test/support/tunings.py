@@ -4,7 +4,7 @@ from support.replays import write_config
 
 from kalman_estimator.cli.main import main
 from kalman_estimator.estimator.configuration import read_config
-from kalman_estimator.offline.bag_writer import write_bag
+from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 # The fewest readings that pin a σ down to a few percent.

@@ -7,7 +7,7 @@ import pytest
 from support.tunings import CART, drive
 
 from kalman_estimator.estimator.configuration import load_config
-from kalman_estimator.offline.bag_replay import Job, study_bag
+from kalman_estimator.offline.replay.job import Job, study_bag
 from kalman_estimator.offline.tuning.candidates import Candidate, choose
 from kalman_estimator.offline.tuning.likelihood import Residuals, Score, check, costs_of
 from kalman_estimator.offline.tuning.recording import record

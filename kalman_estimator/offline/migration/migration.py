@@ -11,7 +11,7 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.migration import settings
 from kalman_estimator.offline.migration.files import read_nodes
-from kalman_estimator.offline.migration.globe import place_map
+from kalman_estimator.offline.migration.geodetic import place_map
 from kalman_estimator.offline.migration.inputs import read_inputs
 from kalman_estimator.offline.migration.launching import launch_changes
 from kalman_estimator.offline.migration.leftovers import list_leftovers

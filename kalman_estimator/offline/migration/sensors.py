@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 
 from kalman_estimator.offline.migration import hints
-from kalman_estimator.offline.migration.globe import angle, read_compass
+from kalman_estimator.offline.migration.geodetic import angle, read_compass
 from kalman_estimator.offline.migration.inputs import RATES, XY, Input, in_order, listed, read_topic
 from kalman_estimator.offline.migration.node import Node
 from kalman_estimator.offline.migration.roles import DRIVEN, PLANAR_POSE, PLANAR_TWIST, Role

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.offline.metrics import Json
 from kalman_estimator.offline.report.series import TimeAxis, evenly, numbers, thinned
-from kalman_estimator.offline.summary import printable
+from kalman_estimator.offline.results.metrics import Json
+from kalman_estimator.terminal import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 ESTIMATE, SMOOTHED, TRUTH, REFUSED, BEACON = "#0072b2", "#009e73", "#a3abb5", "#d55e00", "#7b3294"

@@ -12,14 +12,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from string import Template
 
-from kalman_estimator.offline.evaluation import Study
-from kalman_estimator.offline.metrics import LEVELS, Json, metrics_of
 from kalman_estimator.offline.report.chart import Chart
 from kalman_estimator.offline.report.sensor_charts import sensor_charts
 from kalman_estimator.offline.report.series import TimeAxis
 from kalman_estimator.offline.report.trajectory_charts import error_charts, line_chart, map_chart
 from kalman_estimator.offline.report.verdict import verdict
-from kalman_estimator.offline.summary import error_rows, printable, sensor_rows
+from kalman_estimator.offline.results.metrics import LEVELS, Json, metrics_of
+from kalman_estimator.offline.results.summary import error_rows, sensor_rows
+from kalman_estimator.offline.scoring.evaluation import Study
+from kalman_estimator.terminal import printable
 
 HERE = Path(__file__).parent
 QUICK = 2  # gzip's level: half the time of its default, for a tenth more bytes

@@ -12,7 +12,7 @@ from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart
 from kalman_estimator.offline.report.series import TimeAxis, usual_range
-from kalman_estimator.offline.result import ChannelResult, Result
+from kalman_estimator.offline.results.result import ChannelResult, Result
 from kalman_estimator.sensors.channels.channel import Kind
 
 ALL_POINTS = 40_000  # shared by the channels, so that many sensors do not swell the page

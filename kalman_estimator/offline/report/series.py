@@ -9,8 +9,8 @@ import numpy as np
 
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import Notice
-from kalman_estimator.offline.result import Result
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.result import Result
+from kalman_estimator.offline.results.tables import Table
 
 SHORTEST_GAP = 2.5  # s without a point, and five periods, after which a line is broken
 MOST_GAPS = 200  # the longest are shown

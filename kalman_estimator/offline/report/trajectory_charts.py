@@ -12,13 +12,13 @@ import numpy as np
 
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
-from kalman_estimator.offline.evaluation import Study
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart, label
 from kalman_estimator.offline.report.series import TimeAxis, evenly, usual_range
-from kalman_estimator.offline.scoring import CHI_SQUARE_95, Score
-from kalman_estimator.offline.tables import Table
-from kalman_estimator.offline.trajectory import moved
+from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Score
+from kalman_estimator.offline.scoring.evaluation import Study
+from kalman_estimator.offline.scoring.trajectory import moved
 from kalman_estimator.sensors.beacon_range import BeaconSettings
 from kalman_estimator.sensors.channels.channel import Kind
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from kalman_estimator.estimator.health import SensorHealth
 from kalman_estimator.notices import ERROR, OK, WARN
-from kalman_estimator.offline.evaluation import Evaluation, Study
 from kalman_estimator.offline.report.sensor_charts import spoken
 from kalman_estimator.offline.report.series import evenly
-from kalman_estimator.offline.scoring import CHI_SQUARE_95, Errors, Score
-from kalman_estimator.offline.summary import check_text
+from kalman_estimator.offline.results.summary import check_text
+from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Errors, Score
+from kalman_estimator.offline.scoring.evaluation import Evaluation, Study
 from kalman_estimator.sensors.sensor import REASONS
 
 SIGNIFICANT = 3.0  # σ; a robot has about ten calibrations, so 2 would often name one by chance

@@ -18,10 +18,10 @@ from kalman_estimator.estimator.summary import summarise
 from kalman_estimator.filters.arrays import Indices
 from kalman_estimator.filters.smoother import smooth_clone
 from kalman_estimator.models.model import X
+from kalman_estimator.offline.replay.spool import Spool
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.smoothing.nodes import NODE, node_of
 from kalman_estimator.offline.smoothing.rerun import Rerun
-from kalman_estimator.offline.spool import Spool
-from kalman_estimator.offline.tables import Table
 
 PIECE_BYTES = 64_000_000  # of the ancestors' covariances in one piece
 FORGOTTEN = 1e-3  # a gain below which a position owes nothing to the one before

@@ -11,6 +11,7 @@ from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.filters.kalman import predict_covariance
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.smoothing.nodes import (
     POSE,
     SIGNIFICANT,
@@ -20,7 +21,6 @@ from kalman_estimator.offline.smoothing.nodes import (
     pose_rates,
     position_and_yaw,
 )
-from kalman_estimator.offline.tables import Table
 
 YOUNG = 20_000_000_000  # ns after the first position or range, for which a start is in doubt
 PROBATION = 120_000_000_000  # ns until which a new start has to hold

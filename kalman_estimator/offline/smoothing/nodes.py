@@ -8,7 +8,7 @@ from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.estimator.summary import Summary
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.blocks import wrapped
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.tables import Table
 
 SIGNIFICANT = 3.0  # σ
 POSE, TWIST = slice(X, YAW + 1), slice(VX, YAW_RATE + 1)

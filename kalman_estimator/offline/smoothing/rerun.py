@@ -24,8 +24,8 @@ from kalman_estimator.estimator.state import State
 from kalman_estimator.estimator.step import step
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.blocks import Process
-from kalman_estimator.offline.result import Result
-from kalman_estimator.offline.tables import Table, readings_of_table
+from kalman_estimator.offline.results.result import Result
+from kalman_estimator.offline.results.tables import Table, readings_of_table
 from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading
 
 HANDFUL = 256  # readings that are filed at a time

@@ -13,14 +13,14 @@ from kalman_estimator.estimator.output import LOCAL_X, ROW_WIDTH, SIZE, publisha
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.progress import progress_bar
-from kalman_estimator.offline.result import Result, Stretch
+from kalman_estimator.offline.replay.spool import Spool
+from kalman_estimator.offline.results.result import Result, Stretch
+from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.trajectory import POSE, poses_of_rows
 from kalman_estimator.offline.smoothing.ancestry import Progress, smoothed_nodes
 from kalman_estimator.offline.smoothing.hindsight import mend_false_start, mend_reversals
 from kalman_estimator.offline.smoothing.nodes import interpolated
 from kalman_estimator.offline.smoothing.rerun import DivergedError, Rerun
-from kalman_estimator.offline.spool import Spool
-from kalman_estimator.offline.tables import Table
-from kalman_estimator.offline.trajectory import POSE, poses_of_rows
 
 ROWS_AT_ONCE = 10_000
 

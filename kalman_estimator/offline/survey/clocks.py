@@ -8,13 +8,13 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.clock import AHEAD
-from kalman_estimator.offline.clock_vote import CLOSE, Clock, lags_at, vote
+from kalman_estimator.offline.replay.clock_vote import CLOSE, Clock, lags_at, vote
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.kinds import (
     COMMAND,
 )
 from kalman_estimator.offline.survey.series import Series
-from kalman_estimator.offline.tables import Table
 
 HISTORY = round(Config.history * 1e9)
 NOTICEABLE = 0.15  # s; less is ordinary latency, and left to the filter and to `tune`

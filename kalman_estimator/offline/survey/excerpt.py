@@ -7,8 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from kalman_estimator.offline.bag_reader import Bag, Span, Topic
+from kalman_estimator.offline.bags.reader import Bag, Span, Topic
 from kalman_estimator.offline.progress import with_progress
+from kalman_estimator.offline.replay.topics import static_topics
 from kalman_estimator.offline.survey.kinds import (
     FIX,
     IMU,
@@ -16,7 +17,6 @@ from kalman_estimator.offline.survey.kinds import (
 )
 from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import Signal, rms
-from kalman_estimator.offline.topics import static_topics
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name
 
 STRETCH = 120.0  # s

@@ -9,6 +9,7 @@ import numpy as np
 from transforms3d.axangles import axangle2mat
 from transforms3d.euler import euler2mat, mat2euler
 
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.kinds import (
     COMMAND,
@@ -24,7 +25,6 @@ from kalman_estimator.offline.survey.signals import (
     same_samples,
     shared,
 )
-from kalman_estimator.offline.tables import Table
 
 SLIGHT, TIPPED = math.radians(3), math.radians(30)  # leans; no road is as steep as the second
 SQUARE = math.radians(8)  # this close to a right angle, a tipped IMU is mounted at one

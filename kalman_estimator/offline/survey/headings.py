@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.draft import Draft, Section
 from kalman_estimator.offline.survey.gyros import agreement
 from kalman_estimator.offline.survey.kinds import HEADING, IMU, words_of
@@ -15,7 +16,6 @@ from kalman_estimator.offline.survey.roles import is_oriented
 from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import Signal, shared
 from kalman_estimator.offline.survey.velocities import GNSS_WORDS, against_fixes
-from kalman_estimator.offline.tables import Table
 from kalman_estimator.sensors.mounts import Mount, rows
 from kalman_estimator.sensors.orientation import orientation_in_enu, yaw_of_base
 from kalman_estimator.wire.messages import Quaternion

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from kalman_estimator.offline.bag_reader import Topic
+from kalman_estimator.offline.bags.reader import Topic
 from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
 from kalman_estimator.sensors.commands import MESSAGE_TYPES
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from transforms3d.quaternions import quat2mat
 
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.kinds import (
     FIX,
     IMU,
@@ -21,7 +22,6 @@ from kalman_estimator.offline.survey.kinds import (
 from kalman_estimator.offline.survey.roles import has_twist
 from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import FEWEST, Signal, fit_line, rms, shared
-from kalman_estimator.offline.tables import Table
 from kalman_estimator.priors import Priors
 from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.sensors.increments import Increments, Pose

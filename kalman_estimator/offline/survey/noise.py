@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.draft import Section
 from kalman_estimator.offline.survey.headings import yaws
 from kalman_estimator.offline.survey.kinds import (
@@ -18,7 +19,6 @@ from kalman_estimator.offline.survey.kinds import (
 from kalman_estimator.offline.survey.motion import Motion
 from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import Signal
-from kalman_estimator.offline.tables import Table
 
 
 def describe(series: Series, section: Section, motion: Motion) -> None:

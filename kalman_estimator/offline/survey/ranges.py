@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pymap3d
 
-from kalman_estimator.offline.bag_reader import Topic
+from kalman_estimator.offline.bags.reader import Topic
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.kinds import (
     FIX,

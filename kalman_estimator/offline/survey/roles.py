@@ -7,7 +7,8 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
-from kalman_estimator.offline.bag_reader import Topic
+from kalman_estimator.offline.bags.reader import Topic
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.kinds import (
     COMMAND,
@@ -31,7 +32,6 @@ from kalman_estimator.offline.survey.signals import (
     same_samples,
     shares_noise,
 )
-from kalman_estimator.offline.tables import Table
 from kalman_estimator.sensors.channels.channel import UNMEASURED
 
 TRUTH_NAME = re.compile(

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pymap3d
 
-from kalman_estimator.offline.bag_reader import Topic
+from kalman_estimator.offline.bags.reader import Topic
+from kalman_estimator.offline.replay.timeline import stamp_of
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.kinds import FIX, ODOMETRY, VISUAL, Row, kind_of
-from kalman_estimator.offline.tables import Table
-from kalman_estimator.offline.timeline import stamp_of
 from kalman_estimator.sensors.mounts import frame_name
 from kalman_estimator.sensors.sensor import Refusal
 from kalman_estimator.sensors.twist_check import TwistCheck

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.tables import Table
 
 LONGEST_GAP = 2.5  # s that may be bridged
 FEWEST = 20  # samples that make a statistic

@@ -6,8 +6,7 @@ from collections.abc import Collection
 
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
-from kalman_estimator.offline.bag_reader import Bag
-from kalman_estimator.offline.summary import printable
+from kalman_estimator.offline.bags.reader import Bag
 from kalman_estimator.offline.survey import excerpt, roles
 from kalman_estimator.offline.survey.clocks import Clocks
 from kalman_estimator.offline.survey.commands import add_commands
@@ -30,6 +29,7 @@ from kalman_estimator.offline.survey.ranges import add_ranges
 from kalman_estimator.offline.survey.signals import rms
 from kalman_estimator.offline.survey.text import Blank
 from kalman_estimator.offline.survey.velocities import check_odometers, sort_velocities
+from kalman_estimator.terminal import printable
 
 SENSORS = {
     FIX: ("gnss", "gnss"),

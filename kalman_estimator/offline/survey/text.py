@@ -10,8 +10,8 @@ from typing import Any
 import yaml
 
 from kalman_estimator.estimator.parameter_file import PARAMETERS, parameter_text
-from kalman_estimator.offline.summary import printable
 from kalman_estimator.offline.survey.draft import Draft, Section
+from kalman_estimator.terminal import printable
 
 WIDTH = 100
 STEP = "  "

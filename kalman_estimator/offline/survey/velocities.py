@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.kinds import FIX, GNSS_VELOCITY, IMU, ODOMETRY, TWIST, words_of
 from kalman_estimator.offline.survey.motion import Motion
 from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import FEWEST, Signal, rms, shared, shares_noise
-from kalman_estimator.offline.tables import Table
 
 GNSS_WORDS = {"gnss", "gps", "fix", "navsat", "ublox", "rtk", "doppler", "enu"}
 SPAN = 6.0  # s over which the fixes' change is a velocity

@@ -11,8 +11,8 @@ import numpy as np
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.state import Verdict
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.offline.scoring import rms
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.errors import rms
 from kalman_estimator.offline.tuning import truth
 from kalman_estimator.offline.tuning.recording import Run, measured_channels
 from kalman_estimator.offline.tuning.trial import Trial, run_pass, truth_during

@@ -14,12 +14,12 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.findings import Findings
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.state import Verdict
-from kalman_estimator.offline.bag_replay import Job, study_bag
-from kalman_estimator.offline.evaluation import Study, doubts
-from kalman_estimator.offline.result import Result, Stretch
-from kalman_estimator.offline.result_folder import writing_to
-from kalman_estimator.offline.tables import Table
-from kalman_estimator.offline.trajectory import ANY_LAP, POSE
+from kalman_estimator.offline.replay.job import Job, study_bag
+from kalman_estimator.offline.results.folder import writing_to
+from kalman_estimator.offline.results.result import Result, Stretch
+from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.evaluation import Study, doubts
+from kalman_estimator.offline.scoring.trajectory import ANY_LAP, POSE
 from kalman_estimator.offline.tuning.settings import Changes, Key, changed
 from kalman_estimator.offline.tuning.survey import Survey, survey
 from kalman_estimator.sensors.channels.channel import Kind, Quantity

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.offline.summary import number, printable, table
+from kalman_estimator.offline.results.summary import number, table
 from kalman_estimator.offline.tuning.candidates import Candidate
 from kalman_estimator.offline.tuning.likelihood import TRUTH
 from kalman_estimator.offline.tuning.recording import measured_channels
 from kalman_estimator.offline.tuning.settings import value_of
 from kalman_estimator.offline.tuning.tuner import Tuning
 from kalman_estimator.offline.workers import Failure
+from kalman_estimator.terminal import printable
 
 VERDICTS = {
     "old": "The new settings are not clearly better on that span, so the old ones are kept.",

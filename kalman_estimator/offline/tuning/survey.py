@@ -9,8 +9,8 @@ import numpy as np
 
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
-from kalman_estimator.offline.result import Result
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.result import Result
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.sensors.channels.channel import Kind
 
 MEDIAN_DEVIATION = 0.6745  # σ

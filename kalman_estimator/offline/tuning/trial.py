@@ -17,8 +17,8 @@ from kalman_estimator.estimator.log import settled_readings
 from kalman_estimator.estimator.output import LOCATED, ROW_WIDTH
 from kalman_estimator.estimator.state import Outcome, Verdict
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.offline.tables import Table, readings_of_table, table_of_outcomes
-from kalman_estimator.offline.trajectory import poses_of_rows
+from kalman_estimator.offline.results.tables import Table, readings_of_table, table_of_outcomes
+from kalman_estimator.offline.scoring.trajectory import poses_of_rows
 from kalman_estimator.offline.tuning import truth
 from kalman_estimator.offline.tuning.parameters import Estimate
 from kalman_estimator.offline.tuning.recording import Recording, Run, measured_channels

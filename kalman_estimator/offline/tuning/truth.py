@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.offline.tables import Table
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.tuning.parameters import Estimate
 
 BLOCKS = 12  # parts of a span, whose disagreement shows how far its evidence can be trusted

@@ -11,8 +11,8 @@ from kalman_estimator import schema
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.offline.bag_replay import Job
 from kalman_estimator.offline.progress import progress_bar, say
+from kalman_estimator.offline.replay.job import Job
 from kalman_estimator.offline.tuning import delays, noise
 from kalman_estimator.offline.tuning.candidates import Candidate, choose, proposals
 from kalman_estimator.offline.tuning.evaluator import Evaluator

@@ -1,0 +1,1 @@
+"""Reads and writes bags. `reader.open_bag` is the way in."""

@@ -1,0 +1,1 @@
+"""What a replay found out, and the files and text that hold it."""

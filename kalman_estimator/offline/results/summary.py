@@ -1,0 +1,105 @@
+"""What a replay prints, made from its metrics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from kalman_estimator.offline.results.metrics import Json
+from kalman_estimator.terminal import printable
+
+CALIBRATIONS = {"scale": "reads {:+.1%}", "offset": "offset {:+.3g} {}", "delay": "delay {:+.2f} s"}
+SIGNIFICANT = 2  # σ by which a learned error must stand clear of zero to be worth a word
+ERROR_TITLES = ("RMSE", "p95", "max", "claimed", "NEES", "in 95%", "yaw RMSE")
+
+
+def summary(metrics: Json) -> str:
+    state = metrics["filter"]
+    resets = {0: "", 1: ", 1 reset"}.get(state["resets"], f", {state['resets']} resets")
+    head = (
+        f"{metrics['bag']}: {metrics['duration']:.1f} s, {state['rows']} estimates{resets}. "
+        f"At the end: {state['status']}."
+    )
+    parts = [printable(head), table(list(sensor_rows(metrics["sensors"])), "<>>><><")]
+    if metrics["errors"] and metrics["errors"]["estimate"]:
+        parts.append(errors_text(metrics["errors"]))
+    if metrics["checks"]:
+        parts.append("\n".join(check_text(*each) for each in metrics["checks"].items()))
+    return "\n\n".join(parts)
+
+
+def sensor_rows(sensors: Json) -> Iterator[list[str]]:
+    yield ["sensor", "received", "fused", "refused", "quantity", "NIS", "learned"]
+    for name, sensor in sensors.items():
+        counts = [name, *map(str, (sensor["received"], sensor["fused"]))]
+        counts.append(str(sum(sensor["refused"].values())))
+        for quantity, found in sensor["quantities"].items():
+            nis = found["innovations"] and found["innovations"]["nis"]
+            yield [*counts, quantity, number(nis, "{:.2f}"), learned_text(found)]
+            counts = [""] * 4
+        if counts[0]:
+            yield [*counts, "", "", ""]
+
+
+def learned_text(found: Json) -> str:
+    if not found["fused"]:
+        return ""
+    sigma, unit = found["sigma"], found["unit"]
+    words = [f"noise {number(sigma['white'], '{:.2g}')} {unit}"]
+    if sigma["drift"] and unit == "m":
+        words.append(f"drift {number(sigma['drift'])} {unit}")
+    for name, each in found["calibration"].items():
+        if abs(each["value"] or 0) > SIGNIFICANT * (each["sigma"] or math.inf):
+            words.append(CALIBRATIONS[name].format(each["value"], unit))
+    return ", ".join(words)
+
+
+def error_rows(errors: Json) -> list[list[str]]:
+    scores = [(name, errors[name]) for name in ("estimate", "smoothed") if errors[name]]
+    scores += errors["compared"].items()
+    scores += [(f"{name} alone", score) for name, score in errors["sensors"].items()]
+    return [["", *ERROR_TITLES], *([name, *error_cells(score)] for name, score in scores)]
+
+
+def errors_text(errors: Json) -> str:
+    lines = [
+        printable(
+            f"Error in m against {errors['truth']}, after the first {errors['skip']:g} s, "
+            f"{'aligned' if errors['aligned'] else 'unaligned'}:"
+        ),
+        table(error_rows(errors), "<>>>>>>>"),
+    ]
+    if relative := errors["estimate"]["relative"]:
+        shares = (f"{number(each['percent'])}% over {each['distance']:g} m" for each in relative)
+        lines.append(f"Relative error: {', '.join(shares)}.")
+    return "\n".join(lines)
+
+
+def error_cells(score: Json | None) -> list[str]:
+    position = score["position"] if score else {}
+    yaw = math.degrees(score["yaw"]["rmse"]) if score and score["yaw"] else None
+    return [
+        *(number(position.get(key)) for key in ("rmse", "p95", "max", "claimed", "nees")),
+        number(position.get("coverage"), "{:.0%}"),
+        number(yaw, "{:.1f}°"),
+    ]
+
+
+def check_text(name: str, check: Json) -> str:
+    value = "there is no score" if check["value"] is None else f"it is {check['value']:.4g}"
+    verdict = "passed" if check["passed"] else "FAILED"
+    return f"--{name.replace('_', '-')} {check['limit']:g} {verdict}: {value}."
+
+
+def number(value: float | None, layout: str = "") -> str:
+    if value is None:
+        return "-"
+    return (layout or ("{:.3g}" if not 1e3 <= value < 1e9 else "{:.0f}")).format(value)
+
+
+def table(rows: Sequence[Sequence[str]], sides: str) -> str:
+    """`sides` has a < or > for each column."""
+    rows = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+    return "\n".join(layout.format(*row).rstrip() for row in rows)

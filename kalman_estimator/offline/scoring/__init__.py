@@ -1,0 +1,1 @@
+"""Judges an estimate, against the truth and by its innovations."""
