@@ -19,19 +19,11 @@ _TAG = "tag:yaml.org,2002:"
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML 1.2's scalars in place of PyYAML's 1.1. Keys are text, as typed, and may not repeat."""
+    """YAML 1.2's scalars in place of PyYAML's 1.1. Keys are text, as typed."""
 
     yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012 (PyYAML's own extension point)
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            if not isinstance(key, yaml.ScalarNode):
-                raise yaml.MarkedYAMLError(None, None, "a key must be a name", key.start_mark)
-            if key.value in seen:
-                problem = f"'{key.value}' is given twice; keep one"
-                raise yaml.MarkedYAMLError(None, None, problem, key.start_mark)
-            seen.add(key.value)
         self.flatten_mapping(node)
         return {key.value: self.construct_object(value, deep) for key, value in node.value}
 
@@ -47,18 +39,27 @@ for _kind, _pattern in {
     _Loader.add_implicit_resolver(_TAG + _kind, re.compile(f"^(?:{_pattern})$"), None)
 
 
-def read_yaml(path: str | Path) -> Any:
-    """The contents of a YAML file, or an InputError that names the file and the line."""
+def read_yaml(path: str | Path, *, last_wins: bool = False) -> Any:
+    """The contents of a YAML file, or an InputError that names the file and the line.
+
+    A repeated key is an error. With `last_wins` it is read as ROS 2 reads it: repeated sections
+    are joined, and the last of any other value holds.
+    """
     raw = _read_bytes(path, MAX_BYTES + 1)
     if len(raw) > MAX_BYTES:
         raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB. Is it the right file?")
-    return parse_yaml(_decode(raw), str(path))
+    return parse_yaml(_decode(raw), str(path), last_wins=last_wins)
 
 
-def parse_yaml(text: str, source: str) -> Any:
+def parse_yaml(text: str, source: str, *, last_wins: bool = False) -> Any:
     """The contents of YAML text. `source` names it in errors."""
     try:
-        contents = yaml.load(text, _Loader)
+        loader = _Loader(text)
+        if (root := loader.get_single_node()) is None:
+            return None
+        _check_size(root)
+        _settle_keys(root, last_wins)
+        return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " Use spaces, not tabs." if "'\\t'" in str(error.problem) else ""
@@ -67,8 +68,6 @@ def parse_yaml(text: str, source: str) -> Any:
         raise InputError(f"{source} is not YAML: {str(error).splitlines()[0]}") from None
     except (LookupError, AttributeError, TypeError):  # how PyYAML fails on `!!bool maybe`
         raise InputError(f"{source} is not YAML: a value does not fit its !! tag.") from None
-    _check_size(contents, source)
-    return contents
 
 
 def read_text(path: str | Path) -> str:
@@ -94,16 +93,46 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
-def _check_size(contents: Any, source: str) -> None:
-    pending = [(contents, 0)]
-    count = 0
+def _check_size(root: yaml.Node) -> None:
+    """Before anything is built, as PyYAML up to 6.0.3 copies every merged key at every level."""
+    pending, count = [(root, 0)], 0
     while pending:
-        value, depth = pending.pop()
-        count += 1
+        node, depth = pending.pop()
+        children = _children(node)
+        count += len(children)
         if count > MAX_VALUES or depth > MAX_DEPTH:
-            raise InputError(
-                f"{source} holds over {MAX_VALUES} values or {MAX_DEPTH} levels. Check its aliases."
-            )
-        if isinstance(value, (dict, list)):
-            children = value.values() if isinstance(value, dict) else value
-            pending.extend((child, depth + 1) for child in children)
+            problem = f"it holds over {MAX_VALUES} values or {MAX_DEPTH} levels. Check its aliases"
+            raise yaml.MarkedYAMLError(problem=problem)
+        pending.extend((child, depth + 1) for child in children)
+
+
+def _settle_keys(node: yaml.Node, last_wins: bool) -> None:
+    """Leaves one value for each key. It precedes merging, whose keys may be overridden."""
+    if isinstance(node, yaml.MappingNode):
+        found: dict[str, tuple[yaml.Node, list[yaml.Node]]] = {}
+        for key, value in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise yaml.MarkedYAMLError(None, None, "a key must be a name", key.start_mark)
+            if key.value in found and not last_wins:
+                problem = f"'{key.value}' is given twice; keep one"
+                raise yaml.MarkedYAMLError(None, None, problem, key.start_mark)
+            found.setdefault(key.value, (key, []))[1].append(value)
+        node.value = [(key, _joined(values)) for key, values in found.values()]
+    for child in _children(node):
+        _settle_keys(child, last_wins)
+
+
+def _joined(values: list[yaml.Node]) -> yaml.Node:
+    """The one value of a repeated key. An empty one replaces nothing."""
+    given = [value for value in values if value.tag != _TAG + "null"] or values
+    last, sections = given[-1], [each for each in given if isinstance(each, yaml.MappingNode)]
+    if len(sections) < 2 or last is not sections[-1]:
+        return last
+    pairs = [pair for section in sections for pair in section.value]
+    return yaml.MappingNode(last.tag, pairs, last.start_mark, last.end_mark)
+
+
+def _children(node: yaml.Node) -> list[yaml.Node]:
+    if isinstance(node, yaml.MappingNode):
+        return [value for _, value in node.value]
+    return node.value if isinstance(node, yaml.SequenceNode) else []

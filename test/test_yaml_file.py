@@ -1,4 +1,5 @@
 import pytest
+import yaml
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.yaml_file import MAX_BYTES, parse_yaml, read_yaml
@@ -61,3 +62,30 @@ def test_a_missing_or_huge_file_is_named(tmp_path):
     path.write_text("#" * (MAX_BYTES + 1))
     with pytest.raises(InputError, match="is over 1 MB"):
         read_yaml(path)
+
+
+@pytest.mark.parametrize("width", [2, 9])
+def test_nested_merges_are_refused_before_any_is_made(width, monkeypatch):
+    monkeypatch.setattr(yaml.SafeLoader, "flatten_mapping", lambda *_: pytest.fail("merged"))
+    levels = [f"a{n + 1}: &a{n + 1} {{<<: [{', '.join([f'*a{n}'] * width)}]}}" for n in range(14)]
+    lines = ["a0: &a0 {b: 1, c: 2, d: 3, e: 4, f: 5}", *levels]
+    with pytest.raises(InputError, match="Check its aliases"):
+        parse_yaml("\n".join(lines), "f")
+
+
+def test_a_key_that_overrides_a_merge_is_no_repeat_wherever_its_anchor_is():
+    found = parse_yaml("a: {b: &b {<<: {x: 1}, x: 2}}\nc: {<<: *b}", "f")
+    assert found == {"a": {"b": {"x": 2}}, "c": {"x": 2}}
+
+
+@pytest.mark.parametrize(
+    ("text", "contents"),
+    [
+        ("a: 1\nb: 2\na: 1e-3", {"a": 0.001, "b": 2}),
+        ("a: [1]\na: [2]", {"a": [2]}),
+        ("n: {p: {a: 1, b: 2}}\nn: {p: {a: 3}}\nn:", {"n": {"p": {"a": 3, "b": 2}}}),
+        ("m: &m {a: 1}\nn: *m\nn: {b: 2}", {"m": {"a": 1}, "n": {"a": 1, "b": 2}}),
+    ],
+)
+def test_on_request_the_last_of_a_key_wins_and_sections_are_joined(text, contents):
+    assert parse_yaml(text, "f", last_wins=True) == contents

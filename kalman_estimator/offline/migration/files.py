@@ -7,19 +7,16 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.parameter_file import INPUT_KEY, PARAMETERS, addresses
 from kalman_estimator.offline.migration.node import Node
-from kalman_estimator.yaml_file import parse_yaml, read_text, read_yaml
+from kalman_estimator.yaml_file import read_yaml
 
 FILTER_NAME = re.compile("[eu]kf[^/]*$")
-REPEAT = "#"  # numbers a key that comes again; no name in ROS has one
 
 
 def read_nodes(path: Path) -> list[Node]:
-    contents = read_as_ros(path)
+    contents = read_yaml(path, last_wins=True)  # working files have repeated keys
     if not isinstance(contents, Mapping):
         raise InputError(
             f"{path} holds no 'key: value' lines. Give robot_localization's YAML file. "
@@ -46,32 +43,11 @@ def values_of(name: str, sections: Mapping[str, dict[str, Any]]) -> dict[str, An
 def leaves(contents: Mapping[str, Any], name: str) -> Iterator[tuple[str, str, Any]]:
     """Each value, with its node's name and its key. ROS 1 also writes `node/key: value`."""
     for key, value in contents.items():
-        *parents, last = key.partition(REPEAT)[0].strip("/").split("/")
+        *parents, last = key.strip("/").split("/")
         inner = "/".join([name, *parents])
         if last == PARAMETERS and isinstance(value, Mapping):
-            yield from ((inner, key.partition(REPEAT)[0], each) for key, each in value.items())
+            yield from ((inner, key, each) for key, each in value.items())
         elif isinstance(value, Mapping):
             yield from leaves(value, f"{inner}/{last}".rstrip("/"))
         elif value is not None:
             yield inner, last, value
-
-
-def read_as_ros(path: Path) -> Any:
-    """ROS 2 joins repeated sections and lets the last of a key win, so working files have such."""
-    try:
-        return read_yaml(path)
-    except InputError as error:
-        if "is given twice" not in str(error):
-            raise
-    root = yaml.compose(read_text(path), yaml.BaseLoader)
-    pending, seen = [root], set()
-    while pending:
-        node = pending.pop()
-        if isinstance(node, yaml.MappingNode) and node not in seen:
-            seen.add(node)
-            names = [key for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
-            last = {key.value: key for key in names}
-            for index, key in enumerate(names):
-                key.value += f"{REPEAT}{index}" * (last[key.value] is not key)
-            pending += [value for _, value in node.value]
-    return parse_yaml(yaml.serialize(root, Dumper=yaml.BaseDumper), str(path))
