@@ -42,13 +42,12 @@ class Migration(NamedTuple):
         lines = ["", "# In the launch file:"]
         for change in self.launch_changes:
             lines += comment(change, "", STEP)
-        configuration = draft_text(self.draft).replace("estimator init", "estimator migrate", 1)
-        return configuration + "\n".join(lines) + "\n"
+        return draft_text(self.draft) + "\n".join(lines) + "\n"
 
 
 def migrate(paths: Sequence[Path], out: Path, wanted: Sequence[str] = ()) -> Migration:
     """`wanted` names the nodes or the namespace to take, where the files hold several robots."""
-    draft = Draft(source=" and ".join(map(str, paths)))
+    draft = Draft(command="migrate", source=" and ".join(map(str, paths)))
     stack = find_stack([node for path in paths for node in read_nodes(path)], wanted, draft.source)
     roles = assign_roles(read_inputs(stack, draft), stack)
     sensors = Sensors(roles, stack.navsat, draft)

@@ -25,6 +25,7 @@ class Remark(NamedTuple):
 
 @dataclass
 class Draft:
+    command: str = "init"  # the one that writes it
     source: str = ""
     top: Section = field(default_factory=Section)
     control: Section | None = None

@@ -23,7 +23,7 @@ class Blank(str):
 
 def draft_text(draft: Draft) -> str:
     inner = 2 * STEP
-    lines = [*comment(f"Written by kalman-estimator init from {draft.source}.", "")]
+    lines = [*comment(f"Written by kalman-estimator {draft.command} from {draft.source}.", "")]
     lines += ["/**:", f"{STEP}{PARAMETERS}:", *body(draft.top, inner)]
     if draft.control:
         lines += ["", *named("control", draft.control, inner)]
