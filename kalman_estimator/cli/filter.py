@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 from pathlib import Path
 
@@ -55,9 +54,5 @@ def run(arguments: argparse.Namespace) -> int:
     columns = result_columns(model, series, smoothed)
     if arguments.plot:
         save_plot(arguments.plot, model, data, series, smoothed)
-    try:
-        write_csv(columns, sys.stdout)
-        sys.stdout.flush()
-    except BrokenPipeError:  # `| head` has seen enough; stop Python flushing again as it exits
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    write_csv(columns, sys.stdout)
     return 0

@@ -6,7 +6,9 @@ import argparse
 import importlib
 import sys
 from collections.abc import Sequence
+from contextlib import redirect_stderr, redirect_stdout
 
+from kalman_estimator.cli.streams import GuardedStream
 from kalman_estimator.errors import InputError
 from kalman_estimator.process import BAD_INPUT, limit_blas_threads
 
@@ -28,7 +30,27 @@ INTERRUPTED = 130
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours
         limit_blas_threads()
-    words = list(sys.argv[1:] if argv is None else argv)
+    stdout = GuardedStream(sys.stdout)
+    with redirect_stdout(stdout), redirect_stderr(GuardedStream(sys.stderr)):
+        try:
+            status = run_command(sys.argv[1:] if argv is None else list(argv))
+        except SystemExit:  # argparse's, as after --help
+            if delivered(stdout):
+                raise
+            return BAD_INPUT
+        return status if delivered(stdout) else BAD_INPUT
+
+
+def delivered(stdout: GuardedStream) -> bool:
+    """A closed pipe counts as delivered: its reader, such as `head`, has seen enough."""
+    stdout.flush()
+    if stdout.error is None or isinstance(stdout.error, BrokenPipeError):
+        return True
+    print(f"error: Cannot write to stdout: {stdout.error.strerror}.", file=sys.stderr)
+    return False
+
+
+def run_command(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="kalman-estimator", description="Robot state estimation.")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
