@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import argparse
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.scratch import scratch_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,15 +62,13 @@ def workshop(out: Path) -> Iterator[Path]:
     with writing(out):
         parent = out.resolve().parent
         parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=parent) as folder:
-            yield Path(folder)
+        with scratch_folder(parent) as folder:
+            yield folder
 
 
 @contextmanager
 def writing(out: Path) -> Iterator[None]:
     try:
         yield
-    except BrokenPipeError:  # of stdout, which is no fault of --out
-        raise
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}. Choose another --out.") from None

@@ -18,6 +18,7 @@ from kalman_estimator.offline.bags.files import find_files, unpacked
 from kalman_estimator.offline.bags.scanning.streams import Stream
 from kalman_estimator.offline.bags.storage import END_OF_TIME, Storage
 from kalman_estimator.offline.replay.timeline import Record
+from kalman_estimator.scratch import scratch_folder
 
 
 class Topic(NamedTuple):
@@ -112,12 +113,12 @@ def open_bag(path: str | os.PathLike[str], warn: Callable[[str], None]) -> Itera
             said.add(text)
             warn(text)
 
-    with tempfile.TemporaryDirectory(prefix="kalman-estimator-") as scratch:
+    with scratch_folder(Path(tempfile.gettempdir()), "kalman-estimator-unpacked-") as scratch:
         storages = []
         with _readable(path):
             files = find_files(path, warn_once)
             for number, file in enumerate(files):
-                plain = unpacked(file, Path(scratch, str(number)), warn_once)
+                plain = unpacked(file, scratch / str(number), warn_once)
                 try:
                     storages.append(Storage(plain, warn_once))
                 except InputError:

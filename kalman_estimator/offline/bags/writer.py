@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import sqlite3
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Final, Literal
@@ -22,6 +21,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.scratch import scratch_folder
 
 _FORMAT_VERSION: Final = 8  # the oldest that rosbags writes
 _UNSET = QosTime(0, 0)
@@ -53,9 +53,9 @@ def write_bag(
     try:
         _refuse_existing(path)
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=path.parent) as scratch:
+        with scratch_folder(path.parent) as scratch:
             # The files inside are named after the folder, so the draft has the final name.
-            draft = Path(scratch, path.name)
+            draft = scratch / path.name
             plugin = StoragePlugin[storage.upper()]
             with Writer(draft, version=_FORMAT_VERSION, storage_plugin=plugin) as writer:
                 count = _write_all(writer, records)

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.scratch import clear_abandoned, scratch_folder
 
 METRICS, FLEET_SUMMARY = "metrics.json", "summary.json"
 UNFINISHED = ".unfinished.json"  # lists the files while one set makes way for another
@@ -67,7 +68,7 @@ def publish(
     index["files"] = [*writers, index_name]
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=folder) as scratch:
+        with scratch_folder(folder) as scratch:
             for name, write in writers.items():
                 write(Path(scratch, name))
             write_json(Path(scratch, index_name), index)
@@ -106,7 +107,10 @@ def _make_way(
 
 def _clear(folder: Path) -> None:
     """Removes a set of results, and its folder if that leaves it empty."""
-    if not folder.is_symlink() and listed(folder, "files"):
+    if folder.is_symlink():
+        return
+    clear_abandoned(folder)
+    if listed(folder, "files"):
         _make_way(folder)
         (folder / UNFINISHED).unlink()
         with suppress(OSError):
