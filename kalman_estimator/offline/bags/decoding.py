@@ -6,6 +6,7 @@ embed no definitions, and converted ones may embed those of another distribution
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -14,6 +15,7 @@ from rosbags.serde import SerdeError
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from kalman_estimator.offline.bags import xcdr2
 from kalman_estimator.offline.bags.files import ZSTD_MAGIC
 from kalman_estimator.offline.bags.scanning.streams import Stream, zstd
 from kalman_estimator.wire.quick_decoding import quickened
@@ -23,33 +25,56 @@ LAYOUTS = {
     "cdr": (Stores.ROS2_JAZZY, Stores.ROS2_HUMBLE),  # Humble's Range has no variance
     "ros1": (Stores.ROS1_NOETIC,),
 }
-UNDECODABLE = (SerdeError, zstd.ZstdError, LookupError, AssertionError, MemoryError, OverflowError)
+CDR_BE, CDR_LE = b"\0\0", b"\0\1"
+PARAMETER_LISTS = {0x02, 0x03, 0x0A, 0x0B, 0x12, 0x13}  # encapsulations of mutable types
+UNDECODABLE = (
+    *(SerdeError, zstd.ZstdError, struct.error),
+    *(ValueError, LookupError, AssertionError, MemoryError, OverflowError),
+)
 
 
 def decoder(stream: Stream) -> Callable[[bytes], Any]:
-    """A function that gives the message, or None if the bytes are not one."""
-    layouts, name, is_cdr = LAYOUTS.get(stream.encoding, ()), stream.type, stream.encoding == "cdr"
-    deserialize = Typestore.deserialize_cdr if is_cdr else Typestore.deserialize_ros1
-    usual = typestore(layouts[0] if layouts else Stores.EMPTY)
+    """A function that gives the message, or None if the bytes are not one.
+
+    As in ROS, bytes after the last field are ignored.
+    """
+    layouts, is_cdr = LAYOUTS.get(stream.encoding, ()), stream.encoding == "cdr"
+    deserialize = _from_cdr if is_cdr else _from_ros1
 
     def decode(data: bytes) -> Any:
-        nonlocal usual
-        try:
-            if is_cdr and data[:4] == ZSTD_MAGIC:  # --compression-mode message
-                data = zstd.decompress(data)
-            return deserialize(usual, data, name)
-        except UNDECODABLE:
-            pass
-        for store in map(typestore, layouts):
+        for layout in layouts:
             try:
-                message = deserialize(store, data, name)
+                return deserialize(typestore(layout), data, stream.type)
             except UNDECODABLE:
                 continue
-            usual = store
-            return message
         return None
 
-    return quickened(name, decode) if is_cdr else decode
+    return quickened(stream.type, decode) if is_cdr else decode
+
+
+def unsupported_encoding(stream: Stream, data: bytes) -> str | None:
+    """Its name, if that is why a message cannot be decoded."""
+    if stream.encoding not in LAYOUTS:
+        return f"'{stream.encoding[:40]}'"
+    if stream.encoding == "cdr" and len(data) > 1 and not data[0] and data[1] in PARAMETER_LISTS:
+        return "a parameter list (PL_CDR or PL_CDR2)"
+    return None
+
+
+def _from_cdr(store: Typestore, data: bytes, name: str) -> Any:
+    if data[:4] == ZSTD_MAGIC:  # --compression-mode message
+        data = zstd.decompress(data)
+    if xcdr2.is_xcdr2(data):
+        return xcdr2.deserialize(store, data, name)
+    # `Typestore.deserialize_cdr` calls these too, but refuses bytes that are left over.
+    definition = store.get_msgdef(name)
+    readers = {CDR_LE: definition.deserialize_cdr_le, CDR_BE: definition.deserialize_cdr_be}
+    return readers[bytes(data[:2])](data[xcdr2.PREFIX :], 0, definition.cls, store)[0]
+
+
+def _from_ros1(store: Typestore, data: bytes, name: str) -> Any:
+    definition = store.get_msgdef(name)
+    return definition.deserialize_ros1(data, 0, definition.cls, store)[0]
 
 
 @cache

@@ -13,10 +13,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.offline.bags.decoding import decoder
+from kalman_estimator.offline.bags.decoding import decoder, unsupported_encoding
 from kalman_estimator.offline.bags.files import find_files, unpacked
+from kalman_estimator.offline.bags.receive_times import END_OF_TIME
 from kalman_estimator.offline.bags.scanning.streams import Stream
-from kalman_estimator.offline.bags.storage import END_OF_TIME, Storage
+from kalman_estimator.offline.bags.storage import Storage
 from kalman_estimator.offline.replay.timeline import Record
 from kalman_estimator.scratch import scratch_folder
 
@@ -40,8 +41,8 @@ WHOLE = Span()
 class Bag:
     """Made by `open_bag`. `start` and `end` are the first and last receive time, in ns."""
 
-    def __init__(self, path: Path, storages: list[Storage]) -> None:
-        self.path, self._storages = path, storages
+    def __init__(self, path: Path, storages: list[Storage], warn: Callable[[str], None]) -> None:
+        self.path, self._storages, self._warn = path, storages, warn
         counts: Counter[tuple[str, str]] = Counter()
         for storage in storages:
             for stream, count in storage.counts.items():
@@ -97,7 +98,16 @@ class Bag:
                 names = {stream.topic for stream in decoders}
                 for stream, time, data in storage.messages(names, start, stop):
                     if decode := decoders.get(stream):
-                        yield time, stream.topic, stream.type, decode(data)
+                        if (message := decode(data)) is None:
+                            self._explain(stream, data)
+                        yield time, stream.topic, stream.type, message
+
+    def _explain(self, stream: Stream, data: bytes) -> None:
+        if encoding := unsupported_encoding(stream, data):
+            self._warn(
+                f"{stream.topic} has messages encoded as {encoding}, which cannot be read. "
+                "Record it as CDR, as 'ros2 bag record' does."
+            )
 
 
 @contextmanager
@@ -125,7 +135,7 @@ def open_bag(path: str | os.PathLike[str], warn: Callable[[str], None]) -> Itera
                     if len(files) == 1:
                         raise
                     warn_once(f"{file.name} is empty or damaged. The rest of the bag is used.")
-        yield Bag(path, storages)
+        yield Bag(path, storages, warn_once)
 
 
 def is_static(topic: str) -> bool:

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from itertools import islice
-from operator import itemgetter
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +12,18 @@ from rosbags import rosbag1, rosbag2
 from rosbags.interfaces import Connection, QosDurability
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.estimator.fusion import CLOCK_JUMP
 from kalman_estimator.offline.bags import mcap_index
+from kalman_estimator.offline.bags.receive_times import END_OF_TIME, clock_went_back, credible_span
 from kalman_estimator.offline.bags.scanning import mcap, ros1, sqlite
-from kalman_estimator.offline.bags.scanning.streams import Raw, Scanner, Stream, Streams, absolute
+from kalman_estimator.offline.bags.scanning.ordering import ScannedFile
+from kalman_estimator.offline.bags.scanning.streams import (
+    Raw,
+    Scanner,
+    Stream,
+    Streams,
+    absolute,
+    named_stream,
+)
 from kalman_estimator.offline.results.tables import Table
 
 SCANNERS: dict[bytes, Scanner] = {
@@ -24,9 +31,6 @@ SCANNERS: dict[bytes, Scanner] = {
     sqlite.MAGIC: sqlite.scan,
     ros1.MAGIC: ros1.scan,
 }
-END_OF_TIME = 2**62  # ns
-HANDFUL = 64  # messages
-LASTING = 3  # messages on each side of a step back in time that show it to be no stray
 
 
 class Storage:
@@ -47,7 +51,7 @@ class Storage:
                 "Give a rosbag2 folder, or a .mcap, .db3 or ROS 1 .bag file."
             )
         self._magic = magic
-        self._quick = False  # whether `mcap_index` can read it
+        self._times: dict[int, Table] = {}  # by stream; empty if the index is incomplete
         try:
             self._indexed = self._read_index()
         except Exception:  # rosbags passes on whatever struct, SQLite or a decompressor raises
@@ -60,30 +64,30 @@ class Storage:
         given: Counter[Stream] = Counter()
         if self._indexed:
             try:
-                for handful in self._by_index(topics, start, stop):
-                    yield from handful
-                    given.update(map(itemgetter(0), handful))
+                for message in self._by_index(topics, start, stop):
+                    given[message[0]] += 1
+                    yield message
                 return
             except Exception:
                 self._damaged()
-        for stream, time, data in self._scan():
-            if stream.topic in topics and start <= time < stop:
-                given[stream] -= 1
-                if given[stream] < 0:
-                    yield stream, time, data
+        for message in self._scanned.messages(topics, start, stop):
+            given[message[0]] -= 1
+            if given[message[0]] < 0:
+                yield message
 
-    def _by_index(self, topics: Collection[str], start: int, stop: int) -> Iterator[list[Raw]]:
+    def _by_index(self, topics: Collection[str], start: int, stop: int) -> Iterator[Raw]:
         wanted = {number: each for number, each in self._streams.items() if each.topic in topics}
-        if self._quick:
-            with self.path.open("rb") as file:
-                yield from mcap_index.in_order(file, wanted, start, stop)
-        elif wanted:
-            with self._reader() as reader:
-                connections = [each for each in reader.connections if each.id in wanted]
-                messages = reader.messages(connections, start, stop)
-                found = ((wanted[each.id], time, data) for each, time, data in messages)
-                while handful := list(islice(found, HANDFUL)):
-                    yield handful
+        listed = (times for number, times in self._times.items() if number in wanted)
+        missing = sum(int(((times >= start) & (times < stop)).sum()) for times in listed)
+        if not wanted:
+            return
+        with self._reader() as reader:
+            connections = [each for each in reader.connections if each.id in wanted]
+            for connection, time, data in reader.messages(connections, start, stop):
+                missing -= 1
+                yield wanted[connection.id], time, data
+        if missing > 0:  # `rosbags` skips a record that it does not recognise
+            raise ValueError("the file does not hold what its index lists")
 
     def _reader(self) -> rosbag1.Reader | rosbag2.Reader:
         return (rosbag1.Reader if self._magic == ros1.MAGIC else rosbag2.Reader)(self.path)
@@ -93,38 +97,59 @@ class Storage:
         with self._reader() as reader:
             self._streams = {each.id: stream_of(each) for each in reader.connections}
             self.latched = {absolute(each.topic) for each in reader.connections if is_latched(each)}
-            times = self._receive_times(reader)
-            if times is None or 2 * sum(map(goes_back, times)) > sum(len(t) > 20 for t in times):
-                return False
             for connection in reader.connections:
                 self.counts[self._streams[connection.id]] += connection.msgcount
             self.start, self.end = reader.start_time, reader.end_time - 1
             self.last_written = self.end
-        return 0 <= self.start <= self.end < END_OF_TIME
+            times = self._receive_times(reader)
+            if all(len(times.get(each.id, ())) == each.msgcount for each in reader.connections):
+                self._times = times
+        if times and not self._times:  # the summary's own index of chunks may still be sound
+            return 0 <= self.start <= self.end < END_OF_TIME and not clock_went_back(times.values())
+        first, last = credible_span(times.values())
+        return first <= self.start <= self.end <= last and not clock_went_back(times.values())
 
-    def _receive_times(self, reader: rosbag1.Reader | rosbag2.Reader) -> list[Table] | None:
+    def _receive_times(self, reader: rosbag1.Reader | rosbag2.Reader) -> dict[int, Table]:
+        """By stream, in the order written."""
         if isinstance(reader, rosbag1.Reader):
-            written = (sorted(index, key=lambda e: e[1:]) for index in reader.indexes.values())
-            return [np.array([entry.time for entry in index]) for index in written]
+            return {
+                number: np.array(
+                    [each.time for each in sorted(index, key=lambda e: e[1:])], np.int64
+                )
+                for number, index in reader.indexes.items()
+            }
         if self._magic == sqlite.MAGIC:
             return sqlite.receive_times(self.path)
         with self.path.open("rb") as file:
-            times = mcap_index.receive_times(file)
-        self._quick = all(len(times.get(c.id, ())) == c.msgcount for c in reader.connections)
-        return list(times.values()) or None
+            return mcap_index.receive_times(file)
 
     def _count_by_scanning(self) -> None:
-        self.counts, self.start, self.end = Counter(), END_OF_TIME, 0
-        for stream, time, _ in self._scan():
-            if 0 <= time < END_OF_TIME:
-                self.counts[stream] += 1
-                self.start, self.end = min(self.start, time), max(self.end, time)
-                self.last_written = time
-        self.counts.update(dict.fromkeys(self._streams.values(), 0))
+        scanned = self._scanned
+        if scanned.counts.total() < self.counts.total():  # fewer than its summary lists
+            self._damaged()
+        self.counts = Counter(dict.fromkeys(self._streams.values(), 0) | scanned.counts)
+        if scanned.counts:
+            self.start, self.end = int(scanned.times.min()), int(scanned.times.max())
+            self.last_written = scanned.last_received
 
-    def _scan(self) -> Iterator[Raw]:
-        with self.path.open("rb") as file:
-            yield from SCANNERS[self._magic](file, self._streams, self._damaged)
+    @cached_property
+    def _scanned(self) -> ScannedFile:
+        known = dict(self._streams)
+
+        def scan() -> Iterator[Raw]:
+            streams = dict(known)
+            with self.path.open("rb") as file:
+                yield from SCANNERS[self._magic](file, streams, self._damaged)
+            self._streams = streams
+
+        scanned = ScannedFile(scan)
+        for topic, count in scanned.outliers.items():
+            self._warn(
+                f"{topic}: the receive time of {count} message{'s' * (count > 1)} in "
+                f"{self.path.name} is far outside the recording. The time of the message "
+                "written before is used instead."
+            )
+        return scanned
 
     def _damaged(self) -> None:
         self._warn(f"{self.path.name} is cut short or damaged. What can be read of it is used.")
@@ -132,21 +157,11 @@ class Storage:
 
 def stream_of(connection: Connection) -> Stream:
     encoding = getattr(connection.ext, "serialization_format", "ros1")
-    return Stream(absolute(connection.topic), connection.msgtype, encoding)
+    return named_stream(connection.topic, connection.msgtype, encoding)
 
 
 def is_latched(connection: Connection) -> bool:
     offers = getattr(connection.ext, "offered_qos_profiles", ())
     return bool(getattr(connection.ext, "latching", 0)) or any(
         each.durability == QosDurability.TRANSIENT_LOCAL for each in offers
-    )
-
-
-def goes_back(times: Table) -> bool:
-    """Whether the recorder's clock was set back. Sorting would then shuffle two runs together."""
-    steps = np.flatnonzero(np.diff(times) < -CLOCK_JUMP) + 1
-    return len(steps) <= len(times) / 20 and any(
-        times[step : step + LASTING].max() < times[step - LASTING : step].min() - CLOCK_JUMP
-        for step in steps
-        if LASTING <= step <= len(times) - LASTING
     )

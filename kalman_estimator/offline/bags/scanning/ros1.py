@@ -1,4 +1,7 @@
-"""ROS 1 bags: records of a header and data, some of them chunks of further records."""
+"""ROS 1 bags: records of a header and data, some of them chunks of further records.
+
+`rosbags` refuses a bag with no index, as every bag is until its recorder closes it.
+"""
 
 from __future__ import annotations
 
@@ -7,15 +10,13 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from rosbags.rosbag1.reader import Header, ReaderError, RecordType, read_uint32
-from rosbags.typesys.msg import normalize_msgtype
 
 from kalman_estimator.offline.bags.scanning.streams import (
     LARGEST_CHUNK,
     Raw,
-    Stream,
     Streams,
-    absolute,
     decompress_start,
+    named_stream,
     read_up_to,
 )
 
@@ -50,8 +51,8 @@ def _scan_records(
                 yield streams[header.get_uint32("conn")], header.get_time("time"), data
             elif kind == RecordType.CONNECTION:
                 details = Header.read(io.BytesIO(size.to_bytes(4, "little") + data))
-                name = normalize_msgtype(details.get_string("type"))
-                stream = Stream(absolute(header.get_string("topic")), name, "ros1")
+                name = details.get_string("type")
+                stream = named_stream(header.get_string("topic"), name, "ros1")
                 streams.setdefault(header.get_uint32("conn"), stream)
             elif kind == RecordType.BAGHEADER and not 0 < header.get_uint64("index_pos") < end:
                 damaged()

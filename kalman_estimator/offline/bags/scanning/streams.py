@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import re
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO, NamedTuple
@@ -16,6 +17,7 @@ else:
 
 LARGEST_CHUNK = 2**30  # bytes
 PIECE = 2**16
+TYPE_NAME = re.compile(r"(?P<package>\w+)(/|::)(msg(/|::))?(dds_::)?(?P<name>[A-Za-z0-9]+)_?")
 DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "zstd": zstd.ZstdDecompressor,
     "lz4": lz4.frame.LZ4FrameDecompressor,
@@ -32,6 +34,13 @@ class Stream(NamedTuple):
 Raw = tuple[Stream, int, bytes]  # with its receive time in ns
 Streams = dict[int, Stream]  # by the file's own numbers; a scanner adds those that it meets
 Scanner = Callable[[BinaryIO, Streams, Callable[[], None]], Iterator[Raw]]
+
+
+def named_stream(topic: str, message_type: str, encoding: str) -> Stream:
+    """Other writers than rosbag2 spell a type as ROS 1, IDL or DDS does."""
+    if spelt := TYPE_NAME.fullmatch(message_type):
+        message_type = f"{spelt['package']}/msg/{spelt['name']}"
+    return Stream(absolute(topic), message_type, encoding)
 
 
 def absolute(topic: str) -> str:
