@@ -6,7 +6,7 @@ import re
 import pytest
 from support.bags import fingerprint, simulated, write_ros2
 from support.faults import edit, put
-from support.replays import read_metrics, replay_command
+from support.replays import parameters, read_metrics, replay_command, write_config
 from transforms3d.euler import euler2mat
 
 from kalman_estimator.cli.main import main
@@ -122,3 +122,32 @@ def test_the_husky_s_imu_is_found_as_its_makers_mounted_it(recordings, out):
 def test_a_recorded_gyro_counts_once(recordings, out, name, has_gyro):
     assert init(recordings / name / "bag", out) == 0
     assert ("gyro" in read_config(out).sensors) == has_gyro
+
+
+@pytest.mark.parametrize("first_fix", ["good", "absent", "wild", "unmeasured"])
+def test_the_datum_on_offer_is_the_one_that_a_run_chooses(first_fix, tmp_path, out):
+    records = simulated(4, {"sensors": SLOW | {"uwb": None}})
+    fix = next(message for _, topic, _, message in records if topic == "/gnss/fix")
+    fix.status.status = -1 if first_fix == "absent" else 0
+    fix.latitude += first_fix == "wild"
+    fix.position_covariance = fix.position_covariance + 1e12 * (first_fix == "unmeasured")
+    bag = write_ros2(tmp_path / "bag", records)
+    assert init(bag, out) == 0
+    assert replay_command(bag, "--config", out, "--out", tmp_path / "r") == 0
+    out.write_text(out.read_text().replace("# datum:", "datum:"))
+    offered, chosen = read_config(out).datum, read_metrics(tmp_path / "r")["datum"]
+    assert offered[:2] == pytest.approx(chosen[:2], abs=1e-9, rel=0)
+    assert offered[2] == pytest.approx(chosen[2], abs=1e-3)
+
+
+def test_wheels_and_an_imu_alone_are_dead_reckoned_and_replay_says_so(tmp_path, capsys):
+    bag = bag_of(tmp_path, 4, gnss=None, uwb=None)
+    assert replay_command(bag, "--out", tmp_path / "r", "--skip", 0, "--max-rmse", 0.2) == 0
+    assert "this is dead reckoning" in capsys.readouterr().err
+
+
+def test_a_replay_that_ends_before_its_first_tick_says_that(tmp_path, capsys):
+    bag = bag_of(tmp_path, 3, uwb=None)
+    config = write_config(tmp_path / "slow.yaml", parameters(frequency=0.1))
+    assert replay_command(bag, "--config", config, "--out", tmp_path / "r", "--start", 1) == 2
+    assert "end before the timer's first tick" in capsys.readouterr().err.splitlines()[-1]

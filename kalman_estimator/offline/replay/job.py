@@ -77,7 +77,7 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
         truth = job.truth or topics.find_truth(bag.topics)
         result = run(job, bag, config, truth, keeps_log or "smooth" in job.extras)
     if not len(result.estimate):
-        raise InputError(f"{job.bag} gives no estimate. {result.end.filter.summary}.")
+        raise InputError(f"{job.bag} gives no estimate. {why_no_estimate(result)}")
     smoothed = smoothed_on_clock(result, warn, job.quiet) if "smooth" in job.extras else None
     if truth is None:
         return Study(str(job.bag), result, warnings=warnings, smoothed=smoothed)
@@ -89,6 +89,15 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
         warn(text)
     checks = check(evaluation, job.limits)
     return Study(str(job.bag), result, evaluation, checks, warnings, smoothed)
+
+
+def why_no_estimate(result: Result) -> str:
+    if not result.end.filter.located:
+        return f"{result.end.filter.summary}."
+    return (
+        f"The {result.duration:.3g} s that were replayed end before the timer's first tick with a "
+        f"position, at {result.config.frequency:g} Hz. Replay more, or raise 'frequency'."
+    )
 
 
 def smoothed_on_clock(result: Result, warn: Callable[[str], None], quiet: bool) -> Table:

@@ -10,6 +10,7 @@ from kalman_estimator.offline.bags.reader import Bag
 from kalman_estimator.offline.survey import excerpt, roles
 from kalman_estimator.offline.survey.clocks import Clocks
 from kalman_estimator.offline.survey.commands import add_commands
+from kalman_estimator.offline.survey.datum import automatic_datum
 from kalman_estimator.offline.survey.draft import Draft, Remark
 from kalman_estimator.offline.survey.gyros import check_gyros
 from kalman_estimator.offline.survey.headings import check_headings
@@ -77,7 +78,7 @@ def survey(bag: Bag, references: Collection[str] = (), quiet: bool = False) -> D
         raise InputError(printable(no_sensors(bag, draft)))
     if draft.top.values["model"] == "planar":
         choose_drive(motion, draft)
-        place_map(motion, draft)
+        place_map(bag, motion, draft)
     return draft
 
 
@@ -100,7 +101,7 @@ def choose_drive(motion: Motion, draft: Draft) -> None:
         draft.remark("", f"{motion.odometers[0].name} shows sideways motion: drive is omni.", False)
 
 
-def place_map(motion: Motion, draft: Draft) -> None:
+def place_map(bag: Bag, motion: Motion, draft: Draft) -> None:
     """Only the user knows where on the globe a map lies."""
     fixes = next((series for series in motion.found if series.kind is FIX), None)
     if fixes is not None:
@@ -111,14 +112,9 @@ def place_map(motion: Motion, draft: Draft) -> None:
                 draft.remark(series.name, text)
         if len(draft.enabled) < len(draft.sensors):
             draft.top.offers["datum"] = Blank("[latitude, longitude, altitude]")
-        else:
-            latitude, longitude, altitude = fixes.origin
-            draft.top.comments.append("The map's origin is the first fix. To keep one place:")
-            draft.top.offers["datum"] = [
-                round(latitude, 6),
-                round(longitude, 6),
-                round(altitude, 1),
-            ]
+        elif datum := automatic_datum(bag, draft):
+            draft.top.comments.append("The map's origin is the first good fix. To keep it there:")
+            draft.top.offers["datum"] = datum
     elif not draft.has_position and len(draft.enabled) == len(draft.sensors):
         reckon_only(motion, draft)
 
@@ -131,8 +127,9 @@ def reckon_only(motion: Motion, draft: Draft) -> None:
         return
     draft.top.values["publish_tf"] = "odom"
     text = (
-        "No sensor gives a position in a map, so publish_tf is odom: the node broadcasts "
-        "odom→base, for AMCL or SLAM to build on. Turn that broadcast off in any other node."
+        "No sensor gives a position in a map, so this is dead reckoning from the start, and its "
+        "error grows without bound. publish_tf is odom: the node broadcasts odom→base, for AMCL "
+        "or SLAM to build on. Turn that broadcast off in any other node."
     )
     draft.remark("", text, False)
 
