@@ -18,6 +18,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any, ClassVar
 
 import situations
 from recordings import MOST_MEAN_RATIO, REACHES, cold_start, cold_starts
@@ -25,8 +26,8 @@ from recordings import MOST_MEAN_RATIO, REACHES, cold_start, cold_starts
 from kalman_estimator.priors import Priors
 
 # The fixed, quick subset on which priors are changed: a cold start, or a situation and its seed.
-QUICK_STARTS = [("potsdamer_1", 0), ("potsdamer_spp_1", 2), ("pathfinder", 1)]
-QUICK_SITUATIONS = [("wheels_lag", 0), ("gyro_stuck", 0), ("multipath_step", 0)]
+QUICK_STARTS = [("potsdamer_1", 1), ("pathfinder", 1), ("uwb_nlos_b3", 3)]
+QUICK_SITUATIONS = [("wheels_read_zero", 1), ("beacon_offsets", 1)]
 # Each mechanism, and the priors that turn it off when they are zero.
 MECHANISMS = {
     "wheel faults": ["wheel_fault", "sliding"],
@@ -43,15 +44,21 @@ MECHANISMS = {
     "restart at a new kind of fix": ["new_solution"],
     "learned manoeuvre size": ["burst"],
     "ZUPT": ["standstill"],
+    "rest with no wheels": ["stopping"],
 }
 # Where those that the quick subset does not exercise are needed.
 ALSO = {
-    "wheel faults": [("wheels_read_zero", 1)],
-    "relocation": [("wheels_unsigned", 0)],
+    "gyro faults": [("gyro_stuck", 0)],
+    "source offsets": [("multipath_step", 0), ("false_rtk_fix", 0)],
+    "relocation": [("wheels_unsigned", 0), ("potsdamer_spp_1", 2), ("carried", 2)],
+    "learned delays": [("wheels_lag", 0), ("late_stamps", 1)],
+    "hidden acceleration": [("wheels_lag", 1), ("tsukishima_rtk", 2)],
+    "noise levels": [("potsdamer_spp_1", 2), ("tsukishima_1", 2)],
     "recalibration": [("gyro_warming_up", 0), ("parked_wheels_offset", 0)],
     "sideslip and pivot": [("sideslip", 0)],
-    "process noise levels": [("one_of_two_sonars", 0)],
-    "restart at a new kind of fix": [("rtk_to_float", 0)],
+    "process noise levels": [("boulder_drive", 0), ("gendarmenmarkt_1", 0)],
+    "restart at a new kind of fix": [("rtk_to_float", 0), ("rtk_to_float", 1), ("rtk_to_float", 2)],
+    "rest with no wheels": [("boulder_drive", 0), ("one_of_two_sonars", 1)],
     "learned manoeuvre size": [("labyrinth_1", 0)],
     "ZUPT": [("long_wait", 0)],
 }
@@ -118,14 +125,39 @@ def measure(data: Path, run: Run, priors: Priors) -> tuple[float, float]:
     return figures.rmse, figures.coverage
 
 
+class WatchedPriors(Priors):
+    """Notes which are read: one that a run never reads cannot change it."""
+
+    read: ClassVar[set[str]] = set()
+
+    def __getattribute__(self, name: str) -> Any:
+        WatchedPriors.read.add(name)
+        return super().__getattribute__(name)
+
+
+def measure_defaults(data: Path, run: Run) -> tuple[tuple[float, float], set[str]]:
+    WatchedPriors.read = set()
+    return measure(data, run, WatchedPriors()), WatchedPriors.read
+
+
 def compare(pool: Executor, data: Path, variants: dict[str, tuple[Priors, list[Run]]]) -> None:
     """Each variant's worst change against the defaults, the most harmful first."""
     runs = sorted({run for _, own in variants.values() for run in own})
-    usual = dict(zip(runs, pool.map(partial(measure, data, priors=Priors()), runs), strict=True))
-    jobs = [(run, priors) for priors, own in variants.values() for run in own]
-    found, rows = pool.map(partial(measure, data), *zip(*jobs, strict=True)), []
+    usual, read = {}, {}
+    for run, found in zip(runs, pool.map(partial(measure_defaults, data), runs), strict=True):
+        usual[run], read[run] = found
+    jobs = {
+        (name, run): pool.submit(measure, data, run, priors)
+        for name, (priors, own) in variants.items()
+        for run in own
+        if any(vars(priors)[key] != vars(Priors())[key] for key in read[run] & vars(priors).keys())
+    }
+    rows = []
     for name, (_, own) in variants.items():
-        figures = {run: next(found) for run in own}
+        figures = {run: jobs[name, run].result() for run in own if (name, run) in jobs}
+        if not figures:
+            print(f"{name}: not used in these runs.")
+            continue
         ratio, where = max((each[0] / usual[run][0], run[0]) for run, each in figures.items())
         mean = statistics.geometric_mean(each[0] / usual[run][0] for run, each in figures.items())
         lost = max(usual[run][1] - each[1] for run, each in figures.items())
