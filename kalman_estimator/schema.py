@@ -69,6 +69,8 @@ def load(schema: type[T], values: Any, where: str = "") -> T:
             raise InputError(f"Unknown key '{prefix}{name}'. {suggest(name, known)}")
     checked = {}
     for name, key in known.items():
+        if key.default is None and values.get(name) == "":
+            continue  # the only way to unset a key in ROS
         if name in values:
             checked[name] = _convert(key.kind, values[name], key.rules, prefix + name)
         elif key.default is REQUIRED:

@@ -14,6 +14,7 @@ ARGUMENTS = {
     "namespace_tf": "true puts tf and tf_static in the namespace, as Nav2 does",
     "use_sim_time": "Follow /clock; if empty, the configuration file decides",
     "autostart": "Start without a lifecycle manager; if empty, the configuration file decides",
+    "use_state_file": "false leaves the configuration's state_file alone, as a replay must",
 }
 SWITCHES = {"": None, "true": True, "1": True, "false": False, "0": False}
 OWN_TF = [("/tf", "tf"), ("/tf_static", "tf_static")]
@@ -51,6 +52,8 @@ def estimator(context: LaunchContext) -> list[Action]:
         "autostart": autostart(arguments),
         "publish_tf": arguments["publish_tf"] or None,
     }
+    if switch(arguments, "use_state_file") is False:
+        parameters["state_file"] = ParameterValue("", value_type=str)
     return [
         Node(
             package="kalman_estimator",

@@ -66,6 +66,7 @@ def replay(context: LaunchContext) -> list[Action]:
             "namespace": str(namespace),
             "use_sim_time": "true",
             "autostart": "true",
+            "use_state_file": "false",
             "publish_tf": "odom" if config.publish_tf == "odom" else "both",
         }.items(),
     )

@@ -61,7 +61,8 @@ def simulation(context: LaunchContext) -> list[Action]:
     )
     config = arguments["config"] or str(SHARE / "config" / f"{scenario.model}.yaml")
     estimator = IncludeLaunchDescription(
-        str(SHARE / "launch" / "estimator.launch.py"), launch_arguments=[("config", config)]
+        str(SHARE / "launch" / "estimator.launch.py"),
+        launch_arguments=[("config", config), ("use_state_file", "false")],
     )
     # Two simulated robots have the same frame names, so each needs a TF tree of its own.
     own_tf = [SetRemap("/tf", "tf"), SetRemap("/tf_static", "tf_static")]

@@ -67,11 +67,13 @@ class Engine:
         read_out(setup, summary, motion, row)
         return row
 
+    def local_pose(self, time: int) -> LocalPose:
+        return self._local.after(reckon(self.setup, self.summary, time), self.setup.model.steers)
+
     def local_covariance(self, time: int) -> Array:
         """Of the local pose's x, y and yaw."""
-        setup, summary = self.setup, self.summary
-        pose = self._local.after(reckon(setup, summary, time), setup.model.steers)
-        return self._local_error.at(pose, setup, summary).covariance(setup.model.dimensions)
+        error = self._local_error.at(self.local_pose(time), self.setup, self.summary)
+        return error.covariance(self.setup.model.dimensions)
 
     def finish(self) -> None:
         """Runs every reading that is left, and empties the history."""
@@ -81,8 +83,7 @@ class Engine:
     def reset(self, counts: Counter[tuple[int, str]]) -> None:
         """Starts again, as if nothing had been heard. The local pose must not jump."""
         if not self.overflowed:
-            motion = reckon(self.setup, self.summary, self._now)
-            self._local = self._local.after(motion, self.setup.model.steers)
+            self._local = self.local_pose(self._now)
         self.earlier = counts
         self.setup.clear()
         self._begin(initial_state(self.setup))
@@ -102,7 +103,7 @@ class Engine:
         if self.overflowed:
             return
         setup, steers = self.setup, self.setup.model.steers
-        local = self._local.after(reckon(setup, self.summary, now), steers)
+        local = self.local_pose(now)
         self._local_error = self._local_error.at(local, setup, self.summary)
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):

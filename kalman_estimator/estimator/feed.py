@@ -93,7 +93,7 @@ class Feed:
     def refuse(self, reason: str, detail: str = "", count: int = 1) -> None:
         self.refused[reason] += count
         self.last_refusal = reason
-        if reason == "no_echo":  # that is normal
+        if reason in ("no_echo", "zero"):  # that is normal, unless zeros are all there is
             return
         detail = f": {detail}" if detail else ""
         level = OK if reason == "repeated" else WARN

@@ -11,18 +11,27 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import counts
+from kalman_estimator.estimator.reckoning import LocalPose
 from kalman_estimator.estimator.start import pose_reading
 from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import ERROR, OK, WARN, Notices
 from kalman_estimator.priors import Priors
-from kalman_estimator.sensors.channels.channel import NEVER, Channel, Kind, Quantity, Reading
+from kalman_estimator.sensors.channels.channel import (
+    NEVER,
+    PLACING,
+    Channel,
+    Kind,
+    Quantity,
+    Reading,
+)
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import StaticTransforms, frame_name, rotation_of
 from kalman_estimator.sensors.registry import SENSOR_TYPES
 from kalman_estimator.sensors.sensor import FARTHEST, Source, World
 
+UNREPORTED, UNREPORTED_TURN = 2.0, 0.5  # m and rad that a localiser may let pass in silence
 CLOCK_JUMP = 1_000_000_000  # ns back that mean a new run, and not a correction of the clock
 
 
@@ -56,11 +65,14 @@ class Fusion:
         self.resets = 0
         self.heard = False  # whether any reading has come since the last reset
         self.steps = ClockSteps()
+        self._heard_where: dict[Feed, LocalPose] = {}  # the latest pose that holds until the next
         self._now = self._ticked_at = NEVER  # in steady time
 
     def receive(self, feed: Feed, message: Any, arrival: int) -> None:
         self.follow_clock(arrival)
         self._add(feed.read(message, self.steady(arrival), self.steps.total))
+        if feed.stands:
+            self._heard_where[feed] = self.engine.local_pose(self._now)
 
     def receive_static(self, message: Any) -> None:
         """Takes a TFMessage from /tf_static."""
@@ -71,16 +83,19 @@ class Fusion:
         moved = [source.name for source in self.sources if source.remounted()]
         if moved and self.heard:
             # Mountings often come a moment after the first readings, which must not cost these.
-            saved = self.engine.saved
+            saved = None if self.engine.state.start_place is None else self.engine.saved
             self.reset(f"/tf_static has brought a new mounting for {', '.join(moved)}")
             if saved:
                 self.engine.restore(saved)
             self.repeat_latched()
 
     def repeat_latched(self) -> None:
-        """After a reset, as a parked robot's AMCL will not speak again."""
-        for feed in self.feeds:
-            self._add(feed.read_latched(self._now))
+        """After a reset, as AMCL will not speak again if the robot is still where it last did."""
+        here = self.engine.local_pose(self._now)
+        for feed, there in self._heard_where.items():
+            turned = abs(here.yaw - there.yaw)
+            if abs(here.place - there.place) < UNREPORTED and turned < UNREPORTED_TURN:
+                self._add(feed.read_latched(self._now))
 
     def due(self, now: int) -> bool:
         """Whether there is something to estimate from, and `now` is later than the last tick."""
@@ -97,6 +112,7 @@ class Fusion:
         row = self.engine.estimate(self.steady(now))
         if not math.isfinite(row.sum()):
             self.reset("its numbers overflowed", ERROR)
+            self.repeat_latched()
             return None
         return row
 
@@ -183,7 +199,7 @@ class Fusion:
         placed = {
             source.settings.type: source.name
             for source in self.sources
-            if source.channels[0].quantity.kind in (Kind.POSITION, Kind.DISTANCE)
+            if source.channels[0].quantity.kind in PLACING
         }
         gnss = placed.pop("gnss", None)
         if self.config.datum is not None or gnss is None:

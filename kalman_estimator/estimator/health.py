@@ -11,16 +11,15 @@ from kalman_estimator.estimator.fault_reports import FaultReport, fault_reports,
 from kalman_estimator.estimator.faults import MOTION, fault_probability
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import Findings, findings, fused_at
-from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.fusion import UNREPORTED, Fusion
 from kalman_estimator.estimator.output import KNOWN_YAW, YAW
 from kalman_estimator.estimator.reckoning import TURN_COAST
 from kalman_estimator.notices import ERROR, OK, WARN
-from kalman_estimator.sensors.channels.channel import NEVER, Kind, seconds
+from kalman_estimator.sensors.channels.channel import NEVER, PLACING, Kind, seconds
 from kalman_estimator.sensors.sensor import REASONS, Source
 
 SILENCE = 2.0  # s, or five periods if that is longer
 DEAD_RECKONING = 3.0  # s without a position
-UNREPORTED = 2.0  # m: an intermittent source would have spoken before the robot went this far
 TF_PATIENCE = 3_000_000_000  # ns by which /tf_static may come after a sensor's first message
 IN_USE = "in use"
 
@@ -229,7 +228,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
     placing = {
         source.name
         for source in fusion.sources
-        if engine.quantities[source.channel].kind in (Kind.POSITION, Kind.DISTANCE)
+        if engine.quantities[source.channel].kind in PLACING
     }
     located = state.located and fusion.heard
     since = max([state.located_at, *(state.channels[each].fused_at for each in setup.sources)])

@@ -127,18 +127,19 @@ def beacons_of(setup: Setup) -> Iterator[tuple[str, int, int]]:
 
 
 def calibrate(setup: Setup, state: State, saved: dict[str, tuple[float, ...]]) -> None:
-    """Each value may have changed a little while the robot was off."""
+    """Each may have changed while the robot was off, and a large one may have been repaired."""
     bank, priors, values = state.bank, setup.priors, np.zeros_like(state.bank.x)
     for name, index, configured in calibration_states(setup):
         if name in saved:
             value, sigma = saved[name]
             values[0, index] = value - configured
-            bank.reset(index, 0.0, sigma**2 + priors.restart_change**2 * bank.stationary[0, index])
+            size = bank.stationary[0, index] + values[0, index] ** 2
+            bank.reset(index, 0.0, sigma**2 + priors.restart_change**2 * size)
     setup.layout.plus(bank.x, values)
     for name, index, beacon in beacons_of(setup):
         channel_state = state.channels[index]
         assert isinstance(channel_state, DistanceState)
         if name in saved:
             value, sigma = saved[name]
-            variance = sigma**2 + (priors.restart_change * priors.beacon_offset) ** 2
+            variance = sigma**2 + priors.restart_change**2 * (priors.beacon_offset**2 + value**2)
             channel_state.out_of_view = {**channel_state.out_of_view, beacon: (value, variance)}

@@ -17,12 +17,11 @@ from kalman_estimator.models.planar import Planar
 from kalman_estimator.models.track import Track
 from kalman_estimator.priors import Priors
 from kalman_estimator.sensors.channels.absolute import AbsoluteChannel
-from kalman_estimator.sensors.channels.channel import Channel, Kind
+from kalman_estimator.sensors.channels.channel import PLACING, Channel, Kind
 from kalman_estimator.sensors.channels.rate import RateChannel
 
 MOST_STATES = 400
 LONGEST_DELAY = 1.5  # s
-PLACING = (Kind.POSITION, Kind.DISTANCE)
 
 C = TypeVar("C", bound=Channel)
 

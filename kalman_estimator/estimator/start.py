@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kalman_estimator.estimator import hypotheses
 from kalman_estimator.estimator.rates import SURPRISE
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.estimator.trilateration import Circle, likely_places
-from kalman_estimator.filters.bank import Bank, Transition
+from kalman_estimator.filters.bank import ESTABLISHED, Bank, Transition
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.model import RATES, UNKNOWN_YAW, YAW, X
 from kalman_estimator.sensors.channels.absolute import ChannelState
@@ -170,7 +171,7 @@ def doubt_given_pose(setup: Setup, state: State, first: Reading) -> None:
 def other_headings(setup: Setup, state: State, leader: Bank) -> Iterator[Transition]:
     """Until the robot has left a saved pose, nothing shows that it was not turned while off."""
     if state.restored and setup.model.steers:
-        children = all_headings(leader)[list(range(1, HEADINGS))]
+        children = other_than_own(leader)
         children.widen(slice(X, X + 2), (2 * longest_lever(setup, state)) ** 2)
         odds = setup.priors.turned_while_off / len(children)
         yield Transition("turned while off", odds, children, margin=RELOCATION_MARGIN)
@@ -189,15 +190,26 @@ def face(setup: Setup, state: State, reading: Reading) -> None:
     """Turns a lost yaw to a heading, as a lever arm swings too far for a linear update.
 
     Before the robot has gone anywhere, what positions have seemed to say of the yaw is chance.
+    The other headings stay in the running, for a sensor that is mounted wrong.
     """
     bank, channel_state = state.bank, state.channels[reading.channel]
     channel_state.swing = 2 * longest_lever(setup, state)
-    unmoved = state.start_place is not None and not state.restored
     headings = (each for each in setup.absolutes if setup.kind(each) == Kind.HEADING)
     first = all(state.channels[each].latest is None for each in headings)
-    if (unmoved and first) or (channel_state.swing and bank.variances[:, YAW].min() > LOST_YAW):
-        bank.reset(YAW, reading.value[0], UNKNOWN_YAW)
+    if first and state.restored:
+        miss = math.remainder(reading.value[0] - bank.x[bank.leader(), YAW], math.tau)
+        spread = bank.variances[bank.leader(), YAW] + reading.covariance[0]
+        state.restored = bool(miss * miss < SURPRISE * spread)
+    unmoved = first and state.start_place is not None and not state.restored
+    if unmoved or (channel_state.swing and bank.variances[:, YAW].min() > LOST_YAW):
         bank.widen(slice(X, X + 2), channel_state.swing**2)
+        bank.reset(YAW, reading.value[0], UNKNOWN_YAW)
+        state.bank = bank = hypotheses.reduce(setup.layout, bank)
+        if unmoved and setup.model.steers and not setup.textbook:
+            doubters = other_than_own(bank[bank.origin == ESTABLISHED])
+            setup.absolutes[reading.channel].relocate(doubters, turned=True)
+            doubters.log_weight += math.log(setup.priors.outlier_share)
+            state.bank = Bank.joined([bank, doubters])
 
 
 def longest_lever(setup: Setup, state: State) -> float:
@@ -230,6 +242,10 @@ def all_headings(parents: Bank) -> Bank:
     turns = np.tile(np.arange(HEADINGS) * step, len(parents))
     bank.reset(YAW, (bank.x[:, YAW] + turns)[:, None], (step / 2) ** 2)
     return bank
+
+
+def other_than_own(parents: Bank) -> Bank:
+    return all_headings(parents)[np.arange(len(parents) * HEADINGS) % HEADINGS > 0]
 
 
 def placed(setup: Setup, state: State, bank: Bank, reading: Reading, variance: float) -> Bank:

@@ -92,7 +92,7 @@ class Planar(Model):
             idle = np.square(bank.x[:, VY]) + variances[:, VY] < SLOWEST_SLIDE**2
             idle &= bank.modes[:, self.sliding] > 0
             bank.log_weight -= idle * (drive.dt / priors.agreement_time)
-            if self.direction_ambiguous:
+            if priors.reverse_time:
                 self._prefer_forward(bank, drive)
         kalman.predict(bank.P, POSE, F, Q)
 

@@ -68,6 +68,8 @@ class BeaconRange(Sensor[BeaconSettings]):
         name = self._by_topic.get(topic) or frame_name(message.header.frame_id)
         if name not in self._by_name:
             raise Refusal("unknown_beacon", f"'{name[:60]}'")
+        if message.range == 0:  # out of reach, or a tag that is dead
+            raise Refusal("zero")
         distance, variance = read_range(self, message)
         lever = self.mount("").xyz  # the frame is the beacon's, not the tag's
         return [Reading(time, self.channel, (distance,), (variance,), lever, self._by_name[name])]

@@ -63,7 +63,7 @@ class Gnss(Sensor[GnssSettings]):
             turn = np.array([[cos, -sin], [sin, cos]])
             R = turned((east, north), correlations(flat, (0, 1), believed), turn)
             covariance = tuple(R.ravel().tolist())
-        if min(covariance[: size * size : 3]) == math.inf:
+        if min(covariance[: size * size : 3]) == math.inf:  # as it may be once it is turned
             raise Refusal("unmeasured")
         lever = self.mount(message.header.frame_id).xyz
         return [Reading(time, self.channel, place, covariance[: size * size], lever)]

@@ -29,6 +29,7 @@ class Heading(Sensor[HeadingSettings]):
     settings_type = HeadingSettings
     message_types = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
     models = ("planar",)
+    _filled = False  # whether a bare quaternion has been anything but the identity
 
     def make_channels(self) -> list[Channel]:
         return [HeadingChannel(self, self.world.priors.heading_offset * self.settings.learn_offset)]
@@ -39,6 +40,9 @@ class Heading(Sensor[HeadingSettings]):
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         if hasattr(message, "quaternion"):
             q, claimed = message.quaternion, NO_CLAIM[2]
+            self._filled |= q.w != 1
+            if not self._filled:
+                check_yaw(q, NO_CLAIM)
         else:
             q, variances = (
                 message.orientation,

@@ -22,6 +22,7 @@ SHORTEST_STEP = 90_000_000  # ns: the difference of closer poses is mostly their
 LONGEST_STEP = 1_500_000_000  # ns over which a twist can pass for constant
 GATE = 5.0  # times the mean change from one twist to the next: 4 σ
 WITNESSES = 2  # later twists that must bear out a sudden one
+LONGEST_WAIT = 1.2  # s for those, so that it is still within the usual `history`
 
 
 class Pose(NamedTuple):
@@ -87,9 +88,10 @@ class Increments:
         while self._waiting:
             first, *later = self._waiting
             if not (self._last and self._is_between(first, self._last, self._last)):
-                if len(later) < WITNESSES:
+                if len(later) < min(WITNESSES, LONGEST_WAIT // first.duration):
                     break
-                self._learn(later[0], later[1])  # or noise that sets in would be jumps for ever
+                if len(later) > 1:  # or noise that sets in would be jumps for ever
+                    self._learn(later[0], later[1])
                 if not all(self._is_between(first, self._last or each, each) for each in later):
                     self._drop(self._waiting.pop(0))
                     continue

@@ -15,9 +15,18 @@ from transforms3d.axangles import axangle2mat
 from kalman_estimator.config import Triple
 from kalman_estimator.priors import Priors
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
-from kalman_estimator.sensors.increments import LONGEST_STEP, ORIGIN, Increment, Increments, Pose
+from kalman_estimator.sensors.increments import (
+    LONGEST_STEP,
+    ORIGIN,
+    SHORTEST_STEP,
+    Increment,
+    Increments,
+    Pose,
+)
 from kalman_estimator.sensors.orientation import Rotation
+from kalman_estimator.sensors.sensor import Refusal
 
+PLAIN_TURN = 0.1  # rad/s, beyond any bias
 FOLLOWING_TIME = 1.0  # s in which a difference between the two is made up
 
 
@@ -28,6 +37,8 @@ class RelativeYaw:
         self._turned = 0.0  # its integral
         self._behind = 0.0  # rad by which the corrected rate's integral trails the orientation
         self._has_gyro = False
+        self._rotation: Rotation | None = None
+        self._changed_at, self._alive = NEVER, False
 
     def interrupt(self) -> None:
         self._increments.interrupt()
@@ -47,6 +58,9 @@ class RelativeYaw:
         if has_gyro != self._has_gyro:
             self._has_gyro = has_gyro
             self.interrupt()
+        if has_gyro and not self._is_alive(time, rotation):
+            self.interrupt()
+            return []
         if not self._increments.is_due(time):
             return []
         # With the gyro's turning taken out, what is left is its error, and jumps stand out.
@@ -56,3 +70,15 @@ class RelativeYaw:
             return increments
         self._behind += sum(float(each.twist[3:] @ up) * each.duration for each in increments)
         return []
+
+    def _is_alive(self, time: int, rotation: Rotation) -> bool:
+        """One that is unfilled or frozen would cancel all the gyro's turning."""
+        if rotation != self._rotation:
+            self._alive = self._rotation is not None
+            self._rotation, self._changed_at = rotation, time
+        elif abs(self._rate) < PLAIN_TURN:
+            self._changed_at = time
+        elif time - self._changed_at > 3 * SHORTEST_STEP:
+            self._alive = False
+            raise Refusal("unmeasured", "its orientation stands still while its gyro turns")
+        return self._alive

@@ -28,6 +28,7 @@ REASONS = {
     "impossible": "a value is beyond anything physical",
     "unmeasured": "the message marks its values as not measured",
     "no_fix": "the receiver has no fix",
+    "zero": "its ranges are zero",
     "no_echo": "nothing is in range",
     "out_of_limits": "the range is outside its min_range and max_range",
     "unknown_beacon": "frame_id names a beacon that is not under 'beacons'",

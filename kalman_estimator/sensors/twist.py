@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from kalman_estimator.sensors.body_rates import BodyRates, BodyRateSettings
-from kalman_estimator.sensors.channels.channel import UNMEASURED, Reading
+from kalman_estimator.sensors.channels.channel import Reading
 from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
 from kalman_estimator.sensors.sensor import FASTEST, HUGE_POSITION, World
 
@@ -53,7 +53,7 @@ class TwistSensor(BodyRates[BodyRateSettings]):
 
 def is_marked(value: float, variance: float) -> bool:
     """A sensor that has lost track sends zeros with a huge variance."""
-    return variance == ABSENT_FIELD or variance >= (UNMEASURED if value else HUGE_POSITION)
+    return variance == ABSENT_FIELD or (variance >= HUGE_POSITION and not value)
 
 
 def unpack_twist(message: Any) -> tuple[tuple[float, ...], Any]:

@@ -76,6 +76,11 @@ def test_no_echo_is_no_measurement_and_no_warning(value):
     assert run.distances[run.during(3)].max() < 0.2
 
 
+def test_a_tag_that_sends_only_zeros_is_named():
+    tag = drive(None, 6, corrupt=edit(RANGE, put("range", 0.0), 2)).sensors["uwb"]
+    assert tag.level != OK and "its ranges are zero" in tag.summary
+
+
 @pytest.mark.parametrize("variance", [1e3, 99999.0, 1e9])
 @pytest.mark.parametrize("gyro", [{}, None])
 def test_a_constant_rate_with_a_huge_variance_is_no_measurement(variance, gyro):

@@ -83,6 +83,14 @@ def test_the_latched_pose_outlives_a_mounting_that_comes_late():
     assert run.t[-1] > 3.5 and np.abs(run.errors[-1, :3]).max() < 0.2
 
 
+@pytest.mark.parametrize("motion", [PARKED, {}], ids=["parked", "gone"])
+def test_a_reset_takes_the_latched_pose_again_only_if_the_robot_is_still_there(motion):
+    fusion = spoiled(OLD_AND_ONLY, 8, INTERMITTENT, gnss=None, amcl=AMCL, motion=motion).fusion
+    fusion.reset()
+    fusion.repeat_latched()
+    assert fusion.engine.state.located == (motion == PARKED)
+
+
 @pytest.mark.parametrize(("ros", "start"), [(1, 0), (2, 0), (2, 2)])
 def test_a_bag_says_which_topic_is_latched(ros, start, tmp_path, monkeypatch, capsys):
     writer, write = (rosbag1.Writer, write_ros1) if ros == 1 else (rosbag2.Writer, write_ros2)

@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -35,8 +36,9 @@ SMALL = {
 }
 
 
-def mow(receiver, duration, motion, seed, saved=None):
-    changes = robot(gnss=RECEIVERS[receiver], wheels={"scale_error": 0.05}, motion=motion)
+def mow(receiver, duration, motion, seed, saved=None, scale_error=0.05, **more):
+    wheels = {"scale_error": scale_error}
+    changes = robot(gnss=RECEIVERS[receiver], wheels=wheels, motion=motion, **more)
     scenario = load_scenario(changes, seed=seed)
     parameters = estimator_parameters(scenario)
     prepare = (lambda fusion: restore(fusion, saved)) if saved else None
@@ -138,3 +140,29 @@ def test_a_mounting_that_comes_late_does_not_cost_the_saved_state():
     records = late_mounting(list(simulate(scenario, 3)))
     drive = run(parameters, records, prepare=lambda fusion: restore(fusion, saved))
     assert drive.fusion.resets == 1 and abs(drive.errors[-1, YAW]) < math.radians(3)
+
+
+def test_a_mounting_that_comes_after_it_has_left_does_not_put_it_back_in_the_dock():
+    saved, pose = docked("rtk")
+    drive = mow("rtk", 10, {"start": pose.tolist()}, 1, saved)
+    fusion = drive.fusion
+    fusion.sources[0].remounted = lambda: True
+    fusion.receive_static(SimpleNamespace(transforms=[]))
+    assert fusion.resets == 1 and not fusion.engine.state.located
+
+
+@pytest.mark.parametrize("turn", [0.3, 3.0])
+def test_a_heading_sensor_outranks_the_saved_heading(turn):
+    heading, parked = {"type": "heading"}, {"parked": [[0, 99]], "start": [0, 0, 0.5]}
+    saved = json.dumps(snapshot(mow("rtk", 4, parked, 0, two=heading).fusion))
+    drive = mow("rtk", 4, parked | {"start": [0, 0, 0.5 + turn]}, 1, saved, two=heading)
+    assert np.abs(drive.errors[drive.during(1), YAW]).max() < math.radians(1)
+    assert not drive.sensors["two"].faults
+
+
+def test_wheels_that_were_repaired_are_learned_again():
+    first = mow("plain", 50, {"parked": [[45, 99]]}, 0, scale_error=0.3)
+    motion = {"start": first.truth[-1, :3].tolist()}
+    drive = mow("plain", 30, motion, 1, json.dumps(snapshot(first.fusion)), scale_error=0.0)
+    assert abs(drive.sensors["wheels"].quantities["speed"].calibration["scale"][0]) < 0.06
+    assert drive.coverage() >= 0.85

@@ -175,6 +175,15 @@ def test_tf_follows_the_namespace_on_request_and_autostart_overrides_the_file():
         wait_until(node, lambda: node.count_subscribers("/rover/tf_static"))
 
 
+def test_the_simulation_leaves_the_robots_state_file_alone(tmp_path):
+    state, config = tmp_path / "state.json", tmp_path / "robot.yaml"
+    state.write_text("the real robot's")
+    config.write_text(f"state_file: {state}\nsensors: {{gnss: {{type: gnss, topic: gnss/fix}}}}")
+    with launched("sim.launch.py", f"config:={config}"), listener() as node:
+        wait_until(node, lambda: node.count_publishers("/odometry/filtered"))
+    assert state.read_text() == "the real robot's"
+
+
 def player_command(**arguments):
     build = runpy.run_path(str(ROOT / "launch/replay.launch.py"))["player_command"]
     return build({"namespace": "", "rate": "1", "clock": "player", **arguments})

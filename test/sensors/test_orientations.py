@@ -115,6 +115,15 @@ def test_a_relative_yaw_counts_only_by_its_changes(rates):
     assert run.said("orientation jumped by")
 
 
+@pytest.mark.parametrize("since", [0, 8])
+def test_an_orientation_that_stands_still_does_not_cancel_the_gyro(since):
+    corrupt = edit(IMU, put("orientation", msg.Quaternion(0.0, 0.0, 0.0, 1.0)), since)
+    config = {"sensors": {"gyro": {"relative_yaw": True}}}
+    run = spoiled(corrupt, 25, config, gnss=None, gyro={"orientation": True, "gyro_bias": [0] * 3})
+    assert np.degrees(np.abs(run.errors[50:, YAW]).max()) < 6
+    assert run.said("stands still") and not run.sensors["wheels"].faults
+
+
 def test_a_leaning_imu_with_only_one_gyro_keeps_its_stated_noise():
     message = imu((0, 0, 0), rates=(0.0, 0.0, 0.1 * math.cos(0.1)))
     message.angular_velocity_covariance = msg.covariance(1e3, 1e3, 0.01)

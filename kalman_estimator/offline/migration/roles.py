@@ -31,6 +31,11 @@ def assign_roles(inputs: Sequence[Input], stack: Stack) -> dict[Input, Role]:
     for each in inputs:
         if each not in roles:
             roles[each] = imu_role(each) if each.kind == "imu" else other_role(each, has_fixes)
+    if all(role.type != "wheel_odometry" for role in roles.values()):
+        doubt = "by its name, it does not come from wheels. If it does, set 'type: wheel_odometry'."
+        for each, role in roles.items():
+            if each.kind == "odom" and role == Role("twist"):
+                roles[each] = Role("twist", doubt)
     return {each: roles[each] for each in inputs}
 
 

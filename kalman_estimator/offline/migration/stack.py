@@ -77,16 +77,16 @@ def is_in_odom(node: Node) -> bool:
     return frame(node, "world_frame", odom) == odom
 
 
-def only_one(rivals: list[Node], what: str) -> Node | None:
+def only_one(candidates: list[Node], what: str) -> Node | None:
     """Of one robot's filters in one frame, the one that broadcasts is the one in use."""
-    if len(rivals) > 1 and len({node.namespace for node in rivals}) == 1:
-        rivals = [node for node in rivals if node.flag("publish_tf", True)] or rivals
-    if len(rivals) > 1:
+    if len(candidates) > 1 and len({node.namespace for node in candidates}) == 1:
+        candidates = [node for node in candidates if node.flag("publish_tf", True)] or candidates
+    if len(candidates) > 1:
         raise InputError(
-            f"There are {len(rivals)} {what}: {labels(rivals)}. One configuration is for one "
-            "robot: name its namespace, or each of its nodes, with --node."
+            f"There are {len(candidates)} {what}: {labels(candidates)}. One configuration is "
+            "for one robot: name its namespace, or each of its nodes, with --node."
         )
-    return next(iter(rivals), None)
+    return next(iter(candidates), None)
 
 
 def is_template(base: Node, nodes: Sequence[Node]) -> bool:

@@ -37,6 +37,9 @@ class Kind(IntEnum):
     SET_POSE = 9
 
 
+PLACING = (Kind.POSITION, Kind.DISTANCE)  # the kinds that put the robot on the map
+
+
 class Reading(NamedTuple):
     time: int  # ns
     channel: int
