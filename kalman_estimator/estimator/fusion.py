@@ -27,7 +27,12 @@ from kalman_estimator.sensors.channels.channel import (
 )
 from kalman_estimator.sensors.commands import Commands
 from kalman_estimator.sensors.geodesy import MapFrame
-from kalman_estimator.sensors.mounts import StaticTransforms, frame_name, rotation_of
+from kalman_estimator.sensors.mounts import (
+    StaticTransforms,
+    frame_name,
+    quaternion_yaw,
+    rotation_of,
+)
 from kalman_estimator.sensors.registry import SENSOR_TYPES
 from kalman_estimator.sensors.sensor import FARTHEST, Source, World
 
@@ -155,10 +160,10 @@ class Fusion:
         frame, point = frame_name(message.header.frame_id), message.pose.pose.position
         if frame not in ("", self.config.map_frame):
             raise InputError(f"The pose is in '{frame}'. Give it in '{self.config.map_frame}'.")
-        rotation = rotation_of(message.pose.pose.orientation)
-        if rotation is None or not math.hypot(point.x, point.y) < FARTHEST:
+        q = message.pose.pose.orientation
+        if rotation_of(q) is None or not math.hypot(point.x, point.y) < FARTHEST:
             raise InputError("The pose needs a finite position and a unit quaternion.")
-        pose = (point.x, point.y, math.atan2(rotation[1, 0], rotation[0, 0]))
+        pose = (point.x, point.y, float(quaternion_yaw(q.x, q.y, q.z, q.w)))
         claimed, usual = message.pose.covariance, self.config.initial_sigma
         position = max(claimed[0], claimed[7])
         position_sigma = math.sqrt(position) if 0 < position < 1e8 else usual.position

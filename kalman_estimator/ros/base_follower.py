@@ -18,7 +18,8 @@ from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros.planar import Pose, read_stamp
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
-from kalman_estimator.sensors.mounts import Mount, base_yaw, frame_name, rotation_of, rows
+from kalman_estimator.sensors.mounts import Mount, frame_name, rotation_of, rows
+from kalman_estimator.sensors.orientation import yaw_of_base
 from kalman_estimator.sensors.sensor import FARTHEST
 from kalman_estimator.sensors.wheel_odometry import WheelOdometry
 from kalman_estimator.wire.messages import NS_PER_S
@@ -146,4 +147,4 @@ def base_pose(report: Report) -> Pose | None:
         lever = np.dot(mount.xyz, mount.rotation) if mount.rotation else mount.xyz
         shift_x, shift_y, _ = np.dot(rotation, lever).tolist()
         x, y = x - shift_x, y - shift_y
-    return Pose(x, y, base_yaw(rotation, mount))
+    return Pose(x, y, yaw_of_base(rotation.tolist(), mount))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from transforms3d.quaternions import quat2mat
@@ -16,6 +16,8 @@ from kalman_estimator.filters.arrays import Array
 MOST_FRAMES = 2000
 FARTHEST = 1e7  # m
 UNTURNED = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
+
+Part = TypeVar("Part", float, Array)
 
 
 @dataclass(slots=True)
@@ -72,10 +74,9 @@ def rotation_of(quaternion: Any) -> Array | None:
     return np.asarray(quat2mat(parts)) if 0.9 < math.hypot(*parts) < 1.1 else None
 
 
-def base_yaw(rotation: Array, mount: Mount) -> float:
-    """The base's yaw, given how a sensor on it is oriented."""
-    x, y, _ = rotation.dot(mount.rotation[0]) if mount.rotation else rotation[:, 0].tolist()
-    return math.atan2(y, x)
+def quaternion_yaw(x: Part, y: Part, z: Part, w: Part) -> Array:
+    """The yaw of the z-y-x Euler angles, of one quaternion or of many, whatever their length."""
+    return np.asarray(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
 
 
 class StaticTransforms:

@@ -17,7 +17,8 @@ from kalman_estimator.sensors.channels.heading import HeadingChannel
 from kalman_estimator.sensors.channels.position import PositionChannel
 from kalman_estimator.sensors.claims import NO_CLAIM, correlations, leave_out, turned
 from kalman_estimator.sensors.drifting import DriftingSettings
-from kalman_estimator.sensors.mounts import Mount, base_yaw, frame_name, rotation_of, rows
+from kalman_estimator.sensors.mounts import Mount, frame_name, rotation_of, rows
+from kalman_estimator.sensors.orientation import yaw_of_base
 from kalman_estimator.sensors.sensor import FARTHEST, HUGE, HUGE_POSITION, Noise, Sensor, World
 
 IN_MAP = Mount()
@@ -130,7 +131,7 @@ class PoseSensor(Sensor[PoseSettings]):
             return 0.0, math.inf
         if origin.rotation:
             rotation = np.dot(origin.rotation, rotation)
-        return base_yaw(rotation, mount), self.variance(self.noises[-1], claimed)
+        return yaw_of_base(rotation.tolist(), mount), self.variance(self.noises[-1], claimed)
 
     def _covariance(
         self,

@@ -10,6 +10,7 @@ import math
 from typing import Any
 
 from kalman_estimator.config import Triple
+from kalman_estimator.sensors.mounts import quaternion_yaw
 from kalman_estimator.sensors.sensor import FARTHEST
 
 AS_GIVEN = ""
@@ -124,4 +125,6 @@ def level_pose(pose: Any) -> tuple[complex, float] | None:
     """The place and yaw, of a real pose that is about level."""
     q, place = pose.orientation, complex(pose.position.x, pose.position.y)
     level = q.x * q.x + q.y * q.y < UPRIGHT and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
-    return (place, 2 * math.atan2(q.z, q.w)) if level and length(place) < FARTHEST else None
+    if level and length(place) < FARTHEST:
+        return place, float(quaternion_yaw(q.x, q.y, q.z, q.w))
+    return None

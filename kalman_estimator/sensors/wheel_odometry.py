@@ -11,6 +11,7 @@ from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import NO_CLAIM
+from kalman_estimator.sensors.mounts import quaternion_yaw
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Noise, Refusal, Sensor, World, check
 from kalman_estimator.sensors.twist_check import TwistCheck
 
@@ -131,7 +132,7 @@ def pose_if_any(message: Any, time: int) -> Pose | None:
 def planar_pose(pose: Any, time: int) -> Pose:
     q = pose.orientation
     check(FARTHEST, pose.position.x, pose.position.y, q.x, q.y, q.z, q.w)
-    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z)
+    yaw = float(quaternion_yaw(q.x, q.y, q.z, q.w))
     return Pose(time, pose.position.x, pose.position.y, yaw)
 
 

@@ -11,6 +11,7 @@ from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.sensors.mounts import quaternion_yaw
 
 COLUMNS = ("x", "y", "z", "yaw", "vx", "vy", "yaw_rate", "var_x", "cov_xy", "var_y", "var_yaw")
 # `time` is ns on the stamps' clock. `lap` counts how often that clock has gone back, since times
@@ -90,7 +91,7 @@ def moved(poses: Table, x: float, y: float, yaw: float) -> Table:
 def yaw_of(x: Array, y: Array, z: Array, w: Array) -> Array:
     """Of quaternions; NaN where one is far from unit length."""
     with np.errstate(over="ignore", invalid="ignore"):
-        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+        yaw = quaternion_yaw(x, y, z, w)
         return np.where(np.abs(np.sqrt(x * x + y * y + z * z + w * w) - 1) < 0.1, yaw, math.nan)
 
 
