@@ -19,9 +19,13 @@ class NodeClock:
         self._clock = node.get_clock()
         self._lead: int | None = None  # the most by which the clock led the steady clock
 
+    @property
+    def simulated(self) -> bool:
+        return bool(self._node.get_parameter(SIM_TIME).value)
+
     def now(self) -> int:
         """In ns. It is 0 until simulated time has begun."""
-        if self._node.get_parameter(SIM_TIME).value:
+        if self.simulated:
             self._lead = None
             return int(self._clock.now().nanoseconds)
         # This is ROS time, at a fraction of rclpy's price. With the steady clock read on both

@@ -50,6 +50,7 @@ class Endpoints:
     def __init__(self, node: Node, lock: AbstractContextManager[Any]) -> None:
         self.node = node
         self.overrides = QosOverrides({})
+        self.topics: set[str] = set()  # resolved names, published or subscribed
         self._lock = lock
         # A group keeps a trace of all it has ever held, so the node's own would grow.
         self._group = MutuallyExclusiveCallbackGroup()
@@ -61,6 +62,7 @@ class Endpoints:
         qos = self.overrides.apply(qos, self.node.resolve_topic_name(topic), "publisher")
         publisher = self.node.create_publisher(kind, topic, qos, event_callbacks=events)
         self._releases.callback(self.node.destroy_publisher, publisher)
+        self.topics.add(publisher.topic_name)
         return publisher
 
     def subscription(
@@ -77,6 +79,7 @@ class Endpoints:
             raw=raw,
         )
         self._releases.callback(self.node.destroy_subscription, subscription)
+        self.topics.add(subscription.topic_name)
         return subscription
 
     def service(self, kind: Any, name: str, callback: Callable[[Any, Any], None]) -> None:

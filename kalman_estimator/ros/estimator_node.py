@@ -6,6 +6,7 @@ import contextlib
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
 from typing import Any
 
 from lifecycle_msgs.msg import Transition
@@ -24,6 +25,7 @@ from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.parameters import Parameters
 from kalman_estimator.ros.params_file import explain_miss, explain_refusal
 from kalman_estimator.ros.qos import QOS_OVERRIDES, QosOverrides
+from kalman_estimator.ros.reader import is_polled
 from kalman_estimator.ros.session import Session
 
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -70,6 +72,11 @@ class EstimatorNode(LifecycleNode):
         self.create_timer(WATCH_PERIOD, self._watch, clock=steady_clock())
         if self._autostarts() and self.trigger_configure() == SUCCESS:
             self._started_itself = self.trigger_activate() == SUCCESS
+
+    @property
+    def subscriptions(self) -> Iterator[Any]:
+        """Every kind of executor learns from this what to wake for."""
+        return (each for each in super().subscriptions if not is_polled(each))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         with self._lock:

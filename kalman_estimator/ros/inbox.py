@@ -1,27 +1,33 @@
 """Holds messages, still serialised, from their arrival until the next tick.
 
-Taking a message then costs so little that the node itself, and not a queue in DDS or in the
-executor, decides what to drop when it cannot keep up. A batch also runs on a warm cache.
+Waking for a message costs about as much as filtering it. So where DDS notes when each one came,
+they stay in its queues, and each tick polls those. The node then decides what to drop when it
+cannot keep up, and the batch runs on a warm cache.
 """
 
 from __future__ import annotations
 
-import inspect
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
+from rclpy.utilities import get_rmw_implementation_identifier
 
 from kalman_estimator.ros.budget import Budget, fair_shares
+from kalman_estimator.ros.clock import NodeClock
 from kalman_estimator.ros.endpoints import Endpoints, interface, tolerant
+from kalman_estimator.ros.reader import DEPTH, Reader, Sample
 from kalman_estimator.wire.quick_decoding import quickened
 
-DEPTH = 200  # messages that DDS holds for each topic while the executor is busy
+LONGEST_POLL = 0.05  # s, in which a topic at 10 kHz fills its queue
+NOTES_ARRIVALS = "rmw_fastrtps"  # Cyclone DDS gives 0, or the time at which a message is taken
 
 
 @dataclass(eq=False)
@@ -40,39 +46,55 @@ class Route:
         )
 
 
-Letter = tuple[Route, bytes, int]
+class Letter(NamedTuple):
+    route: Route
+    data: bytes
+    arrival: int
 
 
 class Inbox:
-    def __init__(self, endpoints: Endpoints, now: Callable[[], int], period: float) -> None:
-        self._endpoints, self._now = endpoints, now
+    def __init__(self, endpoints: Endpoints, clock: NodeClock, period: float) -> None:
+        self._endpoints, self._clock = endpoints, clock
         self._budget = Budget(period)
         self._letters: list[Letter] = []
+        self._readers: dict[Route, Reader] = {}
+        self._surplus: Counter[Route] = Counter()  # what the latest batch shed
+        middleware = get_rmw_implementation_identifier()
+        self._may_poll = period <= LONGEST_POLL and middleware.startswith(NOTES_ARRIVALS)
+
+    @property
+    def _timed_by_dds(self) -> bool:
+        return self._may_poll and not self._clock.simulated  # DDS goes by the computer's clock
 
     def subscribe(self, topic: str, route: Route, qos: QoSProfile | None = None) -> None:
-        def take(*given: Any) -> None:
-            # Humble passes no info, and EventsExecutor passes message and info as one tuple.
-            data, *info = given[0] if isinstance(given[0], tuple) else given
-            arrival = self._now()
-            if info and (lost := overflow.count(info[0])) and arrival:
-                route.drop("shed", "", lost)
-            if arrival and route.wants(data):
-                self._letters.append((route, data, arrival))
+        receive = partial(self._file, route)
+        reader = Reader(self._endpoints, route.kind, topic, qos or tolerant(DEPTH), receive)
+        reader.polled = self._timed_by_dds and reader.can_wait
+        self._readers[route] = reader
 
-        # From this, rclpy sees that the info is wanted.
-        take.__signature__ = inspect.signature(lambda data, info: None)  # type: ignore[attr-defined]
-        subscription = self._endpoints.subscription(
-            route.kind, topic, take, qos or tolerant(DEPTH), True
-        )
-        overflow = Overflow(subscription)
+    def poll(self) -> None:
+        timed = self._timed_by_dds
+        for route, reader in self._readers.items():
+            if reader.polled:
+                reader.take()
+            # A flood is always polled, or the ticks would queue behind its messages.
+            reader.polled = (timed and reader.can_wait) or route in self._surplus
+        if timed:
+            # What seems to be from the future came first, before the clock was set back.
+            now = time.time_ns()
+            self._letters.sort(key=lambda letter: (letter.arrival <= now, letter.arrival))
 
     @contextmanager
-    def delivered(self) -> Iterator[None]:
+    def delivered(self, until: float = math.inf) -> Iterator[None]:
         """Delivers in order of arrival. The work inside the block counts as the messages' cost."""
-        letters, self._letters = self._letters, []
+        letters = [letter for letter in self._letters if letter.arrival <= until]
+        self._letters = [letter for letter in self._letters if letter.arrival > until]
         affordable = self._budget.afford(len(letters))
+        self._surplus = Counter()
         if affordable < len(letters):
-            letters = shed_oldest(letters, affordable)
+            counts = Counter(letter.route for letter in letters)
+            self._surplus = counts - Counter(fair_shares(counts, affordable))
+            letters = shed_oldest(letters, self._surplus.copy())
         for route, data, arrival in letters:
             try:
                 message = route.decode(data)
@@ -83,44 +105,25 @@ class Inbox:
         yield
         self._budget.settle(len(letters))
 
+    def _file(self, route: Route, samples: list[Sample], lost: int) -> None:
+        timed = self._timed_by_dds
+        for data, info in samples:
+            arrival = (timed and info.get("received_timestamp")) or self._clock.now()
+            if not arrival:  # simulated time has not begun
+                return
+            if route.wants(data):
+                self._letters.append(Letter(route, data, arrival))
+        if lost:
+            route.drop("shed", "", lost)
 
-def shed_oldest(letters: list[Letter], affordable: int) -> list[Letter]:
-    counts = Counter(route for route, _, _ in letters)
-    surplus = {
-        route: counts[route] - kept for route, kept in fair_shares(counts, affordable).items()
-    }
+
+def shed_oldest(letters: list[Letter], surplus: Counter[Route]) -> list[Letter]:
     for route, count in surplus.items():
-        if count:
-            route.drop("shed", "", count)
+        route.drop("shed", "", count)
     kept = []
     for letter in letters:
-        if surplus[letter[0]]:
-            surplus[letter[0]] -= 1
+        if surplus[letter.route]:
+            surplus[letter.route] -= 1
         else:
             kept.append(letter)
     return kept
-
-
-class Overflow:
-    """Counts the messages that DDS overwrote because the executor was too slow to take them.
-
-    They leave a gap in the publisher's numbers. So does a loss on the network, so a gap counts
-    only once the messages after it prove to have been waiting in a long queue.
-    """
-
-    def __init__(self, subscription: Any) -> None:
-        self._subscription = subscription
-        self._number = self._missing = self._proving_number = self._noticed_at = 0
-
-    def count(self, info: dict[str, Any]) -> int:
-        before, self._number = self._number, info.get("publication_sequence_number") or 0
-        if before and self._number > before + 1:
-            if not self._missing:
-                self._proving_number, self._noticed_at = self._number + DEPTH // 2, time.time_ns()
-            self._missing += self._number - before - 1
-        if not self._missing or not 0 < info["received_timestamp"] <= self._noticed_at:
-            self._missing = 0
-        elif self._number >= self._proving_number:
-            lost, self._missing = self._missing, 0
-            return lost if self._subscription.get_publisher_count() == 1 else 0
-        return 0

@@ -13,7 +13,8 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.ros.endpoints import Endpoints, latched
-from kalman_estimator.ros.inbox import DEPTH, Inbox, Route
+from kalman_estimator.ros.inbox import Inbox, Route
+from kalman_estimator.ros.reader import DEPTH
 from kalman_estimator.sensors.commands import MESSAGE_TYPES, Commands
 from kalman_estimator.sensors.pose import PoseSensor
 from kalman_estimator.sensors.sensor import Source
@@ -51,7 +52,7 @@ class Input:
         inbox: Inbox,
         receive: Callable[[Feed, Any, int], None],
     ) -> None:
-        self.feed, self._node, self._inbox = feed, endpoints.node, inbox
+        self.feed, self._endpoints, self._node, self._inbox = feed, endpoints, endpoints.node, inbox
         self._deliver = partial(receive, feed)
         self._types = feed.source.message_types
         self._subscribed = self._subscribed_to_latch = False
@@ -134,9 +135,7 @@ class Input:
 
     def _other_topics(self) -> list[str]:
         """Published topics of the right type, that this node neither reads nor writes."""
-        node = self._node
-        ours = {each.topic_name for each in node.publishers}
-        ours |= {each.topic_name for each in node.subscriptions}
+        node, ours = self._node, self._endpoints.topics
         return [
             topic
             for topic, types in sorted(node.get_topic_names_and_types())

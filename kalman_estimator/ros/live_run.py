@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 import random
 import signal
@@ -24,6 +23,7 @@ from kalman_estimator.estimator.parameter_file import parameter_text
 from kalman_estimator.ros.endpoints import interface, latched
 from kalman_estimator.ros.localhost import DOMAINS, keep_dds_on_localhost
 from kalman_estimator.ros.main import PATIENCE, STOP_SIGNALS, cheapest_executor, start_ros
+from kalman_estimator.ros.reader import Sample, sample_callback
 from kalman_estimator.sim import Record, Scenario, estimator_parameters
 from kalman_estimator.sim.stream import sources
 from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC
@@ -49,14 +49,14 @@ class Recording:
         self._messages: dict[str, list[tuple[int, str, bytes]]] = {}
 
     def listen(self, node: Any, topic: str, message_type: str, qos: QoSProfile | int) -> None:
-        def take(*given: Any) -> None:
-            # Humble passes no info, and EventsExecutor passes message and info as one tuple.
-            data, *info = given[0] if isinstance(given[0], tuple) else given
-            arrival = (info and info[0]["received_timestamp"]) or time.time_ns()
+        def keep(sample: Sample) -> None:
+            data, info = sample
+            arrival = info.get("received_timestamp") or time.time_ns()
             self._messages[topic].append((arrival, topic, data))
 
-        take.__signature__ = inspect.signature(lambda data, info: None)  # type: ignore[attr-defined]
-        node.create_subscription(interface(message_type), topic, take, qos, raw=True)
+        node.create_subscription(
+            interface(message_type), topic, sample_callback(keep), qos, raw=True
+        )
         self._types[topic], self._messages[topic] = message_type, []
 
     def latest(self, topic: str) -> Any:

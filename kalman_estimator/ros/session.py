@@ -57,7 +57,7 @@ class Session:
         self._globe = Globe(fusion, endpoints, log)
         self._monitor = Monitor(fusion, endpoints, log)
 
-        self._inbox = Inbox(endpoints, self._clock.now, period)
+        self._inbox = Inbox(endpoints, self._clock, period)
         self._follower = BaseFollower(fusion) if config.publish_tf == "map" else None
         self._transforms: Transforms | None = None
         try:
@@ -106,17 +106,14 @@ class Session:
         self._endpoints.close()
 
     def _warn_of_stray_overrides(self) -> None:
-        node = self._endpoints.node
-        ours = {each.topic_name for each in node.publishers}
-        ours |= {each.topic_name for each in node.subscriptions}
-        ours |= {each.topic for each in self._inputs}
-        ours -= {"/clock", "/parameter_events"}  # rclpy's own, which it lets nobody change
+        ours = self._endpoints.topics | {each.topic for each in self._inputs}
         for topic in sorted(self._endpoints.overrides.by_topic.keys() - ours):
             text = f"'{QOS_OVERRIDES}.{topic}' has no effect. {suggest(topic, sorted(ours))}"
             self._log.say(WARN, text)
 
     def _follow_step(self, nanoseconds: int) -> None:
-        with self._inbox.delivered():  # these arrived by the clock as it was
+        without_step = self._poll() - nanoseconds
+        with self._inbox.delivered(until=without_step):  # these arrived by the clock as it was
             self.fusion.clock_stepped(nanoseconds)
         self._log.relay(self.fusion.notices)
 
@@ -125,8 +122,13 @@ class Session:
         if self._follower:
             self._follower.hear(feed, message, arrival)
 
+    def _poll(self) -> int:
+        """Returns a time by which all that is in the inbox had arrived."""
+        self._inbox.poll()
+        return self._clock.now()
+
     def _tick(self) -> None:
-        now = self._clock.now()
+        now = self._poll()
         if not now:
             return
         with self._inbox.delivered():
@@ -168,7 +170,7 @@ class Session:
 
     def _catch_up(self) -> int:
         """Runs what has arrived since the last tick, which may be long ago. Returns the time."""
-        now = self._clock.now()
+        now = self._poll()
         with self._inbox.delivered():
             if now and self.fusion.heard:
                 self.fusion.follow_clock(now)

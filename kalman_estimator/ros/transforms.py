@@ -8,8 +8,9 @@ from typing import Any
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros.base_follower import BaseFollower
 from kalman_estimator.ros.endpoints import TF, TF_MESSAGE, TF_STATIC, Endpoints, interface, latched
-from kalman_estimator.ros.inbox import DEPTH, Inbox, Route
+from kalman_estimator.ros.inbox import Inbox, Route
 from kalman_estimator.ros.planar import Pose
+from kalman_estimator.ros.reader import DEPTH
 from kalman_estimator.sensors.mounts import frame_name
 from kalman_estimator.wire.messages import NS_PER_S
 from kalman_estimator.wire.quick_encoding import Link, encode_transforms

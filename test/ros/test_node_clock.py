@@ -1,12 +1,15 @@
 """The computer's clock is set forward while the node runs on it."""
 
+import time
+
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
 from support.ros_bench import DATUM, STEP, planar, records, stamp_ns, stamped
 
-from kalman_estimator.ros import clock
+from kalman_estimator.ros import clock, inbox
 from kalman_estimator.ros.endpoints import interface
+from kalman_estimator.ros.reader import Reader
 from kalman_estimator.ros.simulator_node import fill
 from kalman_estimator.sim import START_NS
 
@@ -17,7 +20,21 @@ SECOND, YEAR = 10**9, 365 * 86400 * 10**9
 class Computer:
     """Its two clocks, as the `time` module gives them."""
 
-    steady, lead = START_NS, 0
+    def __init__(self):
+        self.steady, self.lead = START_NS, 0
+        self.sendings = []  # the real time before each, and its own
+
+    def reader(self, *arguments):
+        """A real one, but DDS's receive times are by this computer's clock."""
+        *others, receive = arguments
+
+        def restamp(samples, lost):
+            for _, info in samples:
+                real = info["received_timestamp"]
+                info["received_timestamp"] = max(e for e in self.sendings if e[0] <= real)[1]
+            receive(samples, lost)
+
+        return Reader(*others, restamp)
 
     def monotonic_ns(self):
         return self.steady
@@ -26,10 +43,21 @@ class Computer:
         return self.steady + self.lead
 
 
-@pytest.fixture
-def computer(monkeypatch):
+@pytest.fixture(params=["woken", "polled"])
+def computer(monkeypatch, request):
     monkeypatch.setattr(clock, "time", computer := Computer())
+    if request.param == "polled":
+        monkeypatch.setattr(inbox, "LONGEST_POLL", 1.0)
+        monkeypatch.setattr(inbox, "time", computer)
+        monkeypatch.setattr(inbox, "Reader", computer.reader)
     return computer
+
+
+def timer_by_hand(node):
+    timer = list(node.timers)[1]
+    timer.timer_period_ns = 3600 * SECOND  # it ticks only when called
+    timer.reset()
+    return timer
 
 
 def drive(bench, computer, step, stamps_follow):
@@ -37,9 +65,7 @@ def drive(bench, computer, step, stamps_follow):
     computer.steady, computer.lead = START_NS, 0
     node = bench.estimator(use_sim_time=False, datum=DATUM, initial_pose=[0, 0, 0], frequency=10)
     heard = [bench.heard[topic] for topic in ("odometry/filtered", "odometry/local")]
-    timer = list(node.timers)[1]
-    timer.timer_period_ns = 3600 * SECOND  # it ticks only when called
-    timer.reset()
+    timer = timer_by_hand(node)
     poses, tick = [], START_NS + STEP
     for arrival, topic, kind, message in records(3.0, CIRCLE):
         while tick < arrival:
@@ -50,6 +76,7 @@ def drive(bench, computer, step, stamps_follow):
         if topic in ("gnss/fix", "wheel/odometry"):
             computer.steady = arrival
             stamp = stamp_ns(message) + computer.lead * stamps_follow
+            computer.sendings.append((time.time_ns(), computer.time_ns()))
             bench.send(
                 topic, stamped(fill(interface(kind)(), message), stamp, message.header.frame_id)
             )
@@ -66,6 +93,19 @@ def test_a_step_changes_the_stamps_and_nothing_else(bench, computer, step, stamp
     assert "set forward" not in bench.log()
     assert drive(bench, computer, step, stamps_follow) == pytest.approx(usual, abs=1e-6)
     assert bench.log().count("set forward") == 1
+
+
+def test_messages_from_both_sides_of_a_step_back_cost_one_reset(bench, computer):
+    node = bench.estimator(use_sim_time=False, frequency=10)
+    timer_by_hand(node)
+    for index in range(8):
+        computer.steady, computer.lead = START_NS + index * STEP, -60 * SECOND * (index > 4)
+        computer.sendings.append((time.time_ns(), computer.time_ns()))
+        bench.send("wheel/odometry", stamped(Odometry(), computer.time_ns()))
+    statuses = bench.diagnostics()
+    assert statuses["filter"].values["resets"] == "1"
+    wheels = statuses["sensors.wheels"].values
+    assert (wheels["received"], wheels["restamped"]) == ("8", "0")
 
 
 def test_a_stall_between_two_readings_is_no_step(bench, computer):

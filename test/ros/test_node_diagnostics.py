@@ -1,7 +1,5 @@
 """/diagnostics, the reasons for silence, and overload."""
 
-import time
-
 import pytest
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import Odometry
@@ -9,8 +7,9 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, NavSatFix
 from support.ros_bench import SENSORS, STEP, records, stamp_ns, stamped
 
-from kalman_estimator.ros import budget, inbox
+from kalman_estimator.ros import budget
 from kalman_estimator.ros.budget import fair_shares
+from kalman_estimator.ros.reader import DEPTH
 
 OK, WARN, ERROR = range(3)
 GYRO = {"type": "imu", "topic": "imu"}
@@ -150,25 +149,11 @@ def test_what_dds_drops_because_the_executor_is_busy_is_counted_too(bench):
     bench.step()
     flood(bench, 1)
     bench.step()
-    flood(bench, inbox.DEPTH + 150, settle_each=False)
+    flood(bench, DEPTH + 150, settle_each=False)
     bench.step()
     values = bench.diagnostics()["sensors.gyro"].values
-    assert int(values["received"]) == 1 + inbox.DEPTH + 150
+    assert int(values["received"]) == 1 + DEPTH + 150
     assert int(values["refused.shed"]) >= 150
-
-
-def test_a_gap_in_the_numbers_without_a_queue_is_not_blamed_on_the_node(bench):
-    bench.publisher(Imu, "imu")
-    overflow = inbox.Overflow(bench.listener.create_subscription(Imu, "imu", lambda _: None, 1))
-
-    def taken(numbers, received_at):
-        infos = (
-            {"publication_sequence_number": n, "received_timestamp": received_at()} for n in numbers
-        )
-        return sum(map(overflow.count, infos))
-
-    assert taken([1, *range(30, 300)], lambda: time.time_ns() + 1) == 0
-    assert taken(range(330, 600), lambda: 1) == 30
 
 
 def test_shares_of_a_short_budget():

@@ -15,9 +15,9 @@ from std_srvs.srv import Trigger
 from support.ros_bench import DATUM, STEP, WHEELS, planar, records, stamp_ns, stamped
 
 from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import LOCAL_X, LOCATED, SIZE
-from kalman_estimator.ros import session
 from kalman_estimator.ros.endpoints import latched
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
@@ -227,7 +227,7 @@ def test_from_ll_and_to_ll_exist_once_there_is_a_datum_and_agree_with_the_fixes(
 
 def test_optional_outputs_are_built_only_for_subscribers(bench):
     bench.estimator()
-    built, builders = set(), {session.local_covariance.__code__, MapFrame.to_fix.__code__}
+    built, builders = set(), {Engine.local_covariance.__code__, MapFrame.to_fix.__code__}
     bench.play(records(0.3))
 
     def built_in_a_tick():
