@@ -1,6 +1,7 @@
 """The live node's CPU, memory, latency and overload, each beside an empty rclpy node.
 
-    ./run exec python benchmarks/node.py [--seconds 10] [--only cpu|rate] [--hours 24 [--thin 10]]
+    ./run exec python benchmarks/node.py [--seconds 10] [--only PART] [--beside CHECKOUT]
+    ./run exec python benchmarks/node.py --hours 24 [--thin 10]
 
 The robot has an IMU at 100 Hz, wheels and odom→base_link at 50 Hz, and fixes at 10 Hz that are
 100 ms late. Output is at 50 Hz. Latency runs from just before a message is published to just after
@@ -32,7 +33,7 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from node_parts import SENSORS, Robot, scenario, serialised
+from node_parts import SENSORS, Drive, Robot, serialised
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 from sensor_msgs.msg import NavSatFix
@@ -45,19 +46,30 @@ from kalman_estimator.ros import EstimatorNode, budget
 from kalman_estimator.sim import simulate
 
 WARM_UP, STEP, RECOVERY = 4.0, 4.0, 5.0  # s
-RATES = (1000, 1500, 2000, 2500, 3000, 3500, 4000, 5000, 6000)  # Hz
+RATES = (1000, 2000, 3000, 4000, 5000, 6000, 8000, 10_000)  # Hz
+FLOOD = 40_000  # Hz
 OPTIONAL = {
     "odometry/local": Odometry,
     "gnss/filtered": NavSatFix,
     "/diagnostics": DiagnosticArray,
 }
-ROWS = {
-    "empty node, same subscriptions": ("empty", {}),
-    "empty node, the three sensors only": ("empty, sensors only", {}),
-    "estimator, odometry/filtered and TF": ("estimator", {"/tf": TFMessage}),
-    "estimator, every output": ("estimator", {"/tf": TFMessage, **OPTIONAL}),
-}
 ROUNDS = 3
+
+
+class Row(NamedTuple):
+    role: str = "estimator"
+    drive: Drive = Drive()
+    listened: tuple[str, ...] = ()  # optional outputs
+    checkout: Path = Path(__file__).resolve().parents[1]  # whose package runs
+
+
+ROWS = {
+    "empty node, same subscriptions": Row("empty"),
+    "estimator, odometry/filtered and TF": Row(),
+    "estimator, every output": Row(listened=tuple(OPTIONAL)),
+    "estimator, parked with no heading": Row(drive=Drive(parked=True)),
+    "estimator, 60 beacons": Row(drive=Drive(beacons=True)),
+}
 
 
 class Phase(NamedTuple):
@@ -81,26 +93,28 @@ class Bench:
         self.node = rclpy.create_node("bench")
         self.robot = Robot(self.node, WARM_UP + max(seconds + RECOVERY, STEP * len(RATES)) + 2)
         self.listen({"odometry/filtered": Odometry})
-        (folder / "robot.yaml").write_text(parameter_text({"sensors": SENSORS}))
 
     def listen(self, topics: dict[str, type]) -> list[object]:
         create = self.node.create_subscription
         return [create(kind, topic, lambda _: None, 1) for topic, kind in topics.items()]
 
     @contextlib.contextmanager
-    def running(self, role: str) -> Iterator[psutil.Process]:
-        command = [sys.executable, Path(__file__).with_name("node_parts.py"), role]
+    def running(self, row: Row) -> Iterator[psutil.Process]:
+        role = row.role
+        self.robot.start(row.drive)
+        (self.folder / "robot.yaml").write_text(parameter_text({"sensors": row.drive.sensors}))
+        command = [sys.executable, row.checkout / "benchmarks/node_parts.py", role]
         command = ["estimator_node"] if role == "estimator" else [*command, self.folder / "probe"]
+        environment = os.environ | {"PYTHONPATH": f"{row.checkout}:{os.getenv('PYTHONPATH', '')}"}
         if "estimator" in role:
             command += ["--ros-args", "-p", f"config_file:={self.folder / 'robot.yaml'}"]
         with open(self.folder / "log", "w") as log:
-            process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+            process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=environment)
         try:
             deadline = time.monotonic() + 30
             while not self.robot.publishers["imu"].get_subscription_count():
                 assert time.monotonic() < deadline, self.log()
                 time.sleep(0.05)
-            self.robot.rewind()
             self.robot.play(WARM_UP, 100)
             yield process
         finally:
@@ -110,10 +124,11 @@ class Bench:
     def log(self) -> str:
         return (self.folder / "log").read_text()
 
-    def cost(self, role: str, topics: dict[str, type]) -> tuple[float, float]:
-        """Share of a core, all threads together, and MB resident, while we listen to `topics`."""
-        listeners = self.listen(topics)
-        with self.running(role) as process:
+    def cost(self, row: Row) -> tuple[float, float]:
+        """Share of a core, all threads together, and MB resident."""
+        topics = {"/tf": TFMessage} if row.role == "estimator" else {}
+        listeners = self.listen(topics | {topic: OPTIONAL[topic] for topic in row.listened})
+        with self.running(row) as process:
             before = sum(process.cpu_times()[:2])
             start, end, _ = self.robot.play(self.seconds, 100)
             share = (sum(process.cpu_times()[:2]) - before) / ((end - start) / 1e9)
@@ -134,21 +149,24 @@ class Bench:
         return phases
 
 
-def compare_cpu(bench: Bench) -> None:
+def compare_cpu(bench: Bench, rows: dict[str, Row]) -> None:
     """In turns, several times over, because a machine's speed wanders."""
-    rounds = np.array([[bench.cost(*each) for each in ROWS.values()] for _ in range(ROUNDS)])
+    rounds = np.array([[bench.cost(row) for row in rows.values()] for _ in range(ROUNDS)])
     shares, memories = rounds[..., 0], rounds[..., 1]
     ratios = shares / shares[:, :1]
-    for name, share, ratio, memory in zip(ROWS, shares.T, ratios.T, memories.T, strict=True):
+    for name, share, ratio, memory in zip(rows, shares.T, ratios.T, memories.T, strict=True):
         spread = f"{np.median(ratio):.2f}× ({ratio.min():.2f}–{ratio.max():.2f})"
-        print(f"{name:38}{np.median(share):6.1%} of a core  {spread}  {memory.max():.0f} MB")
-    print(f"{'the filter alone, in a tight loop':38}{core_cost():6.1%} of a core")
+        print(f"{name:46}{np.median(share):6.1%} of a core  {spread}  {memory.max():.0f} MB")
+    for name, row in ROWS.items():
+        if row.role == "estimator" and not row.listened:
+            alone = name.replace("estimator", "filter alone")
+            print(f"{alone:46}{core_cost(row.drive):6.1%} of a core, in a tight loop")
 
 
-def core_cost(seconds: int = 20) -> float:
-    fusion = Fusion(load_config({"sensors": SENSORS}))
+def core_cost(drive: Drive, seconds: int = 10) -> float:
+    fusion = Fusion(load_config({"sensors": drive.sensors}))
     feeds = {feed.topic: feed for feed in fusion.feeds}
-    records = [record for record in simulate(scenario(100), seconds) if record[1] in feeds]
+    records = [record for record in simulate(drive.scenario(100), seconds) if record[1] in feeds]
     started = time.process_time()
     for arrival, topic, _, message in records:
         fusion.receive(feeds[topic], message, arrival)
@@ -157,31 +175,30 @@ def core_cost(seconds: int = 20) -> float:
     return (time.process_time() - started) / seconds
 
 
-def highest_rate(bench: Bench, role: str) -> float:
-    with bench.running(role):
+def highest_rate(bench: Bench, name: str, row: Row) -> None:
+    with bench.running(row):
         spans = [bench.robot.play(STEP, rate) for rate in RATES]
         bench.robot.play(1.0, 100)
     highest = 0.0
-    print(f"\n{role.removeprefix('probed ')}, with the IMU at")
+    print(f"\n{name}, with the IMU at")
     for phase in bench.phases(spans):
         print(f"  {phase}")
         if not phase.held:
             break
         highest = phase.rate
     print(f"  highest rate held: {highest:.0f} Hz")
-    return highest
 
 
-def overload(bench: Bench, role: str, rate: float) -> None:
-    with bench.running(role) as process:
+def overload(bench: Bench, name: str, row: Row) -> None:
+    with bench.running(row) as process:
         before = process.memory_info().rss
-        spans = [bench.robot.play(bench.seconds, rate)]
+        spans = [bench.robot.play(bench.seconds, FLOOD)]
         grown = (process.memory_info().rss - before) / 1e6
         spans += [bench.robot.play(1.0, 100), bench.robot.play(RECOVERY - 1, 100)]
         bench.robot.play(1.0, 100)
     flood, first, later = bench.phases(spans)
     gaps = np.diff(flood.outputs) / 1e6
-    print(f"\n{role.removeprefix('probed ')}, overloaded with {rate:.0f} Hz\n  during   {flood}")
+    print(f"\n{name}, overloaded with {FLOOD} Hz\n  during   {flood}")
     print(
         f"  output at {1e3 / gaps.mean():.0f} Hz, longest gap {gaps.max():.0f} ms, {grown:+.0f} MB"
     )
@@ -206,7 +223,7 @@ def soak(hours: float, thin: int) -> None:
     callbacks = {each.topic: each.callback for each in node.subscriptions}
     watch, tick = (timer.callback for timer in node.timers)
     ticks, rate = 0, 50 // thin
-    for arrival, topic, data in serialised(scenario(100, thin), hours * 3600 + 1):
+    for arrival, topic, data in serialised(Drive().scenario(100, thin), hours * 3600 + 1):
         node.get_clock().set_ros_time_override(Time(nanoseconds=arrival))
         callbacks[topic](data)
         if topic == "/tf":
@@ -222,7 +239,8 @@ def soak(hours: float, thin: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=10, help="length of each measurement")
-    parser.add_argument("--only", choices=["cpu", "rate"])
+    parser.add_argument("--only", choices=["cpu", "rate", "overload"])
+    parser.add_argument("--beside", type=Path, help="another checkout, to measure in the same run")
     parser.add_argument("--hours", type=float, help="instead, follow memory through a long run")
     parser.add_argument(
         "--thin", type=int, default=1, choices=[1, 2, 5, 10], help="divides its rates"
@@ -231,15 +249,22 @@ def main() -> None:
     rclpy.init()
     if arguments.hours:
         return soak(arguments.hours, arguments.thin)
+    rows = dict(ROWS)
+    probed = {"empty node": Row("probed empty node"), "estimator": Row("probed estimator")}
+    for each in (rows, probed) if arguments.beside else ():
+        each |= {
+            f"other {name}": row._replace(checkout=arguments.beside.resolve())
+            for name, row in each.items()
+            if "estimator" in row.role
+        }
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder), arguments.seconds)
-        if arguments.only != "rate":
-            compare_cpu(bench)
-        if arguments.only != "cpu":
-            highest_rate(bench, "probed empty node")
-            rate = 10 * max(highest_rate(bench, "probed estimator"), RATES[0])
-            overload(bench, "probed empty node", rate)
-            overload(bench, "probed estimator", rate)
+        if arguments.only in (None, "cpu"):
+            compare_cpu(bench, rows)
+        for part, measure in (("rate", highest_rate), ("overload", overload)):
+            for name, row in probed.items() if arguments.only in (None, part) else ():
+                measure(bench, name, row)
+    print(f"\nload average: {os.getloadavg()[1]:.1f} on {os.cpu_count()} cores")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The processes that node.py measures, and the robot that feeds them."""
 
 import array
+import functools
 import heapq
 import itertools
 import struct
@@ -8,7 +9,7 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import rclpy
@@ -17,33 +18,53 @@ from nav_msgs.msg import Odometry
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.lifecycle import LifecycleNode
 from rclpy.serialization import serialize_message
-from sensor_msgs.msg import Imu, NavSatFix
+from sensor_msgs.msg import Imu, NavSatFix, Range
 from tf2_msgs.msg import TFMessage
 
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros import main
 from kalman_estimator.ros.endpoints import interface, latched, tolerant
-from kalman_estimator.ros.inbox import DEPTH
 from kalman_estimator.ros.planar import read_stamp
+from kalman_estimator.ros.reader import DEPTH
 from kalman_estimator.ros.session import Session
 from kalman_estimator.ros.simulator_node import fill
 from kalman_estimator.sim import START_NS, Scenario, load_scenario, simulate
 from kalman_estimator.sim.transforms import base_in_odom
 from kalman_estimator.wire import messages
 
-TOPICS = {"imu": Imu, "wheel/odometry": Odometry, "gnss/fix": NavSatFix, "/tf": TFMessage}
+TOPICS = {
+    "imu": Imu,
+    "wheel/odometry": Odometry,
+    "gnss/fix": NavSatFix,
+    "range": Range,
+    "/tf": TFMessage,
+}
 GNSS_LATENCY = 100_000_000  # ns
-SENSORS = {
-    "gnss": {"type": "gnss", "topic": "gnss/fix"},
+MOTION = {
     "wheels": {"type": "wheel_odometry", "topic": "wheel/odometry"},
     "gyro": {"type": "imu", "topic": "imu"},
 }
+SENSORS = {"gnss": {"type": "gnss", "topic": "gnss/fix"}, **MOTION}
+GRID = itertools.product(range(-45, 46, 10), range(-25, 26, 10))  # m
+BEACONS = {f"beacon_{index}": [x, y, 2.5] for index, (x, y) in enumerate(GRID)}
 
 
-def scenario(imu_rate: float, thin: int = 1) -> Scenario:
-    gnss = {"rate": 10 / thin, "latency": GNSS_LATENCY / 1e9}
-    motion = {"gyro": {"rate": imu_rate / thin}, "wheels": {"rate": 50 / thin}}
-    return load_scenario({"sensors": {"uwb": None, "gnss": gnss, **motion}})
+class Drive(NamedTuple):
+    parked: bool = False  # so that its heading stays in doubt
+    beacons: bool = False  # all in view and ranged in turn, in place of the fixes
+
+    @property
+    def sensors(self) -> dict[str, Any]:
+        uwb = {"type": "beacon_range", "topic": "range", "beacons": BEACONS}
+        return {"uwb": uwb, **MOTION} if self.beacons else SENSORS
+
+    def scenario(self, imu_rate: float, thin: int = 1) -> Scenario:
+        gnss = {"rate": 10 / thin, "latency": GNSS_LATENCY / 1e9}
+        uwb = {"rate": 10 / thin, "beacons": BEACONS}
+        sensors = {"gyro": {"rate": imu_rate / thin}, "wheels": {"rate": 50 / thin}}
+        sensors |= {"uwb": uwb, "gnss": None} if self.beacons else {"uwb": None, "gnss": gnss}
+        motion = {"parked": [[0, 3600]]} if self.parked else {}
+        return load_scenario({"sensors": sensors, "motion": motion})
 
 
 def serialised(robot: Scenario, duration: float) -> Iterator[tuple[int, str, bytes]]:
@@ -61,11 +82,11 @@ class Robot:
 
     def __init__(self, node: Any, duration: float) -> None:
         self.publishers = {name: node.create_publisher(TOPICS[name], name, 100) for name in TOPICS}
-        self._records = list(serialised(scenario(1000), duration))
-        self._imu = [data for _, topic, data in self._records if topic == "imu"]
-        self.rewind()
+        self._record = functools.cache(lambda drive: [*serialised(drive.scenario(1000), duration)])
 
-    def rewind(self) -> None:
+    def start(self, drive: Drive) -> None:
+        self._records = self._record(drive)
+        self._imu = [data for _, topic, data in self._records if topic == "imu"]
         self._played, self._origin = 0, 0
 
     def play(self, seconds: float, imu_rate: float) -> tuple[int, int, int]:
@@ -127,16 +148,15 @@ def probed_estimator(probe: Probe) -> None:
     main.estimator()
 
 
-def empty_node(probe: Probe | None, with_tf: bool) -> None:
+def empty_node(probe: Probe | None) -> None:
     rclpy.init()
     node = LifecycleNode("empty")
     for topic, kind in TOPICS.items():
-        if with_tf or topic != "/tf":
+        if topic != "range":
             callback = probe.used if probe and topic == "imu" else lambda _: None
             node.create_subscription(kind, topic, callback, tolerant(DEPTH))
-    if with_tf:
-        node.create_subscription(TFMessage, "/tf_static", lambda _: None, latched(100))
-        node.create_subscription(PoseWithCovarianceStamped, "initialpose", lambda _: None, 1)
+    node.create_subscription(TFMessage, "/tf_static", lambda _: None, latched(100))
+    node.create_subscription(PoseWithCovarianceStamped, "initialpose", lambda _: None, 1)
     publisher, message = node.create_publisher(Odometry, "odometry/filtered", 10), Odometry()
 
     def tick() -> None:
@@ -158,5 +178,5 @@ if __name__ == "__main__":
     if role == "probed estimator":
         probed_estimator(probe)
     else:
-        empty_node(probe if role.startswith("probed") else None, with_tf="sensors" not in role)
+        empty_node(probe if role.startswith("probed") else None)
     probe.save(str(Path(result)))
