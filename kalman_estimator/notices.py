@@ -32,9 +32,12 @@ class Notices:
             self.throttled(key, text, level)
 
     def throttled(self, key: object, text: str, level: int = WARN) -> None:
-        if key not in self._said_at or abs(self.now - self._said_at[key]) >= REPEAT_AFTER:
+        if self.is_due(key):
             self._said_at[key] = self.now
             self.say(level, text)
+
+    def is_due(self, key: object) -> bool:
+        return key not in self._said_at or abs(self.now - self._said_at[key]) >= REPEAT_AFTER
 
     def take(self) -> list[Notice]:
         unread = list(self._unread)

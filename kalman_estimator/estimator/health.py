@@ -131,7 +131,8 @@ class Watch:
                 notices.throttled((*key, "over"), text, OK)
 
     def _tell_level(self, name: str | None, level: int, text: str) -> None:
-        if level != self._levels.get(name, OK):
+        # A change that is held back is told later, so that the last word in the log stays true.
+        if level != self._levels.get(name, OK) and self._fusion.notices.is_due((name, level)):
             self._levels[name] = level
             self._fusion.notices.throttled((name, level), text, level)
 
@@ -246,6 +247,8 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
     elif now - measured_at > TURN_COAST and not in_use and (bool(speeds) or not resting):
         silence = seconds(now - measured_at)
         level, summary = ERROR, f"No measurement for {silence:.0f} s: the estimate has stopped"
+        if any(each.summary == IN_USE and each.quantities for each in sensors):
+            summary = f"No speed or position for {silence:.0f} s: only the yaw is followed"
     elif placing and not in_use and not resting and reckoning > DEAD_RECKONING:
         level, summary = WARN, f"Dead reckoning for {reckoning:.0f} s"
     elif on := [each.text for each in faults if each.is_on]:

@@ -210,7 +210,7 @@ class Model:
 
     def _at_rest(self, parents: Bank, rates: slice, level: int) -> Bank:
         """Copies that stand, of those that may: a ZUPT with no wheels to call for it."""
-        slow = (np.square(parents.x[:, rates]) <= 9 * parents.variances[:, rates]).all(axis=1)
+        slow = (np.square(parents.x[:, rates]) - 9 * parents.variances[:, rates]).sum(axis=1) <= 0
         children = parents[slow & (parents.levels[:, level] > REST_LEVEL)]
         children.levels[:, level] = REST_LEVEL
         children.reset(rates, 0.0, 0.0)

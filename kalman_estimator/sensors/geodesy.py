@@ -13,6 +13,7 @@ from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import OK, Notices
 
 NEARBY = 5_000.0  # m
+FAR = 30_000.0  # m, at which the ground lies 70 m below the plane
 CONFIRMATIONS = 3  # fixes near an automatic datum that make it final, or far that replace it
 
 
@@ -24,7 +25,7 @@ class MapFrame:
         self.altitude = datum[2] if datum else 0.0  # the latest that a fix gave
         self._notices = notices
         self._support = CONFIRMATIONS if datum else 0
-        self._objections = 0
+        self._objections = self._far_fixes = 0
         self._last_place: tuple[float, float] | None = None
 
     def fix_datum(self, datum: Triple) -> None:
@@ -46,10 +47,13 @@ class MapFrame:
                 f"datum: [{latitude:.9f}, {longitude:.9f}, {self.altitude:.3f}]",
             )
             self._last_place = None
-        x, y, _ = self.to_map(*fix)
+        x, y, z = self.to_map(*fix)
         if math.dist((x, y), self._last_place or (x, y)) < NEARBY:  # else it may be a wild one
             self.east = self.east_at(longitude)
         self._last_place = x, y
+        self._far_fixes = (self._far_fixes + 1) * (math.hypot(x, y, z) > FAR)
+        if self._far_fixes == CONFIRMATIONS:
+            self._warn_of_distance(latitude, longitude, math.hypot(x, y, z))
         return x, y
 
     def east_at(self, longitude: float) -> float:
@@ -76,6 +80,17 @@ class MapFrame:
         z += self.altitude - self.to_geodetic(x, y, z)[2]  # the ground curves away from the plane
         latitude, longitude, _ = self.to_geodetic(x, y, z)
         return latitude, longitude, self.altitude
+
+    def _warn_of_distance(self, latitude: float, longitude: float, distance: float) -> None:
+        swapped = math.dist(self._origin()[:2], (longitude, latitude)) < 0.5
+        cause = (
+            "Its latitude and longitude seem swapped" if swapped else "The map is distorted there"
+        )
+        self._notices.once(
+            "far datum",
+            f"The fixes are {distance / 1e3:.0f} km from 'datum'. {cause}. "
+            f"To start here, set datum: [{latitude:.7f}, {longitude:.7f}, {self.altitude:.1f}]",
+        )
 
     def _origin(self) -> Triple:
         if self.datum is None:
