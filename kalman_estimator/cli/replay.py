@@ -5,8 +5,10 @@ from __future__ import annotations
 import argparse
 import math
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.process import BAD_INPUT
@@ -14,6 +16,7 @@ from kalman_estimator.process import BAD_INPUT
 if TYPE_CHECKING:
     from kalman_estimator.offline.bags.reader import Span
     from kalman_estimator.offline.replay.job import Job
+    from kalman_estimator.offline.results.metrics import Json
 
 LIMIT_MISSED = 1
 
@@ -29,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--export",
         action="append",
         default=[],
-        choices=("tum", "bag"),
-        help="also write TUM files for evo, or a bag for RViz; can be repeated",
+        choices=("tum", "bag", "geojson"),
+        help="also write TUM files for evo, a bag for RViz, or GeoJSON for maps; can be repeated",
     )
 
     add = parser.add_argument_group("scoring").add_argument
@@ -44,6 +47,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--skip", type=amount, default=10.0, metavar="S", help="seconds not scored (default: 10)")
     add("--align", action="store_true", help="shift and turn onto the truth before scoring")
+    add(
+        "--outage",
+        type=length,
+        metavar="S",
+        help="also replay with the fixes withheld for spans of S seconds, and score the drift",
+    )
     add("--max-rmse", type=amount, metavar="M", help="exit 1 if the position RMSE is higher")
     add(
         "--min-coverage",
@@ -68,24 +77,27 @@ def add_fleet_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.offline.replay.job import replay_bag
+    from kalman_estimator.offline.replay.outages import replay_with_outages
     from kalman_estimator.offline.results.summary import summary
     from kalman_estimator.terminal import printable
 
     job = job_for(arguments)
     if len(arguments.bags) > 1:
+        if arguments.outage:
+            raise InputError("--outage takes one bag at a time.")
         return run_fleet(job, arguments)
-    metrics = run_on_cluster(job, arguments.scheduler) if arguments.scheduler else replay_bag(job)
+    work = partial(replay_with_outages, length=arguments.outage) if arguments.outage else replay_bag
+    metrics = run_on_cluster(work, job, arguments.scheduler) if arguments.scheduler else work(job)
     print(summary(metrics))
     print(f"\nWrote {', '.join(metrics['files'])} to {printable(str(job.out))}.")
     return 0 if all(check["passed"] for check in metrics["checks"].values()) else LIMIT_MISSED
 
 
-def run_on_cluster(job: Job, scheduler: str) -> dict[str, Any]:
-    from kalman_estimator.offline.replay.job import replay_bag
+def run_on_cluster(work: Callable[[Job], Json], job: Job, scheduler: str) -> Json:
     from kalman_estimator.offline.workers import Failure, start_workers
 
     with start_workers(scheduler=scheduler) as workers:
-        ((_, outcome),) = workers.each(replay_bag, [job.for_elsewhere()])
+        ((_, outcome),) = workers.each(work, [job.for_elsewhere()])
     if isinstance(outcome, Failure):
         raise InputError(outcome.message)
     return outcome
@@ -140,6 +152,12 @@ def topic_or_file(truth: str | None) -> str | Path | None:
 def amount(text: str) -> float:
     if not 0 <= float(text) < math.inf:
         raise argparse.ArgumentTypeError(f"give a number from 0 up, not {text}")
+    return float(text)
+
+
+def length(text: str) -> float:
+    if not 1 <= float(text) <= 86_400:
+        raise argparse.ArgumentTypeError(f"give from 1 to 86400 seconds, not {text}")
     return float(text)
 
 

@@ -116,7 +116,8 @@ def test_every_key_of_the_metrics_is_documented(usual):
         for inner in value if isinstance(value, list) else ():
             yield from keys(inner)
 
-    manual = (Path(__file__).parents[2] / "docs" / "bags.md").read_text()
+    docs = Path(__file__).parents[2] / "docs"
+    manual = (docs / "bags.md").read_text() + (docs / "report.md").read_text()
     assert {key for key in keys(read_metrics(usual)) if f"`{key}`" not in manual} == set()
 
 

@@ -96,6 +96,19 @@ def test_names_stay_text(page):
     assert page.locator("b, i, br, a[href], svg a").count() == 0
 
 
+def test_the_timeline_has_a_row_for_each_sensor(page):
+    rows = plot_of(page, "Health").locator(".ytick").all_text_contents()
+    assert {f"{MARKUP[:16]}…", "uwb", "wheels", "the estimate"} <= set(rows)
+
+
+def test_no_toolbar_covers_a_legend(page):
+    gaps = page.locator(PLOTS).evaluate_all(
+        """plots => plots.map(plot => plot.querySelector(".legend").getBoundingClientRect().top
+            - plot.querySelector(".modebar").getBoundingClientRect().bottom)"""
+    )
+    assert len(gaps) > 10 and min(gaps) >= 0
+
+
 def test_charts_over_time_zoom_together_and_go_back(page):
     first, last = plot_of(page, "Error in x"), page.locator(PLOTS).last
     span = "plot => plot.layout.xaxis.range[1] - plot.layout.xaxis.range[0]"

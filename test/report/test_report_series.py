@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from support.replays import ROBOT, replayed
 
-from kalman_estimator.offline.report import page, write_report
+from kalman_estimator.offline.report import page
+from kalman_estimator.offline.report.page import write_report
 from kalman_estimator.offline.report.series import TimeAxis, numbers, thinned
 from kalman_estimator.offline.report.trajectory_charts import ellipses, true_poses
 from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Rules

@@ -6,12 +6,18 @@ import pytest
 from support.replays import parameters, replayed
 
 from kalman_estimator.notices import OK, WARN
-from kalman_estimator.offline.report.verdict import verdict
+from kalman_estimator.offline.report.verdict import blamed, verdict
+from kalman_estimator.offline.report.verdict.exclusions import is_beyond_chance
 from kalman_estimator.offline.scoring.errors import Rules
 from kalman_estimator.offline.scoring.evaluation import Study, doubts, evaluate
 from kalman_estimator.sim import load_scenario, simulate
 
 TRUTH = "/ground_truth"
+PLANAR = {
+    "gnss": {"sigma": 0.02, "drift": 0.0, "outlier_share": 0.0, "rate": 2},
+    "wheels": {"rate": 10},
+    "gyro": {"rate": 10},
+}
 SOUND = {
     "gnss": {"drift": 0.0, "outlier_share": 0.0},
     "wheels": {"rate": 10, "scale_error": 0.0},
@@ -86,4 +92,62 @@ def test_a_truth_with_another_origin_convicts_nobody():
 
 def test_a_sensor_that_fell_silent_comes_first():
     findings = verdict(study(gnss={"outages": [[40, 60]]}))
-    assert figures(findings[1:2], "gnss, at the end: silent for # s") == pytest.approx([20], abs=1)
+    assert figures(findings[:1], "gnss, at the end: silent for # s") == pytest.approx([20], abs=1)
+
+
+def planar(**flaws):
+    """40 s of weaving with RTK, and no truth."""
+    sensors = {name: keys | flaws.get(name, {}) for name, keys in PLANAR.items()}
+    robot = {"motion": {"stop_share": 0}, "sensors": sensors | {"uwb": None}}
+    return Study("drive", replayed(simulate(load_scenario(robot), 40), parameters(robot)))
+
+
+@pytest.mark.parametrize(
+    ("sensor", "flaw", "cause"),
+    [
+        ("gyro", {"gyro_scale_error": -2}, "wrong sign"),
+        ("wheels", {"decoupled": [{"start": 15, "end": 35}]}, "reads zero"),
+        ("wheels", {"slips": [[25, 28]]}, "slip"),
+        ("gnss", {"frozen": [[15, 30]]}, "last reading again"),
+        ("gnss", {"outages": [[12, 28]]}, "lost its signal"),
+    ],
+)
+def test_a_fault_is_blamed_on_its_sensor_with_its_cause(sensor, flaw, cause):
+    findings = verdict(planar(**{sensor: flaw}))
+    assert blamed(findings) == [sensor]
+    assert cause in findings[0].cause and "% of the run" in findings[0].seen
+    assert all(each.cause and each.remedy for each in findings if each.level != OK)
+    levels = [each.level for each in findings]
+    assert levels == sorted(levels, reverse=True)
+
+
+def test_the_line_that_it_gives_for_a_delay_mends_it():
+    late = {"wheels": {"delay": 0.3}}
+    (delay,) = figures(verdict(study(**late)), "set 'delay: #' under sensors.wheels")
+    assert delay == pytest.approx(0.3, abs=0.06)
+    assert not blamed(verdict(study(told={"wheels": {"delay": delay}}, **late)))
+
+
+@pytest.mark.parametrize(("sigma", "word"), [(0.05, "above"), (1.0, "below")])
+def test_a_nis_far_from_one_is_told_either_way(sigma, word):
+    findings = verdict(study(truth=False, told={"sonar": {"sigma": sigma, "adapt": False}}))
+    (found,) = (each for each in findings if each.seen.startswith("sonar: the NIS"))
+    assert found.level == WARN and f"far {word} 1" in found.seen
+    assert figures([found], "set 'sigma: #'") == pytest.approx([0.1], rel=0.3)
+
+
+def test_an_estimate_that_is_worse_than_a_sensor_leads_the_verdict():
+    findings = verdict(study(sonar={"sigma": 0.01, "outages": [[20, 45]]}))
+    assert findings[0].level == WARN and "is worse than sonar" in findings[0].seen
+    assert "between readings" in findings[0].cause
+
+
+def test_flicker_is_chance_but_a_long_or_frequent_fault_is_not():
+    def flickers(count):
+        return [(10.0 * each, 10.0 * each + 2) for each in range(count)]
+
+    assert not is_beyond_chance([], 100)
+    assert not is_beyond_chance(flickers(2), 100)
+    assert not is_beyond_chance(flickers(12), 3600)
+    assert is_beyond_chance(flickers(12), 120)
+    assert is_beyond_chance([(50, 65)], 3600)

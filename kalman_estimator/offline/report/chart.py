@@ -25,12 +25,22 @@ def label(text: str) -> str:
 
 
 class Chart:
-    """`title` is plain text. `size` is a class of page.css. A line keeps about `points` points."""
+    """`title` is plain text. `size` is a class of page.css. A line keeps about `points` points.
+
+    A chart with `rows` is as tall as that many bars need.
+    """
 
     def __init__(
-        self, title: str, unit: str, time: TimeAxis | None, size: str = "wide", points: int = 4000
+        self,
+        title: str,
+        unit: str,
+        time: TimeAxis | None,
+        size: str = "wide",
+        points: int = 4000,
+        rows: int = 0,
     ) -> None:
         self.title, self.size, self._points = title, size, points
+        self.rows = rows
         self.traces: list[Json] = []
         self.x_axis: Json = {"title": {"text": "s" if time else f"x, {unit}"}}
         self.y_axis: Json = {"title": {"text": unit if time else f"y, {unit}"}}

@@ -13,12 +13,17 @@ from pathlib import Path
 from string import Template
 
 from kalman_estimator.offline.report.chart import Chart
+from kalman_estimator.offline.report.health_chart import health_chart
 from kalman_estimator.offline.report.sensor_charts import sensor_charts
 from kalman_estimator.offline.report.series import TimeAxis
-from kalman_estimator.offline.report.trajectory_charts import error_charts, line_chart, map_chart
-from kalman_estimator.offline.report.verdict import verdict
+from kalman_estimator.offline.report.trajectory_charts import (
+    drift_chart,
+    error_charts,
+    line_chart,
+    map_chart,
+)
 from kalman_estimator.offline.results.metrics import LEVELS, Json, metrics_of
-from kalman_estimator.offline.results.summary import error_rows, sensor_rows
+from kalman_estimator.offline.results.summary import drift_rows, error_rows, sensor_rows
 from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.terminal import printable
 
@@ -39,17 +44,23 @@ class Page:
 
     def html(self) -> str:
         study, result = self._study, self._study.result
-        headline, *findings = verdict(study)
+        headline, *findings = self._metrics["verdict"]
         draw = line_chart if result.config.model == "track" else map_chart
         return Template(asset("page.html")).substitute(
             name=text(study.name),
             facts=text(f"{result.duration:.0f} s, model {result.config.model}"),
             start=f"{self._time.start:.3f}",
-            level=LEVELS[headline.level],
-            headline=text(headline.text),
-            findings="".join(tag("li", each.text, LEVELS[each.level]) for each in findings),
+            level=headline["level"],
+            headline=text(headline["seen"]),
+            advice=advice(headline),
+            findings="".join(
+                f'<li class="{each["level"]}">{text(each["seen"])}{advice(each)}</li>'
+                for each in findings
+            ),
             trouble="" if plotly_bundle() else NO_PLOTLY,
             trajectory=self._charts([draw(study, self._time)]),
+            health=self._charts([health_chart(result)]),
+            outages=self._outages(),
             score=self._score(),
             errors=self._charts(error_charts(study, self._time)),
             overview=table(list(sensor_rows(self._metrics["sensors"])), "sensors"),
@@ -65,10 +76,24 @@ class Page:
         """page.js draws the figures into these places, in order."""
         self._figures += [chart.figure() for chart in charts]
         places = (
-            f'<figure class="{each.size}">{tag("figcaption", each.title)}<div></div></figure>'
+            f'<figure class="{"rows" if each.rows else each.size}" style="--rows: {each.rows}">'
+            f"{tag('figcaption', each.title)}<div></div></figure>"
             for each in charts
         )
         return f'<div class="charts">{"".join(places)}</div>'
+
+    def _outages(self) -> str:
+        drift = self._study.drift
+        if not (drift and drift.outages):
+            return ""
+        method = (
+            f"A second replay did without {' and '.join(drift.withheld)} for {drift.length:g} s "
+            f"at a time. Its error is the distance to the withheld fixes of {drift.reference}, "
+            "and includes their own."
+        )
+        rows = table(drift_rows(self._metrics["outages"]), "scores")
+        chart = self._charts([drift_chart(drift)])
+        return f'<section id="outages"><h2>Outages</h2>{tag("p", method)}{rows}{chart}</section>'
 
     def _score(self) -> str:
         errors = self._metrics["errors"]
@@ -107,6 +132,11 @@ def text(words: str) -> str:
 def tag(name: str, words: str, style: str = "") -> str:
     opening = f'{name} class="{style}"' if style else name
     return f"<{opening}>{text(words)}</{name}>"
+
+
+def advice(finding: Json) -> str:
+    words = f"{finding['cause']} {finding['remedy']}".strip()
+    return tag("p", words, "advice") if words else ""
 
 
 def table(rows: Sequence[Iterable[str]], style: str) -> str:

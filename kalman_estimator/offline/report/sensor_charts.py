@@ -12,6 +12,7 @@ from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart
 from kalman_estimator.offline.report.series import TimeAxis, usual_range
+from kalman_estimator.offline.report.verdict.finding import spoken
 from kalman_estimator.offline.results.result import ChannelResult, Result
 from kalman_estimator.sensors.channels.channel import Kind
 
@@ -100,7 +101,3 @@ def learning_charts(
         chart.band("±2σ", t, value, 2 * sigma, colours.ESTIMATE)
         chart.line("learned", t, value, colours.ESTIMATE)
         yield chart
-
-
-def spoken(quantity: str) -> str:
-    return quantity.replace("_", " ")

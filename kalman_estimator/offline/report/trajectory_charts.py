@@ -13,9 +13,10 @@ import numpy as np
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.report import chart as colours
-from kalman_estimator.offline.report.chart import Chart, label
+from kalman_estimator.offline.report.chart import Chart, label, line_style
 from kalman_estimator.offline.report.series import TimeAxis, evenly, usual_range
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.drift import Drift
 from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Score
 from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.offline.scoring.trajectory import moved
@@ -23,6 +24,7 @@ from kalman_estimator.sensors.beacon_range import BeaconSettings
 from kalman_estimator.sensors.channels.channel import Kind
 
 ELLIPSES = 60
+MOST_OUTAGES = 50
 MOST_NAMED_BEACONS = 40
 USUAL = 0.98  # the share of fixes, or of a band, that the first view holds; the rest may be wild
 
@@ -85,6 +87,9 @@ def map_chart(study: Study, time: TimeAxis) -> Chart:
     chart.path("truth", time.of(truth), truth["x"], truth["y"], colours.TRUTH, width=5)
     for name, colour, poses, _ in tracks(study):
         chart.path(name, time.of(poses), poses["x"], poses["y"], colour)
+    if study.drift and study.drift.outages:
+        poses = np.concatenate([each.poses for each in study.drift.outages])
+        chart.path("in outages", time.of(poses), poses["x"], poses["y"], colours.OTHERS[0])
     first = result.estimate[:1]
     ring = {"symbol": "circle-open", "size": 13, "opacity": 1, "line": {"width": 2.5}}
     chart.dots("start", first["x"], first["y"], colours.ESTIMATE, **ring)
@@ -177,6 +182,22 @@ def claim_chart(study: Study, time: TimeAxis) -> Chart:
     for axis, colour in zip(axes, (colours.ESTIMATE, colours.SENSORS[1]), strict=False):
         chart.line(axis, time.of(estimate), two_sigma(estimate, axis), colour)
     chart.y_axis["rangemode"] = "tozero"
+    return chart
+
+
+def drift_chart(drift: Drift) -> Chart:
+    chart = Chart("Error in each outage", "m", None)
+    chart.x_axis = {"title": {"text": "s since the last fix"}, "rangemode": "tozero"}
+    chart.y_axis = {"title": {"text": "m"}, "rangemode": "tozero"}
+    shown = drift.outages[evenly(len(drift.outages), MOST_OUTAGES)]
+
+    def strokes(field: str) -> Array:
+        series = (getattr(each, field) for each in shown)
+        return np.concatenate([np.r_[each[evenly(len(each), 200)], np.nan] for each in series])
+
+    ages = strokes("age")
+    chart.add("claimed", ages, strokes("claimed"), **line_style(colours.TRUTH, dash="dot"))
+    chart.add("error", ages, strokes("error"), **line_style(colours.ESTIMATE))
     return chart
 
 

@@ -14,8 +14,9 @@ from kalman_estimator.estimator.configuration import config_text
 from kalman_estimator.offline.bags.decoding import TF_MESSAGE
 from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.offline.replay.timeline import Record
-from kalman_estimator.offline.report import write_report
+from kalman_estimator.offline.report.page import write_report
 from kalman_estimator.offline.results.folder import METRICS, check_folder, publish
+from kalman_estimator.offline.results.geojson import GEOJSON, NO_DATUM, write_geojson
 from kalman_estimator.offline.results.metrics import Json, metrics_of
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.results.tum import tum_lines
@@ -67,6 +68,8 @@ def planned_files(extras: Collection[str]) -> dict[str, Writer]:
         files |= {"estimate.tum": write_estimate_tum, "truth.tum": write_truth_tum}
     if "bag" in extras:
         files |= {"estimate_bag": write_estimate_bag}
+    if "geojson" in extras:
+        files |= {GEOJSON: write_geojson}
     return files
 
 
@@ -90,6 +93,9 @@ def write_results(
     files = {name: write for name, write in planned_files(extras).items() if name not in keep}
     if not (study.evaluation and study.evaluation.estimate):
         files.pop("truth.tum", None)
+    if study.result.config.datum is None and GEOJSON in files:
+        del files[GEOJSON]
+        study = study._replace(warnings=[*study.warnings, NO_DATUM])
     metrics = metrics_of(study)
     writers = {name: partial(write, study) for name, write in files.items()}
     publish(folder, writers, METRICS, metrics, keep)

@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
+
 from kalman_estimator.estimator.fault_reports import FaultReport
 from kalman_estimator.estimator.findings import Findings
 from kalman_estimator.estimator.health import SensorHealth
 from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.offline.bags.scanning.streams import absolute
+from kalman_estimator.offline.report.verdict import Finding, verdict
 from kalman_estimator.offline.results.result import Result
+from kalman_estimator.offline.scoring.drift import Drift
 from kalman_estimator.offline.scoring.errors import Errors, Score
 from kalman_estimator.offline.scoring.evaluation import Evaluation, Study
 from kalman_estimator.offline.scoring.innovations import Innovations
@@ -32,6 +36,7 @@ def metrics_of(study: Study) -> Json:
         "datum": result.config.datum,
         "duration": result.duration,
         "clock_offset": result.clock_offset,
+        "verdict": [finding_metrics(each) for each in verdict(study)],
         "filter": {
             "level": LEVELS[end.filter.level],
             "status": end.filter.summary,
@@ -44,6 +49,7 @@ def metrics_of(study: Study) -> Json:
         },
         "sensors": {health.name: sensor_metrics(result, health) for health in end.sensors},
         "errors": study.evaluation and error_metrics(study.evaluation),
+        "outages": study.drift and drift_metrics(study.drift),
         "checks": {
             check.name: {"limit": check.limit, "value": check.value, "passed": check.passed}
             for check in study.checks
@@ -55,6 +61,38 @@ def metrics_of(study: Study) -> Json:
         "notices_left_out": result.notices_left_out,
     }
     return dict(only_finite(metrics))
+
+
+def finding_metrics(finding: Finding) -> Json:
+    return {
+        "level": LEVELS[finding.level],
+        "text": finding.text,
+        "sensor": finding.sensor,
+        "seen": finding.seen,
+        "cause": finding.cause,
+        "remedy": finding.remedy,
+    }
+
+
+def drift_metrics(drift: Drift) -> Json:
+    return {
+        "length": drift.length,
+        "withheld": drift.withheld,
+        "reference": drift.reference,
+        "growth": [
+            {"age": each.age, "mean": each.mean, "max": each.max, "claimed": each.claimed}
+            for each in drift.growth()
+        ],
+        "spans": [
+            {
+                "start": int(each.poses["time"][0]) / 1e9 - float(each.age[0]),
+                "distance": each.distance,
+                "error": float(np.interp(drift.length, each.age, each.error)),
+                "claimed": float(np.interp(drift.length, each.age, each.claimed)),
+            }
+            for each in drift.outages
+        ],
+    }
 
 
 def sensor_metrics(result: Result, health: SensorHealth) -> Json:

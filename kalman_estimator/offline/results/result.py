@@ -11,7 +11,7 @@ from kalman_estimator.config import Config
 from kalman_estimator.estimator.health import FilterHealth, SensorHealth
 from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.notices import Notice
-from kalman_estimator.offline.results.tables import OUTCOME, Table
+from kalman_estimator.offline.results.tables import LEVER, OUTCOME, Table
 from kalman_estimator.offline.scoring.innovations import Innovations
 from kalman_estimator.sensors.channels.channel import Quantity
 
@@ -25,6 +25,7 @@ RAW = np.dtype(
 TRACE = np.dtype(
     [(name, np.int64) for name in ("lap", "time", "beacon")]
     + [(name, np.float64) for name in ("value", "value_y", "claimed", *(OUTCOME.names or ()))]
+    + [(name, np.float64) for name in LEVER]
 )
 
 

@@ -10,6 +10,7 @@ from kalman_estimator.terminal import printable
 
 CALIBRATIONS = {"scale": "reads {:+.1%}", "offset": "offset {:+.3g} {}", "delay": "delay {:+.2f} s"}
 SIGNIFICANT = 2  # σ by which a learned error must stand clear of zero to be worth a word
+MARKS = {"ok": "-", "warning": "- WARNING:", "error": "- ERROR:"}
 ERROR_TITLES = ("RMSE", "p95", "max", "claimed", "NEES", "in 95%", "yaw RMSE")
 
 
@@ -23,9 +24,24 @@ def summary(metrics: Json) -> str:
     parts = [printable(head), table(list(sensor_rows(metrics["sensors"])), "<>>><><")]
     if metrics["errors"] and metrics["errors"]["estimate"]:
         parts.append(errors_text(metrics["errors"]))
-    if metrics["checks"]:
-        parts.append("\n".join(check_text(*each) for each in metrics["checks"].items()))
+    if metrics["outages"] and metrics["outages"]["growth"]:
+        parts.append(table(drift_rows(metrics["outages"]), ">>>>"))
+    parts.append(verdict_text(metrics["verdict"]))
     return "\n\n".join(parts)
+
+
+def verdict_text(findings: Sequence[Json]) -> str:
+    """A finding is one line, which the terminal wraps, so that it can be searched and copied."""
+    lines = (f"  {MARKS[each['level']]} {printable(each['text'])}" for each in findings)
+    return "\n".join(["Verdict, gravest first:", *lines])
+
+
+def drift_rows(outages: Json) -> list[list[str]]:
+    rows = [
+        [f"{each['age']:g} s", *(f"{number(each[key])} m" for key in ("mean", "max", "claimed"))]
+        for each in outages["growth"]
+    ]
+    return [["without fixes", "mean error", "worst", "claimed"], *rows]
 
 
 def sensor_rows(sensors: Json) -> Iterator[list[str]]:
@@ -83,12 +99,6 @@ def error_cells(score: Json | None) -> list[str]:
         number(position.get("coverage"), "{:.0%}"),
         number(yaw, "{:.1f}°"),
     ]
-
-
-def check_text(name: str, check: Json) -> str:
-    value = "there is no score" if check["value"] is None else f"it is {check['value']:.4g}"
-    verdict = "passed" if check["passed"] else "FAILED"
-    return f"--{name.replace('_', '-')} {check['limit']:g} {verdict}: {value}."
 
 
 def number(value: float | None, layout: str = "") -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kalman_estimator.offline.results.result import Result
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.drift import Drift
 from kalman_estimator.offline.scoring.errors import Rules, Score, score, score_sensor
 
 
@@ -32,6 +33,12 @@ class Check(NamedTuple):
     value: float | None
     passed: bool
 
+    @property
+    def text(self) -> str:
+        value = "there is no score" if self.value is None else f"it is {self.value:.4g}"
+        outcome = "passed" if self.passed else "FAILED"
+        return f"--{self.name.replace('_', '-')} {self.limit:g} {outcome}: {value}."
+
 
 class Study(NamedTuple):
     """All there is to present about one recording."""
@@ -42,6 +49,7 @@ class Study(NamedTuple):
     checks: Sequence[Check] = ()
     warnings: Sequence[str] = ()  # about the recording or the score as a whole
     smoothed: Table | None = None  # trajectory.POSE at the estimate's times, with --smooth
+    drift: Drift | None = None  # with --outage
 
 
 def evaluate(

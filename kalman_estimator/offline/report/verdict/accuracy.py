@@ -1,0 +1,167 @@
+"""How good the estimate is: against the truth, against its own sensors, and without fixes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalman_estimator.notices import OK, WARN
+from kalman_estimator.offline.report.series import evenly
+from kalman_estimator.offline.report.verdict.finding import (
+    FAR_OFF,
+    SIGNIFICANT,
+    WHOLE_RESULT,
+    Finding,
+    figure,
+    metres,
+)
+from kalman_estimator.offline.scoring.errors import Errors, Score, place, rms
+from kalman_estimator.offline.scoring.evaluation import Evaluation, Study
+
+CONSERVATIVE = 1.5  # claimed over true error
+LEAST_COVERAGE = 0.85  # of the 95% bound; errors are correlated, so a short run scatters widely
+LEAST_YAW_ERROR = 0.1  # rad; a truth is seldom aligned much better with the base
+MARGIN = 1.1  # RMSEs closer than this are alike, for the same reason
+
+
+def trusted(study: Study) -> Evaluation | None:
+    """The evaluation, unless the truth may have another origin than the map."""
+    evaluation = study.evaluation
+    if not (evaluation and evaluation.estimate):
+        return None
+    remarks = [*study.warnings, *(notice.text for notice in study.result.notices)]
+    doubted = not evaluation.rules.align and any("pass --align" in text for text in remarks)
+    return None if doubted else evaluation
+
+
+def fact(seen: str) -> Finding:
+    return Finding(OK, seen, extent=WHOLE_RESULT)
+
+
+def warning(seen: str, cause: str, remedy: str) -> Finding:
+    return Finding(WARN, seen, cause, remedy, extent=WHOLE_RESULT)
+
+
+def about_the_estimate(study: Study) -> Iterator[Finding]:
+    if not (study.evaluation and study.evaluation.estimate):
+        if len(poses := study.result.estimate[evenly(len(study.result.estimate), 10_000)]):
+            planar = study.result.config.model != "track"
+            claimed = metres(math.sqrt(np.median(poses["var_x"] + planar * poses["var_y"])))
+            yield fact(f"The estimate claims an error of about {claimed}. No truth confirms it.")
+        return
+    errors = study.evaluation.estimate.position
+    if not (evaluation := trusted(study)):
+        yield warning(
+            f"The estimate is {metres(errors.rmse)} RMS from a truth whose origin may differ.",
+            "Nothing ties the truth's frame to the map.",
+            "Set 'datum', or pass --align.",
+        )
+        return
+    yield against_the_sensors(study, evaluation, errors)
+    yield from about_the_covariance(errors, "ellipse" if evaluation.axes == 2 else "interval")
+    yaw = study.evaluation.estimate.yaw
+    if yaw and yaw.claimed and yaw.rmse > max(SIGNIFICANT * yaw.claimed, LEAST_YAW_ERROR):
+        yield warning(
+            f"The heading errs by {figure(math.degrees(yaw.rmse))}° RMS, but claims "
+            f"{figure(math.degrees(yaw.claimed))}°.",
+            "A heading sensor or the truth is mounted at an angle, or the speed's sign is wrong.",
+            "Check each 'yaw_offset' and 'rpy', and the wheels' sign in reverse.",
+        )
+    if evaluation.smoothed:
+        rmse = metres(evaluation.smoothed.position.rmse)
+        yield fact(f"Smoothed with hindsight, it errs by {rmse} RMS.")
+    for topic, other in evaluation.compared.items():
+        if other:
+            yield fact(f"{topic} errs by {metres(other.position.rmse)} RMS.")
+
+
+def against_the_sensors(study: Study, evaluation: Evaluation, errors: Errors) -> Finding:
+    own = f"errs by {metres(errors.rmse)} RMS{' once aligned' * evaluation.rules.align}"
+    alone = {name: each for name, each in evaluation.sensors.items() if each}
+    if not alone:
+        return fact(f"The estimate {own}.")
+    name = min(alone, key=lambda each: alone[each].position.rmse)
+    best = alone[name].position.rmse
+    facts = f"{own}, against {metres(best)} for {name} alone."
+    if errors.rmse <= best:
+        return fact(f"The estimate {facts}")
+    if errors.rmse <= MARGIN * best:
+        return fact(f"The estimate is slightly worse than {name}: it {facts}")
+    seen = f"The estimate is worse than {name}: it {facts}"
+    assert evaluation.estimate
+    latency = next(each.delay for each in study.result.end.sensors if each.name == name)
+    fresh = rmse_after_readings(evaluation.estimate, alone[name], latency, evaluation.axes)
+    if fresh < (best + errors.rmse) / 2:
+        return warning(
+            seen,
+            f"Just after a reading it errs by {metres(fresh)}, so most of the excess "
+            "arises between readings.",
+            "Raise that sensor's rate and close its gaps, or add or calibrate wheels and a gyro.",
+        )
+    return warning(
+        seen,
+        "Its readings come late, or a sensor with a wrong delay, mounting or scale pulls the "
+        "estimate away from them.",
+        "Mend any sensor that is named here, check each 'xyz', and run 'kalman-estimator tune'.",
+    )
+
+
+def rmse_after_readings(estimate: Score, sensor: Score, latency: float, axes: int) -> float:
+    """The estimate's, over the tenth of the run in which that sensor's reading is freshest."""
+    arrivals = np.sort(sensor.poses["time"]) + round(latency * 1e9)
+    poses, truth = estimate.poses[estimate.scored], estimate.truth[estimate.scored]
+    latest = np.searchsorted(arrivals, poses["time"]) - 1
+    age = np.where(latest < 0, math.inf, poses["time"] - arrivals[latest])
+    fresh = np.argsort(age)[: math.ceil(len(age) / 10)]
+    return rms(np.abs(place(poses[fresh], axes) - place(truth[fresh], axes)))
+
+
+def about_the_covariance(errors: Errors, bound: str) -> Iterator[Finding]:
+    if errors.claimed is None or errors.coverage is None:
+        return
+    facts = (
+        f"it claims {metres(errors.claimed)}, "
+        f"and its 95% {bound} holds the truth {errors.coverage:.0%} of the time."
+    )
+    if errors.coverage < LEAST_COVERAGE or errors.rmse > FAR_OFF * errors.claimed:
+        yield warning(
+            f"The covariance is overconfident: {facts}",
+            "A position or range has a lasting error, which no other sensor reveals.",
+            "Check 'datum', each 'xyz' and the beacons' places. If they are right, raise that "
+            "sensor's 'drift_scale'.",
+        )
+    elif errors.claimed > CONSERVATIVE * errors.rmse:
+        yield fact(f"The covariance is conservative: {facts}")
+    else:
+        yield fact(f"The covariance fits the errors: {facts}")
+
+
+def about_the_drift(study: Study) -> Iterator[Finding]:
+    if not (drift := study.drift):
+        return
+    if not drift.outages:
+        yield warning(
+            f"No outage of {drift.length:g} s could be scored.",
+            "The run is too short, or has no fixes where the outages end.",
+            "Pass a shorter --outage.",
+        )
+        return
+    end, count = drift.growth()[-1], len(drift.outages)
+    driven = sum(each.distance for each in drift.outages) / count
+    began = sum(each.error[0] for each in drift.outages) / count
+    seen = (
+        f"After {drift.length:g} s and about {figure(driven)} m without "
+        f"{' and '.join(drift.withheld)}, dead reckoning is {metres(end.mean)} from the fixes"
+        + (f" on average over {count} outages, and {metres(end.max)} at worst" * (count > 1))
+        + f". It began {metres(began)} from them, and claims {metres(end.claimed)} at the end."
+    )
+    if end.mean > FAR_OFF * math.hypot(end.claimed, drift.noise):
+        yield warning(
+            seen,
+            "It drifts further than it claims, as when wheels skid or a gyro's bias wanders.",
+            "Mend any sensor that is named here, and run 'kalman-estimator tune'.",
+        )
+    else:
+        yield fact(seen)

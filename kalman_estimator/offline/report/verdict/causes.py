@@ -1,0 +1,169 @@
+"""The likely cause of a fault, and what mends it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.offline.report.series import TimeAxis, evenly
+from kalman_estimator.offline.report.timeline import Episodes, within
+from kalman_estimator.offline.report.verdict.finding import FAR_OFF, LEAST_READINGS, set_key
+from kalman_estimator.offline.results.result import ChannelResult, Result
+from kalman_estimator.sensors.channels.channel import Kind
+
+Advice = tuple[str, str]  # a cause and a remedy
+
+FAULTS: dict[str, Advice] = {
+    "slip": (
+        "The wheels slipped or left the ground, or the speed is scaled wrongly.",
+        "Check the traction at those times, then the encoders and the wheel radius.",
+    ),
+    "exclusion": (
+        "Its sign, unit or mounting may be wrong. If it is the wheels', they may skid in turns.",
+        "Check its 'rpy' or its frame in /tf_static. 'kalman-estimator init' finds a wrong sign.",
+    ),
+    "offset": (
+        "That comes from multipath, a false RTK fix, or a localiser that matched the wrong place.",
+        "Check those places for reflecting walls, and the receiver's corrections or the map.",
+    ),
+    "freezing": (
+        "Its driver sends the last reading again when it has no new one.",
+        "Make the driver fall silent then, or mark the reading as invalid.",
+    ),
+    "range offset": (
+        "Something blocks its line of sight, or it is not where it is listed.",
+        "Clear the line of sight, or measure its place again and correct it under 'beacons'.",
+    ),
+}
+REFUSALS: dict[str, Advice] = {
+    "outlier": (
+        "It gives wild readings, as from reflections, or its mounting is wrong.",
+        "See under Sensors when they come, and check its view and its 'xyz' and 'rpy'.",
+    ),
+    "no_fix": (
+        "The antenna had no view of the sky.",
+        "Move the antenna, or use --outage to see how long dead reckoning lasts.",
+    ),
+    "unmeasured": (
+        "The sensor had lost its signal or its track, or the driver marks every value so.",
+        "Check the driver's log, and the covariance in its messages.",
+    ),
+    "too_old": ("It reaches the filter long after its stamp.", ""),
+    "unknown_beacon": ("The configuration lacks a beacon, or spells it otherwise.", ""),
+    "repeated": (
+        "The driver sends a reading more than once, or two nodes publish the topic.",
+        "Publish each reading once.",
+    ),
+    "undecodable": (
+        "The bag is damaged, or the message's definition has changed.",
+        "Check the bag with 'ros2 bag info', or record it again.",
+    ),
+}
+BAD_VALUES = (
+    "The driver sends values that are no measurements.",
+    "Look at them with 'ros2 topic echo', and check the driver's units and limits.",
+)
+RATES = {Kind.SPEED: "vx", Kind.SIDE_SPEED: "vy", Kind.YAW_RATE: "yaw_rate"}
+
+
+class Failure(NamedTuple):
+    """A way in which a rate sensor fails, as the readings z that it gives of a true rate v."""
+
+    reads: Callable[[Array, Array], Array]  # of v and z
+    cause: str
+    remedy: str
+
+
+FAILURES = (  # of those that fit about equally well, the first is named
+    Failure(
+        lambda v, z: 0 * v,
+        "It reads zero while the robot moves: the sensor is dead, or the robot was carried.",
+        "Check its cable and driver.",
+    ),
+    Failure(
+        lambda v, z: -v,
+        "It has the wrong sign: it is mounted the other way round, or a heading sensor is.",
+        "Correct its frame in /tf_static, or {turn_over}.",
+    ),
+    Failure(
+        lambda v, z: v + np.median(z - v),
+        "It is off by a steady amount: wheels slip or spin freely, or a bias has jumped.",
+        "Check the traction at those times, or else the sensor's zero.",
+    ),
+    Failure(
+        lambda v, z: np.full_like(v, np.median(z)),
+        "It keeps one value whatever the robot does: it is stuck.",
+        "Check its cable, and whether the driver repeats its last reading.",
+    ),
+    Failure(
+        lambda v, z: np.abs(v),
+        "It stays positive in reverse.",
+        "Make the driver give the direction of travel as the sign.",
+    ),
+    Failure(
+        lambda v, z: np.degrees(v),
+        "It reads 57 times too much, so it is in degrees.",
+        "Make the driver publish rad/s.",
+    ),
+    Failure(
+        lambda v, z: np.radians(v),
+        "It reads 57 times too little, so it was converted to radians twice.",
+        "Make the driver publish rad/s.",
+    ),
+    Failure(
+        lambda v, z: np.clip(v, z.min(), z.max()),
+        "It saturates: the robot exceeds its range.",
+        "Select a wider range in the driver.",
+    ),
+)
+
+
+def named_failure(result: Result, time: TimeAxis, episodes: Episodes) -> Advice | None:
+    """A rate's failure is named if it explains the readings far better than a sound sensor does."""
+    channel = channel_of(result, episodes)
+    if channel.quantity.kind in RATES:
+        t, v, z = beside_the_estimate(result, time, channel)
+        during = within(t, episodes.spans)
+        if failure := likeliest_failure(v[during], z[during]):
+            return failure.cause, failure.remedy.format(turn_over=turn_over(result, channel))
+    return None
+
+
+def channel_of(result: Result, episodes: Episodes) -> ChannelResult:
+    wanted = episodes.fault.subject, episodes.fault.quantity
+    return next(each for each in result.channels if (each.sensor, each.quantity.name) == wanted)
+
+
+def likeliest_failure(v: Array, z: Array) -> Failure | None:
+    def misfit(predicted: Array) -> float:
+        return float(np.mean(np.abs(z - predicted)))
+
+    if len(z) < LEAST_READINGS:
+        return None
+    misfits = [misfit(each.reads(v, z)) for each in FAILURES]
+    first = next(i for i, each in enumerate(misfits) if each <= FAR_OFF * min(misfits))
+    return FAILURES[first] if FAR_OFF * misfits[first] < misfit(v) else None
+
+
+def beside_the_estimate(
+    result: Result, time: TimeAxis, channel: ChannelResult
+) -> tuple[Array, Array, Array]:
+    """The times of a rate's readings, the estimate of that rate, and the readings."""
+    poses = result.estimate[evenly(len(result.estimate), 200_000)]
+    t, rate = time.of(channel.trace), poses[RATES[channel.quantity.kind]]
+    v = np.interp(t, time.of(poses), rate) if len(poses) else 0 * t
+    return t, v, channel.trace["value"]
+
+
+def turn_over(result: Result, channel: ChannelResult) -> str:
+    """The 'rpy' that reverses the rate, if the mounting in force is known."""
+    settings = result.config.sensors[channel.sensor]
+    if settings.rpy is not None and any(settings.rpy):
+        return f"turn 'rpy' under sensors.{channel.sensor} by half a turn"
+    half = f"{math.pi:.4f}"
+    rpy = f"{half}, 0.0, 0.0" if channel.quantity.kind == Kind.YAW_RATE else f"0.0, 0.0, {half}"
+    return f"if that has it level, {set_key(channel.sensor, f'rpy: [{rpy}]')}"

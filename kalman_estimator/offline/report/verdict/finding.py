@@ -1,0 +1,67 @@
+"""One statement of the verdict, and the words that all of them share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.config import Config
+from kalman_estimator.offline.report.timeline import Span
+
+SIGNIFICANT = 3.0  # σ; a robot has about ten things to judge, so 2 would often name one by chance
+CHANCE = 0.0027  # the same, as a probability
+FAR_OFF = 2.0  # the factor by which a variance or a reported σ must miss
+LEAST_READINGS = 20
+WORST_SCALE = 0.15  # the scale error that a sound sensor seldom exceeds
+MOST_SPANS = 4  # that are listed
+WHOLE_RESULT = 2.0  # an extent above that of any one sensor
+
+
+class Finding(NamedTuple):
+    level: int  # OK is a plain fact; the others call for a look
+    seen: str
+    cause: str = ""
+    remedy: str = ""
+    sensor: str | None = None  # the one that it is about; above OK, the one that is blamed
+    extent: float = 0.0  # the share of the run for which it cost the filter a sensor
+
+    @property
+    def text(self) -> str:
+        return " ".join(filter(None, (self.seen, self.cause, self.remedy)))
+
+
+def set_key(sensor: str, line: str) -> str:
+    return f"set '{line}' under sensors.{sensor}"
+
+
+def acts(config: Config, name: str, verb: str) -> str:
+    """'gps reads', but 'wheels read'."""
+    settings = config.sensors.get(name)
+    plural = settings and settings.type == "wheel_odometry" and name.endswith("s")
+    return f"{name} {verb}{'' if plural else 's'}"
+
+
+def listed(spans: Sequence[Span]) -> str:
+    """The longest, in order."""
+    longest = sorted(sorted(spans, key=lambda span: span[0] - span[1])[:MOST_SPANS])
+    more = f", and {times(len(spans) - MOST_SPANS)} more" if len(spans) > MOST_SPANS else ""
+    return f"from {' and '.join(f'{start:.0f} s to {end:.0f} s' for start, end in longest)}{more}"
+
+
+def spoken(quantity: str) -> str:
+    return quantity.replace("_", " ")
+
+
+def figure(value: float) -> str:
+    """Two significant digits, and no exponent."""
+    return np.format_float_positional(value, 2, unique=False, fractional=False, trim="-")
+
+
+def metres(value: float) -> str:
+    return f"{figure(value)} m"
+
+
+def times(count: int) -> str:
+    return {1: "once", 2: "twice"}.get(count, f"{count} times")

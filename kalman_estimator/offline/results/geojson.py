@@ -1,0 +1,81 @@
+"""estimate.geojson: the path and the fixes on the globe, as RFC 7946 lays them out."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pymap3d
+
+from kalman_estimator.config import Config
+from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.evaluation import Study
+from kalman_estimator.offline.scoring.trajectory import laps
+from kalman_estimator.sensors.channels.channel import Kind
+
+GEOJSON = "estimate.geojson"
+NO_DATUM = (
+    f"{GEOJSON} needs the map's place on the globe, and no fix gives it. "
+    "Add datum: [latitude, longitude, altitude] of the map's origin to the configuration."
+)
+MOST_POINTS = 50_000  # of a feature; viewers slow down beyond it
+DECIMALS = 8  # of a degree: about a millimetre
+# Some viewers paste the file into a page, where a sensor's name must not become markup.
+ESCAPES = {ord(each): f"\\u{ord(each):04x}" for each in "<>&"}
+
+Feature = dict[str, Any]
+
+
+def write_geojson(study: Study, path: Path) -> None:
+    collection = {"type": "FeatureCollection", "features": [*paths(study), *fixes(study)]}
+    text = json.dumps(collection, separators=(",", ":"), allow_nan=False)
+    path.write_text(text.translate(ESCAPES) + "\n", encoding="utf-8")
+
+
+def paths(study: Study) -> Iterator[Feature]:
+    """One for each lap, so that no line joins the end of one to the start of the next."""
+    for name, poses in (("estimate", study.result.estimate), ("smoothed", study.smoothed)):
+        for _, lap in laps(poses) if poses is not None else ():
+            lap = sampled(lap, least=2)
+            start, end = (lap["time"][[0, -1]] / 1e9).tolist()
+            places = on_globe(lap["x"], lap["y"], study.result.config)
+            yield feature("LineString", places, name=name, start=start, end=end)
+
+
+def fixes(study: Study) -> Iterator[Feature]:
+    result = study.result
+    for channel in result.channels:
+        if channel.quantity.kind == Kind.POSITION:
+            given = result.positions[channel.sensor]
+            refused = np.isin(given["time"], channel.outliers["time"])
+            known = np.isfinite(given["variance"])
+            if result.config.model != "track":
+                known &= np.isfinite(given["variance_y"])
+            for name, chosen in (("fixes", known & ~refused), ("refused fixes", known & refused)):
+                if len(rows := sampled(given[chosen])):
+                    places = on_globe(rows["value"], rows["value_y"], result.config)
+                    yield feature("MultiPoint", places, name=name, sensor=channel.sensor)
+
+
+def feature(shape: str, places: list[list[float]], **properties: object) -> Feature:
+    geometry = {"type": shape, "coordinates": places}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+
+def sampled(rows: Table, least: int = 0) -> Table:
+    """Evenly, with both ends."""
+    count = max(min(len(rows), MOST_POINTS), least)
+    return np.asarray(rows[np.linspace(0, len(rows) - 1, count).round().astype(int)])
+
+
+def on_globe(x: Table, y: Table, config: Config) -> list[list[float]]:
+    """Longitude and latitude of the ground at the datum's altitude."""
+    assert config.datum
+    place = (x + 1j * y) * np.exp(1j * config.map_yaw)
+    _, _, altitude = pymap3d.enu2geodetic(place.real, place.imag, 0 * x, *config.datum)
+    below = config.datum[2] - altitude  # the ground curves away from the map's plane
+    latitude, longitude, _ = pymap3d.enu2geodetic(place.real, place.imag, below, *config.datum)
+    return list(np.column_stack([longitude, latitude]).round(DECIMALS).tolist())
