@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -58,7 +58,6 @@ class Inbox:
         self._budget = Budget(period)
         self._letters: list[Letter] = []
         self._readers: dict[Route, Reader] = {}
-        self._surplus: Counter[Route] = Counter()  # what the latest batch shed
         middleware = get_rmw_implementation_identifier()
         self._may_poll = period <= LONGEST_POLL and middleware.startswith(NOTES_ARRIVALS)
 
@@ -73,13 +72,10 @@ class Inbox:
         self._readers[route] = reader
 
     def poll(self) -> None:
-        timed = self._timed_by_dds
-        for route, reader in self._readers.items():
+        for reader in self._readers.values():
             if reader.polled:
                 reader.take()
-            # A flood is always polled, or the ticks would queue behind its messages.
-            reader.polled = (timed and reader.can_wait) or route in self._surplus
-        if timed:
+        if self._timed_by_dds:
             # What seems to be from the future came first, before the clock was set back.
             now = time.time_ns()
             self._letters.sort(key=lambda letter: (letter.arrival <= now, letter.arrival))
@@ -90,11 +86,12 @@ class Inbox:
         letters = [letter for letter in self._letters if letter.arrival <= until]
         self._letters = [letter for letter in self._letters if letter.arrival > until]
         affordable = self._budget.afford(len(letters))
-        self._surplus = Counter()
+        surplus: Counter[Route] = Counter()
         if affordable < len(letters):
             counts = Counter(letter.route for letter in letters)
-            self._surplus = counts - Counter(fair_shares(counts, affordable))
-            letters = shed_oldest(letters, self._surplus.copy())
+            surplus = counts - Counter(fair_shares(counts, affordable))
+            letters = shed_oldest(letters, surplus.copy())
+        self._choose_polled(surplus)
         for route, data, arrival in letters:
             try:
                 message = route.decode(data)
@@ -104,6 +101,12 @@ class Inbox:
                 route.deliver(message, arrival)
         yield
         self._budget.settle(len(letters))
+
+    def _choose_polled(self, shed: Container[Route]) -> None:
+        """A flood is always polled, or the ticks would queue behind its messages."""
+        timed = self._timed_by_dds
+        for route, reader in self._readers.items():
+            reader.polled = (timed and reader.can_wait) or route in shed
 
     def _file(self, route: Route, samples: list[Sample], lost: int) -> None:
         timed = self._timed_by_dds
