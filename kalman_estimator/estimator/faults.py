@@ -93,7 +93,9 @@ def sightings(setup: Setup, state: State) -> Iterator[Fault]:
 def modes_of(setup: Setup) -> Iterator[tuple[int, str, int]]:
     for index, channel in enumerate(setup.channels):
         if channel.fault is not None:
-            yield index, KINDS.get(channel.quantity.kind, "exclusion"), channel.fault
+            kind = KINDS.get(channel.quantity.kind, "exclusion")
+            has_wheels = index in setup.rates and setup.rates[index].rolls
+            yield index, "exclusion" if kind == "slip" and not has_wheels else kind, channel.fault
     if isinstance(setup.model, Planar):
         yield MOTION, "sliding", setup.model.sliding
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from kalman_estimator.config import Config
@@ -11,6 +13,8 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import counts
+from kalman_estimator.estimator.history import STRIDE
+from kalman_estimator.estimator.output import put_in_odom
 from kalman_estimator.estimator.reckoning import LocalPose
 from kalman_estimator.estimator.start import pose_reading
 from kalman_estimator.estimator.steady_time import ClockSteps
@@ -70,12 +74,19 @@ class Fusion:
         self.resets = 0
         self.heard = False  # whether any reading has come since the last reset
         self.steps = ClockSteps()
+        # The map is then someone else's, such as AMCL's, and the estimate is the pose in `odom`.
+        self.mapless = config.publish_tf == "odom" and not self.engine.setup.sources
+        self._has_speed = False
         self._heard_where: dict[Feed, LocalPose] = {}  # the latest pose that holds until the next
         self._now = self._ticked_at = NEVER  # in steady time
 
     def receive(self, feed: Feed, message: Any, arrival: int) -> None:
         self.follow_clock(arrival)
-        self._add(feed.read(message, self.steady(arrival), self.steps.total))
+        readings = feed.read(message, self.steady(arrival), self.steps.total)
+        if not self._has_speed and any(self._kind(each) == Kind.SPEED for each in readings):
+            self._has_speed = True
+            self._wake()
+        self._add(readings)
         if feed.stands:
             self._heard_where[feed] = self.engine.local_pose(self._now)
 
@@ -87,12 +98,8 @@ class Fusion:
                 self.notices.throttled("tf_static", f"Ignored an invalid transform to '{child}'.")
         moved = [source.name for source in self.sources if source.remounted()]
         if moved and self.heard:
-            # Mountings often come a moment after the first readings, which must not cost these.
-            saved = None if self.engine.state.start_place is None else self.engine.saved
-            self.reset(f"/tf_static has brought a new mounting for {', '.join(moved)}")
-            if saved:
-                self.engine.restore(saved)
-            self.repeat_latched()
+            with self._keeping_the_start():
+                self.reset(f"/tf_static has brought a new mounting for {', '.join(moved)}")
 
     def repeat_latched(self) -> None:
         """After a reset, as AMCL will not speak again if the robot is still where it last did."""
@@ -119,6 +126,8 @@ class Fusion:
             self.reset("its numbers overflowed", ERROR)
             self.repeat_latched()
             return None
+        if self.mapless:
+            put_in_odom(row, self.engine.local_covariance(self.steady(now)))
         return row
 
     def follow_clock(self, now: int) -> None:
@@ -148,9 +157,7 @@ class Fusion:
 
     def reset(self, why: str = "it was asked to", level: int = OK) -> None:
         """Forgets the estimate and all that was learned. The datum and mountings stay."""
-        self.engine.finish()
-        every = (counts(self.engine, index) for index in range(len(self.engine.quantities)))
-        self.engine.reset(sum(every, Counter()))
+        self._reset_engine()
         self.resets += 1
         self.heard = False
         self.notices.say(level, f"The filter starts again, because {why}.")
@@ -182,6 +189,31 @@ class Fusion:
         for source in self.sources:
             is_control = isinstance(source, Commands)
             source.settings = config.control if is_control else config.sensors[source.name]
+
+    def _reset_engine(self) -> None:
+        self.engine.finish()
+        every = (counts(self.engine, index) for index in range(len(self.engine.quantities)))
+        self.engine.reset(sum(every, Counter()))
+
+    @contextmanager
+    def _keeping_the_start(self) -> Iterator[None]:
+        """Round a reset that is only due to the order in which the robot's parts come up."""
+        saved = None if self.engine.state.start_place is None else self.engine.saved
+        yield
+        if saved:
+            self.engine.restore(saved)
+        self.repeat_latched()
+
+    def _wake(self) -> None:
+        """Until the first speed it might have gone anywhere, but a silent AMCL says it has not."""
+        placing = [each for each in self.feeds if each.source.channels[0].quantity.kind in PLACING]
+        heard = [each for each in placing if each.received]
+        if heard and all(each.stands and self._now - each.heard_at > STRIDE for each in heard):
+            with self._keeping_the_start():
+                self._reset_engine()
+
+    def _kind(self, reading: Reading) -> Kind:
+        return self.engine.quantities[reading.channel].kind
 
     def _add(self, readings: list[Reading]) -> None:
         if readings:

@@ -236,6 +236,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
     reckoning = seconds(now - since) if located else 0.0
     speeds = [index for index in setup.rates if setup.kind(index) == Kind.SPEED]
     measured_at = max([state.measured_at, *(fused_at(engine, index) for index in speeds)])
+    has_had_speed = any(fused_at(engine, index) != NEVER for index in speeds)
     known = bool(engine.summary.covariance[YAW, YAW] < KNOWN_YAW)
     faults = faults_of(fusion, [MOTION], "motion")
     in_use = [each for each in sensors if each.summary == IN_USE and each.name in placing]
@@ -244,7 +245,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
         wanted = [each for each in sensors if each.name in placing] or sensors
         reasons = "; ".join(f"{each.name}: {each.summary}" for each in wanted)
         level, summary = WARN, f"Waiting for a position ({reasons})"
-    elif now - measured_at > TURN_COAST and not in_use and (bool(speeds) or not resting):
+    elif now - measured_at > TURN_COAST and not in_use and (has_had_speed or not resting):
         silence = seconds(now - measured_at)
         level, summary = ERROR, f"No measurement for {silence:.0f} s: the estimate has stopped"
         if any(each.summary == IN_USE and each.quantities for each in sensors):

@@ -79,6 +79,10 @@ def rate_error(summary: Summary, axis: int) -> RateError:
         if rate.series.covers(state.time, state.time):
             last = rate.series.index(state.time)
             density = rate.series.noise(last) * rate.series.samples[last].period
+            # Hypotheses that trust other sensors spread the rate beyond this one's own doubt.
+            own = rate.series.noise(last) + rate.offset_sigma**2
+            own += rate.scale_variance * summary.rates[axis] ** 2
+            density += 2 * CORRELATION_TIME * max(summary.rate_variances[axis] - 4 * own, 0.0)
             return RateError(math.sqrt(rate.scale_variance), rate.offset_sigma, density)
     lasts = CORRELATION_TIME + seconds(state.time - state.measured_at)
     return RateError(density=2 * lasts * summary.rate_variances[axis])

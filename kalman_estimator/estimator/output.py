@@ -66,6 +66,13 @@ def publishable(model: Model, row: Array) -> None:
     row[HEADING_KNOWN] = known
 
 
+def put_in_odom(row: Array, local_covariance: Array) -> None:
+    """Makes the local pose the row's own."""
+    covariance = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)
+    covariance[:VX] = covariance[:, :VX] = 0.0
+    row[:VX], covariance[:VX, :VX] = row[LOCAL_X:LOCATED], local_covariance
+
+
 def transition(
     summary: Summary, motion: Motion, heading: complex, walk: float
 ) -> tuple[Array, Array]:

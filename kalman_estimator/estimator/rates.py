@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_estimator.estimator.series import HOLD
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
@@ -18,10 +19,12 @@ from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.robust import student_cost
 from kalman_estimator.models.model import FORWARD, MEANS, RATES, TURN, YAW
 from kalman_estimator.sensors.channels.channel import seconds
+from kalman_estimator.sensors.channels.rate import SCALES
 
 SURPRISE = 9.0  # the NIS of three σ
 FRESH = 0.1  # s
 AGREEMENT = 0.15  # m/s or rad/s, and as a share of the reading
+LEAST_RATIO = -0.7  # of a gyro to the wheels, below which it plainly turns the other way
 AT_REST = 1e-4  # m/s or rad/s: the σ of a ZUPT
 
 
@@ -57,7 +60,7 @@ def fuse_rates(
     rows += [(index, RATES) for index in span.covered if setup.rates[index].is_reference]
     H = np.zeros((len(x), len(rows), x.shape[1]))
     innovation, noise, manoeuvre = np.zeros((3, len(x), len(rows)))
-    values = []
+    values, fixed = [], np.zeros(x.shape, bool)
     for row, (index, block) in enumerate(rows):
         channel, series = setup.rates[index], setup.series[index]
         last = series.index(span.end)
@@ -75,24 +78,29 @@ def fuse_rates(
         manoeuvre[:, row] = (setup.priors.hard_acceleration * dt) ** 2 + series.burst_variance(
             last, dt
         )
+        if not channel.is_reference:
+            # Only its reference or a position can show its scale.
+            H[:, row, channel.scale] = significant(z, variance) / (1 + x[:, channel.scale])
+            fixed[:, channel.scale] = True
         if not channel.is_reference and setup.references[channel.axis] in span.covered:
             compared, shift, mismatch = against_reference(setup, bank, span, index, z, H[:, row])
             innovation[:, row] -= shift
             noise[:, row] += mismatch
             manoeuvre[compared, row] = 0.0
+            fixed[:, channel.scale] = ~compared
         noise[~channel.trusted(bank), row] = kalman.IGNORED
         values.append(z)
 
     R = np.zeros((len(x), len(rows), len(rows)))
     diagonals(R)[:] = noise
     found = kalman.innovation(bank.P, innovation, H, R)
-    correction = kalman.update(bank.P, found)
+    correction = kalman.update(bank.P, found, fixed=fixed)
     setup.layout.plus(x, correction)
 
     squares = np.square(found.whitened) / (1 + manoeuvre * np.exp(-2 * found.log_sigma))
     nis = squares @ np.equal.outer([index for index, _ in rows], span.covered)
     for column, index in enumerate(span.covered if watched else ()):
-        if (leap := setup.series[index].largest_leap(span.start, span.end)) > SURPRISE:
+        if (leap := lone_leap(setup, span, index)) > SURPRISE:
             nis[:, column] = np.maximum(nis[:, column], leap * setup.rates[index].trusted(bank))
     degrees = setup.priors.degrees
     cost = np.maximum(student_cost(nis, 1, degrees) - student_cost(SURPRISE, 1, degrees), 0.0)
@@ -100,9 +108,47 @@ def fuse_rates(
     residuals = innovation - (H @ correction[:, :, None])[:, :, 0]
     for row, index in enumerate(span.covered):
         charge_agreement(setup, bank, index, values[row], residuals[:, row], dt)
+    if not watched:
+        blame_gyro(setup, bank, span, dict(zip(span.covered, values, strict=False)))
     return cost.sum(axis=1), dict(
         zip(span.covered, residuals[bank.leader()].tolist(), strict=False)
     )
+
+
+def lone_leap(setup: Setup, span: Span, index: int) -> float:
+    """A leap that another sensor of the axis makes too is the robot's own."""
+    leap, axis = setup.series[index].largest_leap(span.start, span.end), setup.rates[index].axis
+    others = (each for each in span.covered if each != index and setup.rates[each].axis == axis)
+    since = span.start - HOLD
+    if leap > SURPRISE and any(
+        setup.series[each].largest_leap(since, span.end) > 1 for each in others
+    ):
+        return 0.0
+    return leap
+
+
+def blame_gyro(setup: Setup, bank: Bank, span: Span, means: dict[int, float]) -> None:
+    """With no positions to tell which yaw rate is right, how the two differ is all there is.
+
+    Wheels that skid turn the same way as the robot, or more. A sound gyro is never flat.
+    Nothing could speak for trusting neither.
+    """
+    gyro, dt = setup.references.get(TURN), seconds(span.end - span.start)
+    if gyro in means:
+        blind = ~measured_axes(setup, bank, span)[:, TURN]
+        bank.log_weight -= blind * (dt / setup.priors.agreement_time)
+    if gyro not in means or setup.rates[gyro].rolls:
+        return
+    for index, wheels in means.items():
+        if not (setup.rates[index].rolls and setup.rates[index].axis == TURN):
+            continue
+        series, z = setup.series[index], means[gyro]
+        differs = significant(z - wheels, series.noise(series.index(span.end)))
+        stuck = differs and setup.series[gyro].is_flat(span.end) and not series.is_flat(span.end)
+        odd = abs(wheels) > AGREEMENT and not LEAST_RATIO < z / wheels < 1 / (1 + SCALES[0])
+        if stuck or odd:
+            cost = 2 * dt / setup.priors.agreement_time
+            bank.log_weight -= cost * setup.rates[gyro].trusted(bank)
 
 
 def charge_agreement(

@@ -17,6 +17,7 @@ HOLD = 250_000_000  # ns for which the last reading stands in for the next
 GATE = 5.0  # σ by which a lone reading may differ from the one before
 LEAST_WHITE = 0.25**2  # learning may shrink the reported variance to this share
 MEDIAN = 0.455  # of χ² with one degree of freedom
+FLAT = 1e-6  # a change of less than this share of the variance is only rounding
 STILL_TIME = 0.5  # s over which noisy wheels are averaged, to see whether they stand
 STANDING, CREEPING = 0.001, 0.02  # m/s or rad/s: no motion, and the most that noise may excuse
 
@@ -37,6 +38,7 @@ class Sample(NamedTuple):
     refused: bool = False
     leap: float = 0.0  # how many σ² of a hard manoeuvre the value has just changed by
     level: float = 0.0  # the value with less noise
+    varied_at: int = 0  # the last time that it differed from the reading before
 
 
 class Series:
@@ -108,6 +110,10 @@ class Series:
         samples = self.samples[self.index(start) + 1 : self.index(end) + 1]
         return max((each.leap for each in samples), default=0.0)
 
+    def is_flat(self, time: int) -> bool:
+        """Whether it has kept one value for longer than a sensor with any noise would."""
+        return time - self.samples[max(self.index(time), 0)].varied_at > STILL_TIME * 1e9
+
     def still_since(self, time: int) -> int:
         return self.samples[max(self.index(time), 0)].moved_at
 
@@ -115,9 +121,8 @@ class Series:
         reading = self.readings[index]
         time, value, reported = reading.time, reading.value[0], reading.covariance[0]
         if not index:
-            return Sample(
-                value, 0.0, 0.0, 1.0, 0, math.nan, 2 * reported, value, time, 0, level=value
-            )
+            first = Sample(value, 0.0, 0.0, 1.0, 0, math.nan, 2 * reported, value, time, 0)
+            return first._replace(level=value, varied_at=time)
         before, gap = self.samples[index - 1], time - self.times[index - 1]
         last, integral, _, white, count, last_change, expected, mean, moved_at, outliers = before[
             :10
@@ -137,6 +142,7 @@ class Series:
                 time,
                 outliers,
                 level=value,
+                varied_at=time,
             )
 
         # A leap counts once a second reading bears it out.
@@ -186,4 +192,5 @@ class Series:
             refused,
             leap,
             level,
+            time if again * again > FLAT * noise else before.varied_at,
         )

@@ -40,6 +40,7 @@ class Setup:
         self.references: dict[int, int] = {}  # by axis
         for index, channel in self.rates.items():
             channel.reference = self.rates[self.references.setdefault(channel.axis, index)]
+            channel.reference.followers += [channel] * (not channel.is_reference)
 
         self.model = self._choose_model()
         self._declare_delays()

@@ -15,7 +15,7 @@ from kalman_estimator.estimator.state import State
 from kalman_estimator.estimator.trilateration import Circle, likely_places
 from kalman_estimator.filters.bank import ESTABLISHED, Bank, Transition
 from kalman_estimator.filters.blocks import ABSENT
-from kalman_estimator.models.model import RATES, UNKNOWN_YAW, YAW, X
+from kalman_estimator.models.model import UNKNOWN_YAW, YAW, X
 from kalman_estimator.sensors.channels.absolute import ChannelState
 from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading, seconds
 from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW, DistanceChannel
@@ -121,26 +121,27 @@ def relocations(
     priors, model, leader = setup.priors, setup.model, leader.copy()
     # Had this been so since the leader's faults began, it would have been spared their cost.
     # Its own offset is left out, as the channel weighs the adoption of that.
-    own = setup.channels[reading.channel].fault
+    channel = setup.absolutes[reading.channel]
+    own = channel.fault
     lasted = np.delete(leader.modes[0], [] if own is None else own).max(initial=0.0)
     spared = math.exp(min(lasted / priors.fault_time, 50))
     # Early on, it is as likely that the first readings were the faulty ones.
     age = seconds(reading.time - state.located_at)
     young = priors.outlier_share * math.exp(-age / priors.fault_time)
     probability = max(min(priors.relocation * spared, priors.source_fault / 10), young)
+    probability = max(probability, channel.relocation_odds)
 
     leader.modes[:] = 0.0
-    moving = model.moving_axes(leader)
-    rates = leader.x[:, RATES] * moving
-    leader.reset(RATES, rates, np.square(2 * rates) + moving)
+    model.restart_rates(leader)
     banks = [leader]
     if state.restored:
         size = max(size, MOVED**2)
-    if model.steers and (not state.parked or state.restored):
+    says_heading = channel.relocation_odds > priors.source_fault and len(channel.siblings) > 1
+    if model.steers and (not state.parked or state.restored) and not says_heading:
         banks.append(all_headings(leader))
         banks[1].log_weight -= math.log(HEADINGS)
-        for channel in setup.rates.values():
-            channel.forget_calibration(banks[1])
+        for rate in setup.rates.values():
+            rate.forget_calibration(banks[1])
     for turned, bank in enumerate(banks):
         for absolute in setup.absolutes.values():
             absolute.relocate(bank, bool(turned))
@@ -148,7 +149,7 @@ def relocations(
     # The jump is about as large as the innovation, though a position's variance must be far larger.
     bonus = model.dimensions / 2 * math.log(VAGUE) * (setup.kind(reading.channel) == Kind.POSITION)
     children.log_weight += bonus
-    name = setup.absolutes[reading.channel].relocation
+    name = channel.relocation
     yield Transition(
         name, priors.relocation and probability, children, margin=RELOCATION_MARGIN + bonus
     )
@@ -205,10 +206,12 @@ def face(setup: Setup, state: State, reading: Reading) -> None:
         bank.widen(slice(X, X + 2), channel_state.swing**2)
         bank.reset(YAW, reading.value[0], UNKNOWN_YAW)
         state.bank = bank = hypotheses.reduce(setup.layout, bank)
-        if unmoved and setup.model.steers and not setup.textbook:
+        # A pose's yaw stands or falls with its position.
+        kinds = [each.quantity.kind for each in setup.channels[reading.channel].siblings]
+        if unmoved and setup.model.steers and not (setup.textbook or Kind.POSITION in kinds):
             doubters = other_than_own(bank[bank.origin == ESTABLISHED])
             setup.absolutes[reading.channel].relocate(doubters, turned=True)
-            doubters.log_weight += math.log(setup.priors.outlier_share)
+            doubters.log_weight += math.log(setup.priors.outlier_share / (HEADINGS - 1))
             state.bank = Bank.joined([bank, doubters])
 
 
@@ -217,10 +220,12 @@ def longest_lever(setup: Setup, state: State) -> float:
     return max((math.hypot(*each.lever[:2]) for each in readings if each), default=0.0)
 
 
-def level_headings(bank: Bank) -> None:
+def level_headings(setup: Setup, state: State, bank: Bank) -> None:
     """Standing tells no heading from another, so chance must not let one of them pull ahead."""
     leader, step = bank.leader(), math.tau / HEADINGS
-    if bank.variances[leader, YAW] > 0.9 * (step / 2) ** 2:
+    unmoved = state.start_place is not None and not state.restored
+    unknown = bank.variances[leader, YAW] > 0.9 * (step / 2) ** 2
+    if unmoved and unknown and setup.model.is_still(bank)[leader]:
         sectors = np.rint((bank.x[:, YAW] - bank.x[leader, YAW]) / step).astype(int) % HEADINGS
         best = np.full(HEADINGS, -math.inf)
         np.maximum.at(best, sectors, bank.log_weight)

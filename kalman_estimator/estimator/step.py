@@ -15,7 +15,7 @@ from kalman_estimator.estimator.state import Outcome, State, Verdict
 from kalman_estimator.filters import kalman, robust
 from kalman_estimator.filters.arrays import diagonals, semidefinite, symmetric
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.models.model import RATES
+from kalman_estimator.models.model import FORWARD, RATES
 from kalman_estimator.sensors.channels.absolute import Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
 
@@ -54,8 +54,7 @@ def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tup
         changes = transitions.gather(setup, state, span, reading, surprised, size)
         bank = hypotheses.branch(state.bank, changes, state.driven)
         outcome = advance(setup, state, bank, span, reading).outcome
-        if state.parked and state.start_place is not None and not state.restored:
-            start.level_headings(bank)
+        start.level_headings(setup, state, bank)
         bank = hypotheses.reduce(setup.layout, bank)
     bank.P = symmetric(bank.P)  # every update magnifies what rounding has left uneven
     state.bank = bank
@@ -79,8 +78,11 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
     likelihood = robust.judge(found, channel.degrees, setup.priors.outlier_share)
     measured = measured_axes(setup, bank, span)
     fixed = channel.unobservable(bank, channel_state, measured)
-    if reading.channel in setup.sources and reading.lever[:2] != (0.0, 0.0):
-        fixed = setup.model.hold_yaw_at_rest(bank, measured, fixed)
+    if (kind := channel.quantity.kind) == Kind.VELOCITY or (
+        kind != Kind.HEADING and any(reading.lever[:2])
+    ):
+        known = measured[:, FORWARD] | (kind == Kind.VELOCITY) | (state.start_place is not None)
+        fixed = setup.model.hold_yaw(bank, known & setup.model.is_still(bank), fixed)
     bank.log_weight += channel_state.independence * likelihood.log_likelihood
     setup.layout.plus(bank.x, kalman.update(bank.P, found, likelihood.weight, fixed))
     channel.learn(bank, channel_state, found, likelihood)

@@ -15,7 +15,7 @@ from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.bank import ONSET, Bank, Transition
 from kalman_estimator.models.model import FORWARD, POSE, VX
 from kalman_estimator.models.planar import Planar
-from kalman_estimator.sensors.channels.channel import Reading
+from kalman_estimator.sensors.channels.channel import NEVER, Reading
 
 PERIOD = 900_000_000  # ns: the priors' probabilities are for about this long
 RELOCATION_PERIODS = 10_000_000_000, 1_900_000_000  # ns, as a rule and after a surprise
@@ -65,6 +65,8 @@ def gather(
     start.note_departure(setup, state)
     yield from start.other_headings(setup, state, leader)
     wait = min(RELOCATION_PERIODS[surprised], state.relocated_at - state.located_at)
+    if channel.relocation_odds > setup.priors.source_fault:
+        wait = 0 if surprised else -NEVER
     if reading.channel in setup.sources and state.time - state.relocated_at >= wait:
         state.relocated_at = state.time
         yield from start.relocations(setup, state, calm or leader, reading, size)

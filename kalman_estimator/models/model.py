@@ -156,12 +156,24 @@ class Model:
             fixed[:, self.gains[axis]] = fixed[:, self.delays[axis]] = ~measured[:, axis]
         return fixed
 
-    def hold_yaw_at_rest(self, bank: Bank, measured: Mask, fixed: Mask | None) -> Mask:
-        """At rest a lever arm says nothing of the yaw, though its changing Jacobian would."""
+    def is_still(self, bank: Bank) -> Mask:
+        """Whether all its rates may be zero. Lever arms and velocities then say nothing of the yaw,
+        though their changing Jacobians would."""
+        bound = 9 * bank.variances[:, RATES] + AT_REST**2
+        return np.asarray((np.square(bank.x[:, RATES]) < bound).all(axis=1) & self.steers)
+
+    def hold_yaw(self, bank: Bank, held: Mask, fixed: Mask | None) -> Mask:
         fixed = np.zeros(bank.x.shape, bool) if fixed is None else fixed
-        still = np.square(bank.x[:, RATES]) < 9 * bank.variances[:, RATES] + AT_REST**2
-        fixed[:, YAW] = measured[:, FORWARD] & still.all(axis=1)
+        fixed[:, YAW] = held
         return fixed
+
+    def restart_rates(self, bank: Bank) -> None:
+        """Doubts them anew, for a relocation."""
+        moving = self.moving_axes(bank)
+        rates = bank.x[:, RATES] * moving
+        bank.reset(RATES, rates, np.square(2 * rates) + moving)
+        levels = bank.levels[:, self._levels]
+        bank.levels[:, self._levels] = np.where(levels == REST_LEVEL, 0.0, levels)
 
     def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:
         """Doubts a reference sensor's delay anew, with no doubt of where the robot is now."""
@@ -196,7 +208,9 @@ class Model:
                 continue
             level, blind = self._levels[axis], parents[~known]
             for step in () if leaps_only else (-1, 1):
-                children = stepped(blind, level, step, MOTION_LEVELS)
+                children = stepped(blind, level, step, (REST_LEVEL + 1, MOTION_LEVELS[1]))
+                children.levels[children.levels[:, level] == REST_LEVEL + 1, level] = -1  # sets off
+                children = children[children.levels[:, level] >= MOTION_LEVELS[0]]
                 yield Transition(f"process noise {axis} {step}", probability, children)
             rates = slice(VX + axis, VX + axis + 1 + (axis == FORWARD))
             if not leaps_only and self.priors.stopping:

@@ -34,6 +34,7 @@ from kalman_estimator.models.model import (
 from kalman_estimator.priors import Priors
 
 MEAN_VX, MEAN_VY, MEAN_YAW_RATE = range(MEANS.start, MEANS.stop)
+OPEN_YAW = 0.2  # rad²
 SLOWEST_SLIDE = 0.3  # m/s
 
 
@@ -193,6 +194,8 @@ class Planar(Model):
                     )
                     self.layout.plus(children.x, kalman.update(children.P, found))
                 children.reset(VY, 0.0, 0.0)
+                if begins:  # while the heading is open, a slide would only stand in for it
+                    children = children[children.variances[:, YAW] < OPEN_YAW]
                 odds = priors.sliding * stirs if begins else priors.recovery
                 yield Transition("sliding", odds, children)
         if not stirs:

@@ -12,7 +12,18 @@ from rosbags.interfaces import (
     QosTime,
 )
 from support.bags import simulated, write_ros1, write_ros2
-from support.faults import WHEELS, age, both, by_arrival, drop, edit, robot, shift_stamp, spoiled
+from support.faults import (
+    WHEELS,
+    age,
+    both,
+    by_arrival,
+    drop,
+    edit,
+    put,
+    robot,
+    shift_stamp,
+    spoiled,
+)
 from support.replays import parameters, read_estimate, replay_command, write_config
 
 from kalman_estimator.notices import ERROR, OK, WARN
@@ -89,6 +100,21 @@ def test_a_reset_takes_the_latched_pose_again_only_if_the_robot_is_still_there(m
     fusion.reset()
     fusion.repeat_latched()
     assert fusion.engine.state.located == (motion == PARKED)
+
+
+def test_one_corrected_pose_of_a_parked_robot_is_believed():
+    moved = edit("pose", put("pose.pose.position.x", lambda x: x + 4), 4)
+    corrupt = both(moved, drop({"pose"}, 4.4))
+    run = spoiled(corrupt, 7, INTERMITTENT, gnss=None, amcl=AMCL | {"rate": 2}, motion=PARKED)
+    assert run.errors[-1, 0] == pytest.approx(4, abs=0.3)
+
+
+def test_the_latched_pose_keeps_its_worth_until_the_wheels_start():
+    corrupt = both(OLD_AND_ONLY, drop({"wheel/odometry"}, 0, 3))
+    run = spoiled(corrupt, 6, INTERMITTENT, gnss=None, amcl=AMCL, motion=PARKED)
+    prompt = spoiled(OLD_AND_ONLY, 6, INTERMITTENT, gnss=None, amcl=AMCL, motion=PARKED)
+    assert run.claimed(4) < 1.1 * prompt.claimed(4) and run.overall.summary == "Tracking"
+    assert not run.said("No measurement")
 
 
 @pytest.mark.parametrize(("ros", "start"), [(1, 0), (2, 0), (2, 2)])

@@ -99,6 +99,11 @@ class AbsoluteChannel(Channel):
         """Whether its noise was reported or configured, and is no mere fallback."""
         return bool(self.settings.sigma or self._sensor.noises[0].last_good)
 
+    @property
+    def relocation_odds(self) -> float:
+        """A localiser that speaks only of change means each word, and may not say it twice."""
+        return self.priors.relocalisation if self._sensor.intermittent else self.priors.relocation
+
     def declare(self, model: Model) -> None:
         super().declare(model)
         self.degrees = self.priors.degrees

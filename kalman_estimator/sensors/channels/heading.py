@@ -62,7 +62,7 @@ class HeadingChannel(AbsoluteChannel):
         self.relocate(children, turned=False)
         children.widen(YAW, UNKNOWN_YAW)
         children.widen(slice(X, X + 2), channel_state.swing**2)
-        yield Transition(self.relocation, priors.relocation, children)
+        yield Transition(self.relocation, self.relocation_odds, children)
 
     def relocate(self, bank: Bank, turned: bool) -> None:
         """The robot can face another way only if this sensor is wrong."""

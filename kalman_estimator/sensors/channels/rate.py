@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from kalman_estimator.sensors.sensor import Source
 
 SCALES = (-0.7, 4.0)  # beyond these a sensor is broken, not miscalibrated
+ABSURD = 0.5  # a scale error that is likelier the reference's fault
 RELATIVE = 3.0  # how much wider a scale's prior is, where another sensor soon tells it
 
 
@@ -43,6 +44,7 @@ class RateChannel(Channel):
         self.axis, self.errors, self.delay_sigma = int(quantity.kind), errors, errors.delay
         self.rolls = rolls  # whether reading zero means that the robot stands, as with wheels
         self.reference = self  # of its axis
+        self.followers: list[RateChannel] = []  # those whose reference it is
 
     @property
     def is_reference(self) -> bool:
@@ -75,7 +77,7 @@ class RateChannel(Channel):
 
     def transitions(self, parents: Bank, recalibrates: bool) -> Iterator[Transition]:
         for begins, children in toggled(parents, self.fault):
-            if begins and not self.is_reference:
+            if begins:
                 self._take_back(children)
             yield Transition(
                 self.name, self.errors.fault if begins else self.priors.recovery, children
@@ -89,7 +91,11 @@ class RateChannel(Channel):
             yield Transition(f"delay {self.delay}", self.priors.recalibration, trusting, True)
 
     def _take_back(self, bank: Bank) -> None:
-        """Forgets what it has taught of the reference's offset, unless more is known by now."""
+        """Forgets what it has taught the others of its axis, where that is slight or absurd."""
+        for other in self.followers:
+            if (np.abs(bank.x[:, other.scale]) > ABSURD).any():
+                other.forget_calibration(bank)
         offset = self.reference.offset
-        if (bank.variances[:, offset] > bank.stationary[:, offset] / 2).all():
+        untaught = (bank.variances[:, offset] > bank.stationary[:, offset] / 2).all()
+        if untaught and not self.is_reference:
             bank.reset(offset, 0.0, bank.stationary[:, [offset]])

@@ -1,0 +1,28 @@
+"""With only wheels and a gyro, how the two yaw rates differ must tell which is wrong."""
+
+import numpy as np
+import pytest
+from support.faults import IMU, edit, put, spoiled
+
+from kalman_estimator.estimator.output import LOCAL_X, LOCATED, YAW
+
+INDOORS = {"gnss": None, "motion": {"start": [0, 0, 0], "area": [-5, -5, 5, 5]}}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [0.0, 0.3, lambda rate: -rate, lambda rate: 57.3 * rate],
+    ids=["dead", "stuck", "sign", "degrees"],
+)
+def test_a_broken_gyro_is_named_and_the_wheels_lead(change):
+    run = spoiled(edit(IMU, put("angular_velocity.z", change), 8), 25, **INDOORS)
+    assert run.sensors["gyro"].faults
+    assert not any(each.is_on for each in run.sensors["wheels"].faults)
+    assert np.degrees(abs(run.errors[-1, YAW])) < 20
+
+
+def test_with_no_map_the_estimate_is_the_pose_in_odom_and_never_jumps():
+    stuck = edit(IMU, put("angular_velocity.z", 0.3), 8)
+    rows = spoiled(stuck, 20, {"publish_tf": "odom"}, **INDOORS).rows
+    assert (rows[:, : YAW + 1] == rows[:, LOCAL_X:LOCATED]).all()
+    assert np.hypot(*np.diff(rows[:, :2], axis=0).T).max() < 0.2
