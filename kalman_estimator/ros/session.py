@@ -30,11 +30,6 @@ from kalman_estimator.ros.qos import QOS_OVERRIDES
 from kalman_estimator.ros.state_file import StateFile
 from kalman_estimator.ros.transforms import Transforms
 from kalman_estimator.schema import suggest
-from kalman_estimator.sensors.channels.channel import Kind
-
-
-def gives_position(fusion: Fusion) -> bool:
-    return any(each.kind in (Kind.POSITION, Kind.DISTANCE) for each in fusion.engine.quantities)
 
 
 class Session:
@@ -52,8 +47,6 @@ class Session:
         self._local = endpoints.publisher(Odometry, "odometry/local")
         self._in_map = OdometryWriter(config.map_frame, config.base_frame)
         self._in_odom = OdometryWriter(config.odom_frame, config.base_frame)
-        # The map is then someone else's, such as AMCL's, and so is `initialpose`.
-        self._mapless = config.publish_tf == "odom" and not gives_position(fusion)
         self._globe = Globe(fusion, endpoints, log)
         self._monitor = Monitor(fusion, endpoints, log)
 
@@ -65,7 +58,7 @@ class Session:
         except ImportError:
             log.once("tf2_msgs", TF_IS_OFF)
         self._inputs = [Input(feed, endpoints, self._inbox, self._receive) for feed in fusion.feeds]
-        if not self._mapless:
+        if not fusion.mapless:  # or `initialpose` is the localiser's
             endpoints.subscription(
                 PoseWithCovarianceStamped, "initialpose", self._place, tolerant(1)
             )
@@ -155,8 +148,8 @@ class Session:
             return
         if self._transforms:  # first, so that whoever gets the odometry can transform it
             self._transforms.broadcast(now, in_map, in_odom)
-        if self._mapless:
-            self._filtered.publish(self._local_odometry(now, in_odom, row))
+        if self.fusion.mapless:
+            self._filtered.publish(self._in_odom.write(now, in_odom, row[POSE_IN_ROW], row))
         elif in_map is not None:
             self._filtered.publish(self._in_map.write(now, in_map, row[POSE_IN_ROW], row))
             self._globe.publish(now, row)

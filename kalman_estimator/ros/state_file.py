@@ -82,7 +82,8 @@ class StateFile:
 
 def write_atomically(path: Path, values: dict[str, Any]) -> None:
     """A crash or a power cut leaves either the old file or the new."""
-    path.parent.mkdir(parents=True, exist_ok=True)
+    if not path.parent.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.new")
     with draft.open("w", encoding="utf-8") as file:
         json.dump(values, file, indent=1, allow_nan=False)

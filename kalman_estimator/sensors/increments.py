@@ -73,7 +73,7 @@ class Increments:
             self.interrupt()
             self._pose = pose
             if before:
-                raise Refusal("unmeasured", "the pose before it is too old to give a speed")
+                raise Refusal("unmeasured", "poses over 1.5 s apart give no speed")
             return []
         self._pose, increment = pose, increment_between(before, pose)
         restarted = pose.equals(ORIGIN) and before.position.any()

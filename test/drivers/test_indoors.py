@@ -112,8 +112,7 @@ def test_one_corrected_pose_of_a_parked_robot_is_believed():
 def test_the_latched_pose_keeps_its_worth_until_the_wheels_start():
     corrupt = both(OLD_AND_ONLY, drop({"wheel/odometry"}, 0, 3))
     run = spoiled(corrupt, 6, INTERMITTENT, gnss=None, amcl=AMCL, motion=PARKED)
-    prompt = spoiled(OLD_AND_ONLY, 6, INTERMITTENT, gnss=None, amcl=AMCL, motion=PARKED)
-    assert run.claimed(4) < 1.1 * prompt.claimed(4) and run.overall.summary == "Tracking"
+    assert run.claimed(4) < 1.0 and run.overall.summary == "Tracking"
     assert not run.said("No measurement")
 
 
