@@ -116,8 +116,7 @@ def test_every_key_of_the_metrics_is_documented(usual):
         for inner in value if isinstance(value, list) else ():
             yield from keys(inner)
 
-    docs = Path(__file__).parents[2] / "docs"
-    manual = (docs / "bags.md").read_text() + (docs / "report.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text()
     assert {key for key in keys(read_metrics(usual)) if f"`{key}`" not in manual} == set()
 
 

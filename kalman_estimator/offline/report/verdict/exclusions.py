@@ -164,7 +164,7 @@ def about_the_repeats(result: Result, timeline: Timeline, index: int) -> Iterato
             share = share_of(spans, timeline)
             seen = (
                 f"{name}, {listed(spans)} ({share:.0%} of the run): it repeats one "
-                f"{channel.quantity.name} while the robot's changes."
+                f"{channel.quantity.name} while the robot moves."
             )
             yield Finding(level_of(share), seen, *FAULTS["freezing"], name, share)
 

@@ -92,9 +92,13 @@ def frozen_spans(result: Result, time: TimeAxis, channel: ChannelResult) -> list
     steps = np.hypot(np.diff(trace["value"]), np.diff(trace["value_y"]))
     repeats = steps < 1e-3 * np.sqrt(trace["claimed"][1:])
     runs = np.flatnonzero(np.diff(np.r_[False, repeats, False])).reshape(-1, 2)
+    # The filter may have followed a frozen velocity. But a noisy one repeats only at rest.
+    is_noisy = kind == Kind.VELOCITY and 2 * repeats.sum() < len(repeats)
+    speeds = is_noisy * np.hypot(trace["value"], trace["value_y"])
     return [
         (float(t[first]), float(t[last]))
         for first, last in runs.tolist()
         if t[last] - t[first] > WINDOW
-        and np.std(estimated[first:last]) > SIGNIFICANT * math.sqrt(trace["claimed"][first])
+        and max(np.std(estimated[first:last]), speeds[first])
+        > SIGNIFICANT * math.sqrt(trace["claimed"][first])
     ]
