@@ -133,8 +133,15 @@ def test_a_turn_that_never_happened_is_undone(sigma):
     run = spoiled(phantom, duration=70, gnss={"sigma": sigma})
     assert np.abs(run.errors[run.during(55), YAW]).max() < 0.1
     assert run.rmse(55) < 0.6 * sigma + 0.03
-    assert run.said("gyro: its yaw_rate is not used")
-    assert run.said("wheels: its yaw_rate is not used")
+    assert run.said("the estimate now follows it" if sigma == 1 else "the wheels seem to slip")
+
+
+def test_a_robot_that_really_starts_to_turn_at_once_has_no_fault():
+    legs = [{"duration": 4, "speed": 1.5, "yaw_rate": rate} for rate in [0.0, 0.6, -0.4] * 2]
+    motion = {"legs": legs, "angular_acceleration": 1000}
+    run = spoiled(None, 24, motion=motion, gnss={"sigma": 0.02})
+    assert not any(each.faults for each in run.sensors.values())
+    assert run.rmse() < 0.05
 
 
 @pytest.mark.parametrize("pose", [[0, 0, 1.2], [0, 0, 3.1], [20, 0, 0]])
