@@ -31,7 +31,7 @@ class Feed:
         self.restart_clock()
 
     @property
-    def stands(self) -> bool:
+    def holds_pose(self) -> bool:
         """Whether it gives a pose that holds until the next."""
         source = self.source
         return isinstance(source, PoseSensor) and (source.latched or source.intermittent)
@@ -77,7 +77,7 @@ class Feed:
 
     def read_latched(self, now: int) -> list[Reading]:
         """The last message again, if it still holds. A filter that starts afresh needs it."""
-        return self._read(self._recent[0], now) if self._recent and self.stands else []
+        return self._read(self._recent[0], now) if self._recent and self.holds_pose else []
 
     def _read(self, message: Any, time: int) -> list[Reading]:
         try:
@@ -102,7 +102,7 @@ class Feed:
     def _was_latched(self, stamp: int, arrival: int) -> bool:
         """Whether it was sent before anyone listened. It then says where the robot is now."""
         is_first = arrival - self.first_heard_at < BACKLOG
-        return is_first and arrival - stamp > BACKLOG and self.stands
+        return is_first and arrival - stamp > BACKLOG and self.holds_pose
 
     def _steady(self, stamp: int, arrival: int, stepped: int) -> int:
         """A message that was on its way, or comes from another computer, has missed a step."""

@@ -87,7 +87,7 @@ class Fusion:
             self._has_speed = True
             self._wake()
         self._add(readings)
-        if feed.stands:
+        if feed.holds_pose:
             self._heard_where[feed] = self.engine.local_pose(self._now)
 
     def receive_static(self, message: Any) -> None:
@@ -208,7 +208,7 @@ class Fusion:
         """Until the first speed it might have gone anywhere, but a silent AMCL says it has not."""
         placing = [each for each in self.feeds if each.source.channels[0].quantity.kind in PLACING]
         heard = [each for each in placing if each.received]
-        if heard and all(each.stands and self._now - each.heard_at > STRIDE for each in heard):
+        if heard and all(each.holds_pose and self._now - each.heard_at > STRIDE for each in heard):
             with self._keeping_the_start():
                 self._reset_engine()
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator import faults, hypotheses, redundancy, start, transitions
+from kalman_estimator.estimator import faults, headings, hypotheses, redundancy, start, transitions
 from kalman_estimator.estimator.prediction import begin_span, predict
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
@@ -15,7 +15,7 @@ from kalman_estimator.estimator.state import Outcome, State, Verdict
 from kalman_estimator.filters import kalman, robust
 from kalman_estimator.filters.arrays import diagonals, semidefinite, symmetric
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.models.model import FORWARD, RATES
+from kalman_estimator.models.model import RATES
 from kalman_estimator.sensors.channels.absolute import Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
 
@@ -54,7 +54,7 @@ def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tup
         changes = transitions.gather(setup, state, span, reading, surprised, size)
         bank = hypotheses.branch(state.bank, changes, state.driven)
         outcome = advance(setup, state, bank, span, reading).outcome
-        start.level_headings(setup, state, bank)
+        headings.level_headings(setup, state, bank)
         bank = hypotheses.reduce(setup.layout, bank)
     bank.P = symmetric(bank.P)  # every update magnifies what rounding has left uneven
     state.bank = bank
@@ -78,11 +78,7 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
     likelihood = robust.judge(found, channel.degrees, setup.priors.outlier_share)
     measured = measured_axes(setup, bank, span)
     fixed = channel.unobservable(bank, channel_state, measured)
-    if (kind := channel.quantity.kind) == Kind.VELOCITY or (
-        kind != Kind.HEADING and any(reading.lever[:2])
-    ):
-        known = measured[:, FORWARD] | (kind == Kind.VELOCITY) | (state.start_place is not None)
-        fixed = setup.model.hold_yaw(bank, known & setup.model.is_still(bank), fixed)
+    fixed = headings.hold_yaw(setup, state, bank, reading, measured, fixed)
     bank.log_weight += channel_state.independence * likelihood.log_likelihood
     setup.layout.plus(bank.x, kalman.update(bank.P, found, likelihood.weight, fixed))
     channel.learn(bank, channel_state, found, likelihood)
@@ -115,10 +111,10 @@ def prepare(setup: Setup, state: State, reading: Reading) -> bool:
     if is_velocity and not state.located:
         return False  # the start would forget the heading, and keep a speed of either sign
     if setup.kind(reading.channel) == Kind.HEADING:
-        start.face(setup, state, reading)
+        headings.face(setup, state, reading)
     state.bank = channel.prepare(state.bank, channel_state, reading)
     if (is_source or is_velocity) and setup.model.steers:
-        state.bank = start.split_lost_headings(state.bank)
+        state.bank = headings.split_lost_headings(state.bank)
     return True
 
 

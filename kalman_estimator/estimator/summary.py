@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_estimator.estimator.headings import longest_lever
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.setup import Setup
-from kalman_estimator.estimator.start import longest_lever
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.arrays import Array, diagonals, transposed
 from kalman_estimator.filters.blocks import ABSENT, wrapped

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kalman_estimator.estimator import hypotheses, start
+from kalman_estimator.estimator import hypotheses, relocation, start
 from kalman_estimator.estimator.prediction import lag_transitions
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
@@ -63,13 +63,13 @@ def gather(
             )
 
     start.note_departure(setup, state)
-    yield from start.other_headings(setup, state, leader)
+    yield from relocation.other_headings(setup, state, leader)
     wait = min(RELOCATION_PERIODS[surprised], state.relocated_at - state.located_at)
     if channel.relocation_odds > setup.priors.source_fault:
         wait = 0 if surprised else -NEVER
     if reading.channel in setup.sources and state.time - state.relocated_at >= wait:
         state.relocated_at = state.time
-        yield from start.relocations(setup, state, calm or leader, reading, size)
+        yield from relocation.relocations(setup, state, calm or leader, reading, size)
 
 
 def wheel_failures(setup: Setup, parents: Bank, span: Span) -> Iterator[Transition]:

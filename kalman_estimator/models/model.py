@@ -157,15 +157,9 @@ class Model:
         return fixed
 
     def is_still(self, bank: Bank) -> Mask:
-        """Whether all its rates may be zero. Lever arms and velocities then say nothing of the yaw,
-        though their changing Jacobians would."""
+        """Whether a body that steers may be standing."""
         bound = 9 * bank.variances[:, RATES] + AT_REST**2
         return np.asarray((np.square(bank.x[:, RATES]) < bound).all(axis=1) & self.steers)
-
-    def hold_yaw(self, bank: Bank, held: Mask, fixed: Mask | None) -> Mask:
-        fixed = np.zeros(bank.x.shape, bool) if fixed is None else fixed
-        fixed[:, YAW] = held
-        return fixed
 
     def restart_rates(self, bank: Bank) -> None:
         """Doubts them anew, for a relocation."""

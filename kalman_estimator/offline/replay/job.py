@@ -161,7 +161,7 @@ def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log:
     )
     if tf_topics(sensors, bag.topics):
         replay.take_mountings(*mountings_on_tf(bag, config, sensors))
-    standing = {absolute(feed.topic) for feed in replay.fusion.feeds if feed.stands}
+    standing = {absolute(feed.topic) for feed in replay.fusion.feeds if feed.holds_pose}
     earlier = [bag.last_before(topic, job.span) for topic in sensors if topic.name in standing]
     # The timer runs on to the end of the span, even if every sensor has fallen silent.
     end = [(min(last, bag.last_written), "", "", None)]

@@ -83,7 +83,7 @@ class Replay:
     def run(self, records: Iterable[Record]) -> Result:
         """Takes records in the order received. Those of other topics only move the clock on."""
         # A latched stamp may be minutes old, which says nothing about any clock.
-        timely = [feed for feed in self.fusion.feeds if not feed.stands] or self.fusion.feeds
+        timely = [feed for feed in self.fusion.feeds if not feed.holds_pose] or self.fusion.feeds
         sensors = {
             spelling: self.fusion.sources.index(feed.source)
             for feed in timely

@@ -1,0 +1,75 @@
+"""The hypotheses that the estimate is simply wrong, and the robot is somewhere or some way else."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from kalman_estimator.estimator.headings import (
+    HEADINGS,
+    all_headings,
+    longest_lever,
+    other_than_own,
+)
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.start import MOVED, VAGUE, placed
+from kalman_estimator.estimator.state import State
+from kalman_estimator.filters.bank import Bank, Transition
+from kalman_estimator.models.model import X
+from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
+
+RELOCATION_MARGIN = 10.0  # log-likelihood that a relocation may lose while it settles
+
+
+def relocations(
+    setup: Setup, state: State, leader: Bank, reading: Reading, size: float
+) -> Iterator[Transition]:
+    """The robot is where this source says, facing as before or any other way, and all is well."""
+    if math.inf in reading.covariance:
+        return  # one axis does not say where that is
+    priors, model, leader = setup.priors, setup.model, leader.copy()
+    # Had this been so since the leader's faults began, it would have been spared their cost.
+    # Its own offset is left out, as the channel weighs the adoption of that.
+    channel = setup.absolutes[reading.channel]
+    own = channel.fault
+    lasted = np.delete(leader.modes[0], [] if own is None else own).max(initial=0.0)
+    spared = math.exp(min(lasted / priors.fault_time, 50))
+    # Early on, it is as likely that the first readings were the faulty ones.
+    age = seconds(reading.time - state.located_at)
+    young = priors.outlier_share * math.exp(-age / priors.fault_time)
+    probability = max(min(priors.relocation * spared, priors.source_fault / 10), young)
+    probability = max(probability, channel.relocation_odds)
+
+    leader.modes[:] = 0.0
+    model.restart_rates(leader)
+    banks = [leader]
+    if state.restored:
+        size = max(size, MOVED**2)
+    says_heading = channel.relocation_odds > priors.source_fault and len(channel.siblings) > 1
+    if model.steers and (not state.parked or state.restored) and not says_heading:
+        banks.append(all_headings(leader))
+        banks[1].log_weight -= math.log(HEADINGS)
+        for rate in setup.rates.values():
+            rate.forget_calibration(banks[1])
+    for turned, bank in enumerate(banks):
+        for absolute in setup.absolutes.values():
+            absolute.relocate(bank, bool(turned))
+    children = placed(setup, state, Bank.joined(banks), reading, size)
+    # The jump is about as large as the innovation, though a position's variance must be far larger.
+    bonus = model.dimensions / 2 * math.log(VAGUE) * (setup.kind(reading.channel) == Kind.POSITION)
+    children.log_weight += bonus
+    name = channel.relocation
+    yield Transition(
+        name, priors.relocation and probability, children, margin=RELOCATION_MARGIN + bonus
+    )
+
+
+def other_headings(setup: Setup, state: State, leader: Bank) -> Iterator[Transition]:
+    """Until the robot has left a saved pose, nothing shows that it was not turned while off."""
+    if state.restored and setup.model.steers:
+        children = other_than_own(leader)
+        children.widen(slice(X, X + 2), (2 * longest_lever(setup, state)) ** 2)
+        odds = setup.priors.turned_while_off / len(children)
+        yield Transition("turned while off", odds, children, margin=RELOCATION_MARGIN)
