@@ -84,7 +84,7 @@ class Priors:
     recalibration: float = setting(2e-3, "Probability that a calibration is far off.")
     relocation: float = setting(3e-7, "Probability that the estimate is simply wrong.")
     relocalisation: float = setting(0.1, "Probability that a jump of AMCL's is a correction.")
-    turned_while_off: float = setting(0.015, "Probability that a saved heading is wrong.")
+    turned_while_off: float = setting(8e-3, "Probability that a saved heading is wrong.")
     recovery: float = setting(0.1, "Probability that a fault ends.")
     fault_time: float = setting(2.0, "How long a fault lasts with no evidence for it.", "s")
     skid_time: float = setting(4.0, "The same for the wheels' yaw rate, beside a gyro.", "s")
