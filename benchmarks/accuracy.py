@@ -50,8 +50,8 @@ MECHANISMS = {
 ALSO = {
     "gyro faults": [("gyro_stuck", 0)],
     "source offsets": [("multipath_step", 0), ("false_rtk_fix", 0)],
-    "relocation": [("wheels_unsigned", 0), ("potsdamer_spp_1", 2), ("carried", 2)],
-    "learned delays": [("wheels_lag", 0), ("late_stamps", 1)],
+    "relocation": [("wheels_unsigned", 0), ("potsdamer_spp_2", 0), ("tunnel", 1)],
+    "learned delays": [("wheels_lag", 2), ("late_stamps", 1), ("tsukishima_rtk", 2)],
     "hidden acceleration": [("wheels_lag", 1), ("tsukishima_rtk", 2)],
     "noise levels": [("potsdamer_spp_1", 2), ("tsukishima_1", 2)],
     "recalibration": [("gyro_warming_up", 0), ("parked_wheels_offset", 0)],
