@@ -65,7 +65,8 @@ def fuse_rates(
         channel, series = setup.rates[index], setup.series[index]
         last = series.index(span.end)
         z, variance = series.at(span.end)[0], series.noise(last)
-        if not channel.is_reference and setup.references[channel.axis] in span.covered:
+        follows = not channel.is_reference and setup.references[channel.axis] in span.covered
+        if follows:
             # What it reports beyond its white noise is correlated error, such as skid.
             variance = max(variance, series.readings[last].covariance[0])
         # Past its last reading, the series holds a value that may be out of date.
@@ -82,7 +83,7 @@ def fuse_rates(
             # Only its reference or a position can show its scale.
             H[:, row, channel.scale] = significant(z, variance) / (1 + x[:, channel.scale])
             fixed[:, channel.scale] = True
-        if not channel.is_reference and setup.references[channel.axis] in span.covered:
+        if follows:
             compared, shift, mismatch = against_reference(setup, bank, span, index, z, H[:, row])
             innovation[:, row] -= shift
             noise[:, row] += mismatch
@@ -134,10 +135,11 @@ def blame_gyro(setup: Setup, bank: Bank, span: Span, means: dict[int, float]) ->
     Nothing could speak for trusting neither.
     """
     gyro, dt = setup.references.get(TURN), seconds(span.end - span.start)
-    if gyro in means:
-        blind = ~measured_axes(setup, bank, span)[:, TURN]
-        bank.log_weight -= blind * (dt / setup.priors.agreement_time)
-    if gyro not in means or setup.rates[gyro].rolls:
+    if gyro not in means:
+        return
+    blind = ~measured_axes(setup, bank, span)[:, TURN]
+    bank.log_weight -= blind * (dt / setup.priors.agreement_time)
+    if setup.rates[gyro].rolls:
         return
     for index, wheels in means.items():
         if not (setup.rates[index].rolls and setup.rates[index].axis == TURN):

@@ -47,7 +47,7 @@ def relocations(
     banks = [leader]
     if state.restored:
         size = max(size, MOVED**2)
-    says_heading = channel.relocation_odds > priors.source_fault and len(channel.siblings) > 1
+    says_heading = channel.intermittent and len(channel.siblings) > 1
     if model.steers and (not state.parked or state.restored) and not says_heading:
         banks.append(all_headings(leader))
         banks[1].log_weight -= math.log(HEADINGS)

@@ -65,7 +65,7 @@ def gather(
     start.note_departure(setup, state)
     yield from relocation.other_headings(setup, state, leader)
     wait = min(RELOCATION_PERIODS[surprised], state.relocated_at - state.located_at)
-    if channel.relocation_odds > setup.priors.source_fault:
+    if channel.intermittent:
         wait = 0 if surprised else -NEVER
     if reading.channel in setup.sources and state.time - state.relocated_at >= wait:
         state.relocated_at = state.time

@@ -21,10 +21,10 @@ from kalman_estimator.offline.results.metrics import Json
 from kalman_estimator.offline.results.result import Result
 from kalman_estimator.offline.scoring.drift import Drift, score_drift
 from kalman_estimator.offline.scoring.evaluation import Limits
-from kalman_estimator.sensors.channels.channel import Kind
+from kalman_estimator.sensors.channels.channel import PLACING, Kind
 
 SHORTEST_RECOVERY, LONGEST_RECOVERY = 20.0, 60.0  # s of fixes before each outage
-FROM_OUTSIDE = (Kind.POSITION, Kind.DISTANCE, Kind.VELOCITY)
+FROM_OUTSIDE = (*PLACING, Kind.VELOCITY)
 
 
 def replay_with_outages(job: Job, length: float) -> Json:

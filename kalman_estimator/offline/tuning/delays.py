@@ -17,7 +17,7 @@ from kalman_estimator.offline.tuning.parameters import (
 )
 from kalman_estimator.offline.tuning.recording import Measured
 from kalman_estimator.offline.tuning.trial import Learned
-from kalman_estimator.sensors.channels.channel import Kind
+from kalman_estimator.sensors.channels.channel import PLACING
 
 BEST_CLOCKS = ("imu", "wheel_odometry")
 VAGUE = 0.05  # s of standard error
@@ -39,7 +39,7 @@ def default_reference(config: Config, heard: Sequence[Measured], passes: Sequenc
     usual = min(heard, key=rank)
     early = []
     for each in heard:
-        if each.quantity.kind in (Kind.POSITION, Kind.DISTANCE):
+        if each.quantity.kind in PLACING:
             delay, error = pooled([delay_of(config, each, usual, learned) for learned in passes])
             if delay < config.sensors[each.sensor].delay - SIGNIFICANT * error:
                 early.append((delay, each.sensor))

@@ -21,7 +21,7 @@ from kalman_estimator.offline.tuning.recording import Measured, Recording, measu
 from kalman_estimator.offline.tuning.settings import changed
 from kalman_estimator.offline.tuning.trial import Learned
 from kalman_estimator.offline.workers import Failure, Workers
-from kalman_estimator.sensors.channels.channel import Kind
+from kalman_estimator.sensors.channels.channel import PLACING
 
 
 class Tuning(NamedTuple):
@@ -61,7 +61,7 @@ def tune(job: Job, bags: Sequence[Path], workers: Workers, reference: str | None
         ]
     parameters |= fitted.adaptive
     refuted = [key for key, each in parameters.items() if each.decisive]
-    positions = [e.channel for e in heard if e.quantity.kind in (Kind.POSITION, Kind.DISTANCE)]
+    positions = [e.channel for e in heard if e.quantity.kind in PLACING]
     return Tuning(
         config,
         list(zip(bags, outcomes, strict=True)),

@@ -100,9 +100,13 @@ class AbsoluteChannel(Channel):
         return bool(self.settings.sigma or self._sensor.noises[0].last_good)
 
     @property
+    def intermittent(self) -> bool:
+        return self._sensor.intermittent
+
+    @property
     def relocation_odds(self) -> float:
         """A localiser that speaks only of change means each word, and may not say it twice."""
-        return self.priors.relocalisation if self._sensor.intermittent else self.priors.relocation
+        return self.priors.relocalisation if self.intermittent else self.priors.relocation
 
     def declare(self, model: Model) -> None:
         super().declare(model)
