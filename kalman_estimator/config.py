@@ -80,9 +80,12 @@ class InitialSigma:
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    model: Literal["planar", "track"] = setting("planar", "Free in the plane, or on the x axis.")
-    drive: Literal["differential", "omni"] = setting(
-        "differential", "`omni` can move sideways. Car-like robots are `differential` too."
+    model: Literal["planar", "track", "inertial"] = setting(
+        "planar", "Free in the plane, on the x axis, or in 3-D and driven by a six-axis IMU."
+    )
+    drive: Literal["differential", "omni", "free"] = setting(
+        "differential",
+        "`omni` can move sideways, and `free` any way. Car-like robots are `differential` too.",
     )
     frequency: float = setting(50.0, "Rate of the output.", "Hz", at_least=0.01, at_most=1000)
     autostart: bool = setting(True, "False waits for a lifecycle manager.")
