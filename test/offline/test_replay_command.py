@@ -84,7 +84,7 @@ def position(folder):
 
 def test_the_estimate_has_a_row_for_each_tick_and_its_score_can_be_checked_by_hand(usual):
     lines = (usual / "estimate.csv").read_text().splitlines()
-    assert lines[0] == "t,x,y,z,yaw,vx,vy,yaw_rate,var_x,cov_xy,var_y,var_yaw"
+    assert lines[0] == "t,x,y,z,yaw,vx,vy,yaw_rate,var_x,cov_xy,var_y,var_yaw,roll,pitch,vz,var_z"
     assert [line.split(",")[0] for line in lines[1:3]] == [
         "1700000000.100000000",
         "1700000000.200000000",

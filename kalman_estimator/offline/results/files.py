@@ -125,7 +125,7 @@ def estimate_records(poses: Table, config: Config) -> Iterator[Record]:
     for _, lap in laps(poses):
         shift = max(received + 1 - int(lap["time"][0]), 0) if received else 0
         for row in lap:
-            time, _, x, y, z, yaw, vx, vy, yaw_rate, var_x, cov_xy, var_y, var_yaw = row.item()
+            time, _, x, y, z, yaw, vx, vy, yaw_rate, var_x, cov_xy, var_y, var_yaw, *_ = row.item()
             header, received = msg.header(time, config.map_frame), time + shift
             turn = msg.Quaternion(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
             place = msg.Vector3(x, y, z)

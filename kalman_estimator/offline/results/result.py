@@ -11,21 +11,21 @@ from kalman_estimator.config import Config
 from kalman_estimator.estimator.health import FilterHealth, SensorHealth
 from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.notices import Notice
-from kalman_estimator.offline.results.tables import LEVER, OUTCOME, Table
+from kalman_estimator.offline.results.tables import AXES, LEVER, OUTCOME, Table
 from kalman_estimator.offline.scoring.innovations import Innovations
 from kalman_estimator.sensors.channels.channel import Quantity
 
 # The fields of a position's reading that say where the sensor put itself.
 RAW = np.dtype(
     [("time", np.int64), ("lap", np.int64)]
-    + [(name, np.float64) for name in ("value", "variance", "value_y", "variance_y")]
-    + [("lever_x", np.float64), ("lever_y", np.float64)]
+    + [(name + axis, np.float64) for axis in AXES for name in ("value", "variance")]
+    + [(name, np.float64) for name in LEVER]
 )
 # A reading with its outcome. `claimed` is the reading's own variance, `variance` its innovation's.
 TRACE = np.dtype(
     [(name, np.int64) for name in ("lap", "time", "beacon")]
-    + [(name, np.float64) for name in ("value", "value_y", "claimed", *(OUTCOME.names or ()))]
-    + [(name, np.float64) for name in LEVER]
+    + [(f"value{axis}", np.float64) for axis in AXES]
+    + [(name, np.float64) for name in ("claimed", *(OUTCOME.names or ()), *LEVER)]
 )
 
 

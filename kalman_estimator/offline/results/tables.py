@@ -7,6 +7,7 @@ import struct
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import starmap
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,15 @@ from kalman_estimator.sensors.channels.channel import Reading
 
 Table = NDArray[Any]
 
-VALUES = ("value", "value_y", *(f"value_{index}" for index in range(2, 7)))
-COVARIANCES = ("variance", "cov_xy", "cov_yx", "variance_y")
+AXES = ("", "_y", "_z")  # how the names of a value, an innovation and a variance end
+VALUES = (*(f"value{axis}" for axis in AXES), *(f"value_{index}" for index in range(3, 7)))
+# A 3×3 covariance is stored with its 2×2 part first, so that a name means the same in both.
+PLANAR_COVARIANCES = ("variance", "cov_xy", "cov_yx", "variance_y")
+COVARIANCES = (*PLANAR_COVARIANCES, "cov_xz", "cov_yz", "cov_zx", "cov_zy", "variance_z")
+TO_STORED, FROM_STORED = (
+    itemgetter(0, 1, 3, 4, 2, 5, 6, 7, 8),
+    itemgetter(0, 1, 4, 2, 3, 5, 6, 7, 8),
+)
 LEVER = ("lever_x", "lever_y", "lever_z")
 YAW = ("cov_x_yaw", "cov_y_yaw", "variance_yaw", "yaw")
 # A reading's tuples are padded, and `values` and `covariances` give their true lengths.
@@ -29,10 +37,10 @@ READING = np.dtype(
 # What there was nothing to compare with is NaN.
 OUTCOME = np.dtype(
     [("verdict", np.int64), ("weight", np.float64)]
-    + [(name, np.float64) for name in ("innovation", "innovation_y", "variance", "variance_y")]
+    + [(name + axis, np.float64) for name in ("innovation", "variance") for axis in AXES]
 )
-NO_VALUES, NO_COVARIANCES = (0.0,) * len(VALUES), (math.inf, 0.0, 0.0, math.inf)
-NO_PAIR = (math.nan, math.nan)
+NO_VALUES, NO_AXES = (0.0,) * len(VALUES), (math.nan,) * len(AXES)
+NO_COVARIANCES = tuple(math.inf if "variance" in name else 0.0 for name in COVARIANCES)
 
 
 def table_of_readings(readings: Iterable[Reading]) -> Table:
@@ -45,7 +53,7 @@ def table_of_readings(readings: Iterable[Reading]) -> Table:
             len(R),
             *z,
             *NO_VALUES[len(z) :],
-            *R,
+            *(TO_STORED(R) if len(R) == len(COVARIANCES) else R),
             *NO_COVARIANCES[len(R) :],
             *lever,
             *(with_yaw or (0.0, 0.0, 0.0)),
@@ -63,13 +71,14 @@ def readings_of_table(table: Table) -> Iterator[Reading]:
         time, channel, beacon, values, covariances = row[:first_value]
         z = row[first_value : first_value + values]
         R = row[first_covariance : first_covariance + covariances]
+        R = FROM_STORED(R) if covariances == len(COVARIANCES) else R
         lever, with_yaw, yaw = row[-7:-4], row[-4:-1], row[-1]
         yield Reading(time, channel, z, R, lever, beacon, with_yaw if any(with_yaw) else (), yaw)
 
 
 def table_of_outcomes(outcomes: Iterable[Outcome]) -> Table:
     rows = (
-        (verdict, weight, *innovation, *NO_PAIR[len(innovation) :], *S, *NO_PAIR[len(S) :])
+        (verdict, weight, *innovation, *NO_AXES[len(innovation) :], *S, *NO_AXES[len(S) :])
         for verdict, weight, innovation, S in outcomes
     )
     return to_table(rows, OUTCOME)

@@ -22,7 +22,7 @@ from kalman_estimator.offline.scoring.trajectory import (
 
 CHI_SQUARE_95 = {1: 3.841459, 2: 5.991465}
 DISTANCES = (1.0, 10.0, 100.0, 1000.0)  # m over which the relative error is taken
-MOST_SCORED = 400_000  # poses of the truth; more are thinned evenly
+MOST_SCORED = 250_000  # poses of the truth; more are thinned evenly
 
 
 class Rules(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator.estimator.state import Verdict
-from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.results.tables import AXES, Table
 
 NORMAL_95 = 1.959964
 WHITE_ENOUGH = 0.1  # so many readings make a harmless correlation significant
@@ -33,9 +33,10 @@ class InnovationSums:
         self._latest: dict[tuple[str, int], float] = {}
 
     def add(self, readings: Table, outcomes: Table) -> None:
-        for axis in ("", "_y"):
+        for axis in AXES:
             errors, variances = outcomes[f"innovation{axis}"], outcomes[f"variance{axis}"]
             used = (outcomes["verdict"] != Verdict.OUTLIER) & np.isfinite(errors) & (variances > 0)
+            used &= np.isfinite(variances)  # an axis that the reading lacks
             errors, beacons = errors[used], readings["beacon"][used]
             scores = errors / np.sqrt(variances[used])
             inside = np.sum(np.abs(scores) < NORMAL_95, dtype=float)

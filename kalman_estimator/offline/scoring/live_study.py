@@ -16,11 +16,22 @@ from kalman_estimator.offline.replay.timeline import Record, stamp_of
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.errors import Rules, rms, score
 from kalman_estimator.offline.scoring.evaluation import Study, doubts, evaluate
-from kalman_estimator.offline.scoring.trajectory import POSE, interpolated, moved, yaw_of
+from kalman_estimator.offline.scoring.trajectory import (
+    angles_of,
+    interpolated,
+    moved,
+    spatial_poses,
+)
 from kalman_estimator.sim import Scenario, estimator_parameters
 from kalman_estimator.sim.sensor_settings import BeaconRange, WheelOdometry
 
 OUTPUT = "/odometry/filtered"
+ODOMETRY = np.dtype(
+    [
+        *(("time", np.int64), ("place", float, 3), ("quaternion", float, 4)),
+        *(("twist", float, 6), ("covariance", float, 36)),
+    ]
+)
 PROVENANCE = (
     "The estimate is what the live node published. As it publishes no innovations, "
     "the sensors' figures and these notices come from a replay of the same messages."
@@ -48,21 +59,24 @@ def study_live_run(records: Iterable[Record], scenario: Scenario) -> Study:
 
 
 def poses_on(topic: str, records: Iterable[Record]) -> Table:
-    return np.array([*map(pose_row, messages_on(topic, records))], POSE)
+    rows = np.array([*map(odometry_row, messages_on(topic, records))], ODOMETRY)
+    pose = np.column_stack([rows["place"], *angles_of(*rows["quaternion"].T)])
+    return spatial_poses(rows["time"], 0, pose, rows["twist"], rows["covariance"])
 
 
 def messages_on(topic: str, records: Iterable[Record]) -> Iterator[Any]:
     return (message for _, name, _, message in records if absolute(name) == absolute(topic))
 
 
-def pose_row(odometry: Any) -> tuple[float, ...]:
+def odometry_row(odometry: Any) -> tuple[Any, ...]:
     point, q = odometry.pose.pose.position, odometry.pose.pose.orientation
-    twist = odometry.twist.twist
+    v, w = odometry.twist.twist.linear, odometry.twist.twist.angular
     return (
-        *(stamp_of(odometry), 0),
-        *(point.x, point.y, point.z, float(yaw_of(q.x, q.y, q.z, q.w))),
-        *(twist.linear.x, twist.linear.y, twist.angular.z),
-        *odometry.pose.covariance[[0, 1, 7, 35]],
+        stamp_of(odometry),
+        (point.x, point.y, point.z),
+        (q.x, q.y, q.z, q.w),
+        (v.x, v.y, v.z, w.x, w.y, w.z),
+        odometry.pose.covariance,
     )
 
 

@@ -7,21 +7,33 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from kalman_estimator.estimator import spatial_row
 from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.sensors.mounts import quaternion_yaw
 
-COLUMNS = ("x", "y", "z", "yaw", "vx", "vy", "yaw_rate", "var_x", "cov_xy", "var_y", "var_yaw")
+COLUMNS = (  # of estimate.csv
+    *("x", "y", "z", "yaw", "vx", "vy", "yaw_rate", "var_x", "cov_xy", "var_y", "var_yaw"),
+    *("roll", "pitch", "vz", "var_z"),
+)
+FIELDS = (*COLUMNS, "roll_rate", "pitch_rate", "var_roll", "cov_roll_pitch", "var_pitch")
+ANGLES = ("roll", "pitch", "yaw")
 # `time` is ns on the stamps' clock. `lap` counts how often that clock has gone back, since times
 # repeat after it does. What a source does not give is NaN.
-POSE = np.dtype([("time", np.int64), ("lap", np.int64), *((name, np.float64) for name in COLUMNS)])
+POSE = np.dtype([("time", np.int64), ("lap", np.int64), *((name, np.float64) for name in FIELDS)])
 ANY_LAP = -1  # of poses from a file, which cannot tell laps apart
 PLACES_IN_ROW = {
     **{"x": X, "y": Y, "yaw": YAW, "vx": VX, "vy": VY, "yaw_rate": YAW_RATE},
     **{"var_x": SIZE + X * SIZE + X, "cov_xy": SIZE + X * SIZE + Y},
     **{"var_y": SIZE + Y * SIZE + Y, "var_yaw": SIZE + YAW * SIZE + YAW},
+}
+# What a model with no third dimension gives, as the node publishes it.
+FLAT = {
+    **dict.fromkeys(("z", "roll", "pitch", "vz", "roll_rate", "pitch_rate", "cov_roll_pitch"), 0.0),
+    **dict.fromkeys(("var_z", "var_roll", "var_pitch"), UNMEASURED),
 }
 SHORT_GAP = 1_000_000_000  # ns; this or three periods is bridged by interpolation
 LINES_AT_ONCE = 10_000
@@ -30,15 +42,42 @@ LINES_AT_ONCE = 10_000
 def make_poses(time: Table, lap: Table | int, **columns: Array | float) -> Table:
     poses = np.empty(len(time), POSE)
     poses["time"], poses["lap"] = time, lap
-    for name in COLUMNS:
+    for name in FIELDS:
         poses[name] = columns.get(name, math.nan)
     return poses
 
 
 def poses_of_rows(times: Table, lap: int, rows: Array) -> Table:
-    """From the estimator's rows, as laid out in `estimator.output`."""
+    """From the estimator's rows, as laid out in `estimator.output` and `spatial_row`."""
     columns = {name: rows[:, place] for name, place in PLACES_IN_ROW.items()}
-    return make_poses(times, lap, z=0.0, **columns)
+    if not spatial_row.is_spatial(rows):
+        return make_poses(times, lap, **columns, **FLAT)
+    parts = spatial_row.POSE, spatial_row.TWIST, spatial_row.POSE_COVARIANCE
+    return spatial_poses(times, lap, *(rows[:, part] for part in parts))
+
+
+def spatial_poses(times: Table, lap: Table | int, pose: Array, twist: Array, P: Array) -> Table:
+    """From rows of six, six and 36 values, in the order and the axes of a ROS Odometry."""
+    columns = dict(zip(("x", "y", "z", *ANGLES), pose.T, strict=True))
+    columns |= zip(("vx", "vy", "vz", *(f"{name}_rate" for name in ANGLES)), twist.T, strict=True)
+    P = P.reshape(-1, 6, 6)
+    columns |= {"var_x": P[:, 0, 0], "cov_xy": P[:, 0, 1], "var_y": P[:, 1, 1]}
+    columns |= {"var_z": P[:, 2, 2], "var_yaw": P[:, 5, 5]}
+    # A turn about the heading changes the roll by 1 / cos(pitch) as much, one across it the pitch.
+    along, both, across = turned(P[:, 3, 3], P[:, 3, 4], P[:, 4, 4], -columns["yaw"])
+    level = np.cos(columns["pitch"])
+    columns |= {"var_roll": along / level**2, "cov_roll_pitch": both / level, "var_pitch": across}
+    return make_poses(times, lap, **columns)
+
+
+def turned(xx: Array, xy: Array, yy: Array, angle: Array | float) -> tuple[Array, Array, Array]:
+    """The entries of R P Rᵀ, for a 2×2 covariance P and the rotation R by `angle`."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return (
+        cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy,
+        cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy,
+        sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy,
+    )
 
 
 def laps(poses: Table) -> Iterator[tuple[int, Table]]:
@@ -66,10 +105,10 @@ def interpolated(poses: Table, times: Table) -> tuple[Table, Table]:
     share = (times - known[before]) / np.maximum(gap[covered], 1)
     found = poses[before]
     found["time"] = times
-    for name in COLUMNS:
+    for name in FIELDS:
         change = poses[name][after] - found[name]
-        found[name] += share * (wrapped(change) if name == "yaw" else change)
-    found["yaw"] = wrapped(found["yaw"])
+        found[name] += share * (wrapped(change) if name in ANGLES else change)
+    found["roll"], found["yaw"] = wrapped(found["roll"]), wrapped(found["yaw"])
     return found, covered
 
 
@@ -81,10 +120,8 @@ def moved(poses: Table, x: float, y: float, yaw: float) -> Table:
     result["y"] = y + sin * poses["x"] + cos * poses["y"]
     result["yaw"] = wrapped(poses["yaw"] + yaw)
     if yaw:
-        xx, xy, yy = poses["var_x"], poses["cov_xy"], poses["var_y"]
-        result["var_x"] = cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy
-        result["var_y"] = sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy
-        result["cov_xy"] = cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy
+        covariance = turned(poses["var_x"], poses["cov_xy"], poses["var_y"], yaw)
+        result["var_x"], result["cov_xy"], result["var_y"] = covariance
     return result
 
 
@@ -93,6 +130,15 @@ def yaw_of(x: Array, y: Array, z: Array, w: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         yaw = quaternion_yaw(x, y, z, w)
         return np.where(np.abs(np.sqrt(x * x + y * y + z * z + w * w) - 1) < 0.1, yaw, math.nan)
+
+
+def angles_of(x: Array, y: Array, z: Array, w: Array) -> tuple[Array, Array, Array]:
+    """Roll, pitch and yaw, as `yaw_of` gives the last."""
+    yaw = yaw_of(x, y, z, w)
+    with np.errstate(over="ignore", invalid="ignore"):
+        up = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z  # in the body
+        roll, pitch = np.arctan2(up[1], up[2]), np.arctan2(-up[0], np.hypot(up[1], up[2]))
+    return roll + 0 * yaw, pitch + 0 * yaw, yaw
 
 
 def drop_unfilled_yaw(poses: Table) -> None:
