@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from kalman_estimator.schema import REQUIRED, setting
 
 Triple = tuple[float, float, float]
 LEAST_SIGMA = 1e-6
+
+
+def scale_setting(what: str) -> Any:
+    """A key for a known scale error, which `tune` finds."""
+    return setting(0.0, f"0.02 if it reads {what} 2% high.", at_least=-0.9, at_most=9)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ import math
 import types
 import typing
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Real
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from kalman_estimator.errors import InputError
@@ -114,8 +115,8 @@ def _convert(kind: Any, value: Any, rules: Rules, where: str) -> Any:
         return load(typing.cast(type, kind), value, where)
     if origin is dict:
         items = as_mapping(value, where)
-        if typing.get_origin(arguments[1]) is tuple:
-            items = dict(_dotted(items))
+        if not dataclasses.is_dataclass(arguments[1]):
+            items = dict(_dotted(items, Real if arguments[1] is float else list))
         return {
             str(name): _convert(arguments[1], item, rules, f"{where}.{name}")
             for name, item in items.items()
@@ -129,11 +130,11 @@ def _convert(kind: Any, value: Any, rules: Rules, where: str) -> Any:
     return _SCALARS[kind](value, rules, where)
 
 
-def _dotted(lists: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+def _dotted(items: Mapping[str, Any], leaf: type) -> Iterator[tuple[str, Any]]:
     """Joins the names, such as 10.0.0.7, that `ros2 param dump` has nested at their dots."""
-    for name, item in lists.items():
-        inner = list(_dotted(item)) if isinstance(item, Mapping) else []
-        if inner and all(isinstance(each, list) for _, each in inner):
+    for name, item in items.items():
+        inner = list(_dotted(item, leaf)) if isinstance(item, Mapping) else []
+        if inner and all(isinstance(each, leaf) for _, each in inner):
             yield from ((f"{name}.{rest}", each) for rest, each in inner)
         else:
             yield name, item

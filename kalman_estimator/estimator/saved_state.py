@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,29 @@ from kalman_estimator.estimator.start import EXACT, initial_state, pose_reading,
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.planar import Planar
+from kalman_estimator.sensors.channels.channel import Channel
 from kalman_estimator.sensors.channels.distance import DistanceChannel, DistanceState
+from kalman_estimator.sensors.channels.rate import RateChannel
 from kalman_estimator.sensors.sensor import FARTHEST
 
 FORMAT, VERSION = "kalman_estimator state", 1
 POSE = ("x", "y", "yaw", "position_sigma", "yaw_sigma")
+
+
+class Configured(NamedTuple):
+    """What the configuration has taken off an error: whole error = factor × state + shift.
+
+    The file holds whole errors, so it stays right when the configuration changes.
+    """
+
+    factor: float = 1.0
+    shift: float = 0.0
+
+    def whole(self, value: float, sigma: float) -> list[float]:
+        return [float(self.factor * value + self.shift), float(self.factor * sigma)]
+
+    def left(self, value: float, sigma: float) -> tuple[float, float]:
+        return (value - self.shift) / self.factor, sigma / self.factor
 
 
 def snapshot(fusion: Fusion) -> dict[str, Any]:
@@ -31,14 +49,14 @@ def snapshot(fusion: Fusion) -> dict[str, Any]:
     x, sigmas = state.bank.x[leader], np.sqrt(np.abs(state.bank.variances[leader]))
     pose = *summary.mean[:3], math.sqrt(max(variances[:2])), math.sqrt(variances[2])
     calibration = {
-        name: [float(x[index] + configured), float(sigmas[index])]
+        name: configured.whole(x[index], sigmas[index])
         for name, index, configured in calibration_states(setup)
     }
-    for name, index, beacon in beacons_of(setup):
+    for name, index, beacon, configured in beacons_of(setup):
         channel, channel_state = setup.channels[index], state.channels[index]
         assert isinstance(channel, DistanceChannel) and isinstance(channel_state, DistanceState)
         if known := channel.own_offset(state.bank, channel_state, beacon):
-            calibration[name] = [known[0], math.sqrt(abs(known[1]))]
+            calibration[name] = configured.whole(known[0], math.sqrt(abs(known[1])))
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -106,24 +124,44 @@ def robot_of(fusion: Fusion) -> dict[str, Any]:
     return {"model": config.model, "drive": config.drive, "sensors": sensors}
 
 
-def calibration_states(setup: Setup) -> Iterator[tuple[str, int, float]]:
+def calibration_states(setup: Setup) -> Iterator[tuple[str, int, Configured]]:
     """The name of each, its place in the state, and what the configuration has taken off it."""
     if isinstance(setup.model, Planar) and not setup.textbook:
-        yield from (("sideslip", setup.model.sideslip, 0.0), ("pivot", setup.model.pivot, 0.0))
+        yield "sideslip", setup.model.sideslip, Configured()
+        yield "pivot", setup.model.pivot, Configured()
     for channel in setup.channels:
-        yield from (
-            (f"{channel.name} {key}", each, 0.0) for key, each in channel.calibration.items()
-        )
+        for key, each in channel.calibration.items():
+            yield f"{channel.name} {key}", each, configured_part(channel, key)
         if channel.source and channel.delay != ABSENT:
-            yield f"{channel.source.name} delay", channel.delay, channel.settings.delay
+            yield (
+                f"{channel.source.name} delay",
+                channel.delay,
+                Configured(shift=channel.settings.delay),
+            )
 
 
-def beacons_of(setup: Setup) -> Iterator[tuple[str, int, int]]:
+def configured_part(channel: Channel, key: str) -> Configured:
+    factor = scale_factor(channel)
+    if key != "scale":
+        return Configured(factor, getattr(channel.settings, key, 0.0))
+    if isinstance(channel, RateChannel):
+        # A reference's state multiplies its readings, and a follower's is relative to those.
+        factor = (1.0 if channel.is_reference else factor) / scale_factor(channel.reference)
+    return Configured(factor, factor - 1)
+
+
+def scale_factor(channel: Channel) -> float:
+    return channel.source.scale_factor(channel.quantity.kind) if channel.source else 1.0
+
+
+def beacons_of(setup: Setup) -> Iterator[tuple[str, int, int, Configured]]:
     """The name of each one's offset, its channel and its number. A new place makes a new name."""
     for index, channel in setup.absolutes.items():
         if isinstance(channel, DistanceChannel) and channel.room:
             for number, (name, place) in enumerate(channel.beacons):
-                yield f"{channel.name} offset of {name} at {list(place)}", index, number
+                offset = channel.settings.own_offsets.get(name, 0.0)
+                configured = Configured(scale_factor(channel), offset)
+                yield f"{channel.name} offset of {name} at {list(place)}", index, number, configured
 
 
 def calibrate(setup: Setup, state: State, saved: dict[str, tuple[float, ...]]) -> None:
@@ -131,15 +169,14 @@ def calibrate(setup: Setup, state: State, saved: dict[str, tuple[float, ...]]) -
     bank, priors, values = state.bank, setup.priors, np.zeros_like(state.bank.x)
     for name, index, configured in calibration_states(setup):
         if name in saved:
-            value, sigma = saved[name]
-            values[0, index] = value - configured
+            values[0, index], sigma = configured.left(*saved[name])
             size = bank.stationary[0, index] + values[0, index] ** 2
             bank.reset(index, 0.0, sigma**2 + priors.restart_change**2 * size)
     setup.layout.plus(bank.x, values)
-    for name, index, beacon in beacons_of(setup):
+    for name, index, beacon, configured in beacons_of(setup):
         channel_state = state.channels[index]
         assert isinstance(channel_state, DistanceState)
         if name in saved:
-            value, sigma = saved[name]
+            value, sigma = configured.left(*saved[name])
             variance = sigma**2 + priors.restart_change**2 * (priors.beacon_offset**2 + value**2)
             channel_state.out_of_view = {**channel_state.out_of_view, beacon: (value, variance)}

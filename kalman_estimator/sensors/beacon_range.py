@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from kalman_estimator.config import Triple
+from kalman_estimator.config import Triple, scale_setting
 from kalman_estimator.errors import InputError
-from kalman_estimator.schema import REQUIRED, setting
-from kalman_estimator.sensors.channels.channel import Channel, Reading
+from kalman_estimator.schema import REQUIRED, setting, suggest
+from kalman_estimator.sensors.channels.channel import Channel, Kind, Reading
 from kalman_estimator.sensors.channels.distance import DistanceChannel
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
 from kalman_estimator.sensors.mounts import frame_name
@@ -37,6 +37,22 @@ class BeaconSettings(DriftingSettings):
         at_least=-1e7,
         at_most=1e7,
     )
+    scale_error: float = scale_setting("the distance")
+    offset: float = setting(
+        0.0, "By how much all ranges read long.", "m", at_least=-1e3, at_most=1e3
+    )
+    beacon_offsets: dict[str, float] = setting(
+        dict,
+        "By how much more the ranges to a beacon read long, under its name.",
+        "m",
+        at_least=-1e3,
+        at_most=1e3,
+    )
+
+    @cached_property
+    def own_offsets(self) -> dict[str, float]:
+        """`beacon_offsets`, by the names as frames."""
+        return {frame_name(name): offset for name, offset in self.beacon_offsets.items()}
 
 
 class BeaconRange(Sensor[BeaconSettings]):
@@ -53,6 +69,11 @@ class BeaconRange(Sensor[BeaconSettings]):
             raise InputError(
                 f"'sensors.{name}.beacons' lists {len(settings.beacons)} beacons. "
                 f"Give 1 to {most}, each as NAME: [x, y, z]."
+            )
+        for beacon in sorted(settings.own_offsets.keys() - map(frame_name, settings.beacons))[:1]:
+            raise InputError(
+                f"'sensors.{name}.beacon_offsets' names '{beacon}', which is not under 'beacons'. "
+                + suggest(beacon, list(settings.beacons)[:MOST_TOPICS])
             )
 
     def topics(self) -> list[str]:
@@ -71,6 +92,8 @@ class BeaconRange(Sensor[BeaconSettings]):
         if message.range == 0:  # out of reach, or a tag that is dead
             raise Refusal("zero")
         distance, variance = read_range(self, message)
+        distance -= self.settings.offset + self.settings.own_offsets.get(name, 0.0)
+        distance /= self.scale_factor(Kind.DISTANCE)
         lever = self.mount("").xyz  # the frame is the beacon's, not the tag's
         return [Reading(time, self.channel, (distance,), (variance,), lever, self._by_name[name])]
 

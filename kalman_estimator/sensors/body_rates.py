@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
-from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
+from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple, scale_setting
 from kalman_estimator.errors import InputError
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
@@ -39,6 +39,8 @@ class BodyRateSettings(SensorSettings):
         at_least=LEAST_SIGMA,
         live=True,
     )
+    scale_error: float = scale_setting("the speed")
+    yaw_rate_scale_error: float = scale_setting("the yaw rate")
 
 
 B = TypeVar("B", bound=BodyRateSettings)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.config import LEAST_SIGMA, Triple
+from kalman_estimator.config import LEAST_SIGMA, Triple, scale_setting
 from kalman_estimator.notices import OK
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.body_rates import QUANTITIES, TURN_SIGMA, weighted, weights_along
@@ -44,6 +44,7 @@ class ImuSettings(OrientationSettings):
         at_least=LEAST_SIGMA,
         live=True,
     )
+    yaw_rate_scale_error: float = scale_setting("the rate about the base's z axis")
 
 
 class Imu(Sensor[ImuSettings]):
@@ -134,7 +135,8 @@ class Imu(Sensor[ImuSettings]):
         rate, reported = (spin.z, claimed[2]) if up == UNTURNED[2] else about(up, rates, claimed)
         readings = self.rate(0, time, rate, reported)
         if readings and self.settings.relative_yaw:
-            return [readings[0]._replace(value=(self._relative_yaw.corrected(time, rate),))]
+            rate = self._relative_yaw.corrected(time, rate) / self.scale_factor(Kind.YAW_RATE)
+            return [readings[0]._replace(value=(rate,))]
         return readings
 
     def _tilt(

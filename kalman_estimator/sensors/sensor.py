@@ -116,6 +116,11 @@ class Source(Generic[S]):
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         raise NotImplementedError
 
+    def scale_factor(self, kind: Kind) -> float:
+        """What the configuration says that this quantity's readings are, over the truth."""
+        key = "yaw_rate_scale_error" if kind == Kind.YAW_RATE else "scale_error"
+        return 1.0 + getattr(self.settings, key, 0.0)
+
     def remounted(self) -> bool:
         """Whether new static transforms have moved it since it was last read."""
         return False
@@ -187,6 +192,7 @@ class Sensor(Source[T]):
         else:
             sigma = getattr(self.settings, noise.key)
             variance = self._fallback(noise, claimed) if sigma is None else sigma * sigma
+        value /= self.scale_factor(self.channels[index].quantity.kind)
         return [Reading(time, channel, (value,), (variance,), lever)] if variance < math.inf else []
 
     def skip(self, index: int, *values: float) -> None:

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple
+from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple, scale_setting
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
@@ -28,6 +28,8 @@ class WheelSettings(SensorSettings):
         live=True,
     )
     use_yaw_rate: bool = setting(True, "False fuses only the speed.")
+    scale_error: float = scale_setting("the speed")
+    yaw_rate_scale_error: float = scale_setting("the yaw rate")
 
 
 class Pose(NamedTuple):
