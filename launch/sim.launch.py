@@ -15,13 +15,14 @@ from launch_ros.actions import Node, SetRemap
 from launch_ros.parameter_descriptions import ParameterValue
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.sim.scenario import load_scenario
+from kalman_estimator.sim.scenario import default_name, load_scenario
 from launch import Action, LaunchContext, LaunchDescription
 
 SHARE = Path(__file__).absolute().parent.parent
 ARGUMENTS = {
-    "model": "planar or track; if empty, the scenario's, or else planar",
-    "config": "The estimator's configuration file; if empty, config/MODEL.yaml",
+    "model": "planar, track or inertial; if empty, the scenario's, or else planar",
+    "vehicle": "ground, or drone, whose model is inertial; if empty, the scenario's, or ground",
+    "config": "The estimator's configuration file; if empty, config/MODEL.yaml or drone.yaml",
     "scenario": "The simulator's scenario file; if empty, the model's default scenario",
     "seed": "Seed of the simulated noise; if empty, the scenario's",
     "namespace": "Namespace of the nodes and their topics, tf and tf_static included",
@@ -45,9 +46,10 @@ def simulation(context: LaunchContext) -> list[Action]:
     namespace = arguments["namespace"] or None
     file = arguments["scenario"] and str(Path(arguments["scenario"]).expanduser().absolute())
     # Loading it here reports a bad scenario, model or seed before any process starts.
-    scenario = load_scenario(file or None, arguments["model"] or None, seed(arguments["seed"]))
+    model, vehicle = arguments["model"] or None, arguments["vehicle"] or None
+    scenario = load_scenario(file or None, model, seed(arguments["seed"]), vehicle)
 
-    parameters = {"model": scenario.model, "seed": scenario.seed}
+    parameters = {"model": scenario.model, "vehicle": scenario.vehicle, "seed": scenario.seed}
     if file:
         parameters["config_file"] = ParameterValue(file, value_type=str)
     simulator = Node(
@@ -59,7 +61,7 @@ def simulation(context: LaunchContext) -> list[Action]:
         output="screen",
         on_exit=Shutdown(reason="the simulator has stopped"),
     )
-    config = arguments["config"] or str(SHARE / "config" / f"{scenario.model}.yaml")
+    config = arguments["config"] or str(SHARE / "config" / f"{default_name(scenario)}.yaml")
     estimator = IncludeLaunchDescription(
         str(SHARE / "launch" / "estimator.launch.py"),
         launch_arguments=[("config", config), ("use_state_file", "false")],

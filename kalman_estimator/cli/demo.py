@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,7 +20,12 @@ PROGRESS_LINES = 4
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--model", choices=("planar", "track"), default="planar", help="default: planar")
+    add(
+        "--model",
+        choices=("planar", "track", "inertial"),
+        help="default: planar, or inertial for a drone",
+    )
+    add("--vehicle", choices=("ground", "drone"), default="ground", help="default: ground")
     add("--duration", type=seconds, default=20.0, metavar="S", help="seconds (default: 20)")
     add(
         "--out",
@@ -40,13 +46,16 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.terminal import printable
 
     check_out(arguments.out)
-    scenario, duration = load_scenario(model=arguments.model), arguments.duration
+    scenario = load_scenario(model=arguments.model, vehicle=arguments.vehicle)
+    duration = arguments.duration
+    moves = "drone flies" if scenario.vehicle == "drone" else "robot drives"
     print(
-        f"A simulated robot drives for {duration:g} s with noisy {', '.join(scenario.sensors)}.\n"
+        f"A simulated {moves} for {duration:g} s with noisy {', '.join(scenario.sensors)}.\n"
         "The estimator follows it live over DDS, with no tuning.\n",
         flush=True,
     )
-    records = record_live_run(scenario, OUTPUT, duration, Progress(OUTPUT, duration).show)
+    progress = Progress(OUTPUT, duration, spatial=scenario.model == "inertial")
+    records = record_live_run(scenario, OUTPUT, duration, progress.show)
     study = study_live_run(records, scenario)
     write_results(study, arguments.out)
     print(score_text(study, scoreboard(records, scenario, study)))
@@ -67,7 +76,8 @@ def require(module: str, advice: str) -> None:
 class Progress:
     """Prints the node's latest output a few times during the run."""
 
-    def __init__(self, topic: str, duration: float) -> None:
+    def __init__(self, topic: str, duration: float, spatial: bool) -> None:
+        self._spatial = spatial
         self._topic, self._period = topic, duration / (PROGRESS_LINES + 1)
         self._due = self._period
 
@@ -75,10 +85,13 @@ class Progress:
         if elapsed < self._due or not (odometry := recording.latest(self._topic)):
             return
         self._due = self._period * (1 + elapsed // self._period)
-        place, speed = odometry.pose.pose.position, odometry.twist.twist.linear.x
+        place, velocity = odometry.pose.pose.position, odometry.twist.twist.linear
+        height, speed = "", velocity.x
+        if self._spatial:
+            height, speed = f"z {place.z:6.2f} m  ", math.hypot(velocity.x, velocity.y, velocity.z)
         print(
             f"{elapsed:5.1f} s  {self._topic}  x {place.x:6.2f} m  y {place.y:6.2f} m  "
-            f"speed {speed:5.2f} m/s",
+            f"{height}speed {speed:5.2f} m/s",
             flush=True,
         )
 

@@ -87,7 +87,8 @@ def record_live_run(
         config.write_text(parameter_text(estimator_parameters(scenario)), encoding="utf-8")
         stage.start("EstimatorNode", "warn", config_file=config.name)
         # Only its errors, or both nodes would say that TF is off.
-        stage.start("SimulatorNode", "error", model=scenario.model, seed=scenario.seed)
+        kind = {"model": scenario.model, "vehicle": scenario.vehicle}
+        stage.start("SimulatorNode", "error", seed=scenario.seed, **kind)
         recording.listen(stage.node, output, "nav_msgs/msg/Odometry", DEPTH)
         for source in sources(scenario):
             recording.listen(stage.node, f"/{source.topic}", source.message_type, DEPTH)

@@ -28,7 +28,8 @@ OVERRIDABLE = QoSOverridingOptions(
 )
 PARAMETERS = {
     "config_file": "YAML with changes to the model's default scenario.",
-    "model": "planar or track. Default: the scenario's, else planar.",
+    "model": "planar, track or inertial. Default: the scenario's, else planar.",
+    "vehicle": "ground, or drone, whose model is inertial. Default: the scenario's, else ground.",
     "seed": "The same seed gives the same run. Default: the scenario's, else 0.",
 }
 
@@ -68,8 +69,8 @@ class SimulatorNode(Node):
                 self.declare_parameter(name, "", descriptor)
             value = self.get_parameter(name).value
             values[name] = None if value == "" else value
-        path = values["config_file"]
-        return load_scenario(None if path is None else str(path), values["model"], values["seed"])
+        path = values.pop("config_file")
+        return load_scenario(None if path is None else str(path), **values)
 
     def _advertise(self, topic: str, message_type: str, qos: QoSProfile | int) -> None:
         try:

@@ -1,17 +1,29 @@
-"""Sets the planar motion on the terrain, and says what a point fixed to the body goes through."""
+"""Says what a frame fixed to the body goes through, given the path of base_link."""
 
 from __future__ import annotations
 
-import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kalman_estimator.sim.robot import Drive
 from kalman_estimator.sim.rotations import into_frame, matrices
 from kalman_estimator.sim.sensor_settings import ZERO, Triple
-from kalman_estimator.sim.settings import Terrain
 from kalman_estimator.wire.messages import Array
+
+
+class Trajectory(NamedTuple):
+    """A few seconds of base_link's motion in map, with a column for each instant."""
+
+    end_ns: int  # since the start of the run
+    t: Array  # evenly spaced, both ends included
+    position: Array
+    angles: Array  # roll, pitch and unwrapped yaw
+    velocity: Array
+    yaw_rate: Array
+    vibration: Array  # its strength: 0 at rest, 1 when rolling at 1 m/s or hovering
+    drive: Drive | None = None  # with the commands that caused it, if it has any
 
 
 class Frame(NamedTuple):
@@ -20,47 +32,41 @@ class Frame(NamedTuple):
     t: Array
     position: Array  # in map
     rotation: Array  # in map
-    velocity: Array  # this and the rest are on the frame's own axes
+    velocity: Array  # this and the next two are on the frame's own axes
     angular_velocity: Array
     acceleration: Array  # without gravity
+    vibration: Array
 
 
 class Body:
-    def __init__(self, drive: Drive, terrain: Terrain) -> None:
-        self.drive = drive
-        x, y, yaw = drive.pose.T
-        forward, sideways, yaw_rate = drive.velocity.T
-        dt = drive.t[1] - drive.t[0]
-        z, grade = _ground(terrain, x, y)
-        grade_ahead = grade * np.cos(terrain.uphill - yaw)
-        grade_left = grade * np.sin(terrain.uphill - yaw)
-        pitch = -np.arctan(grade_ahead)
-        roll = np.arctan(grade_left * np.cos(pitch))
-        roll_rate, pitch_rate = np.gradient(roll, dt), np.gradient(pitch, dt)
-        c, s = np.cos(yaw), np.sin(yaw)
-        velocity = [
-            c * forward - s * sideways,
-            s * forward + c * sideways,
-            grade_ahead * forward + grade_left * sideways,
-        ]
-        level_rate = yaw_rate * np.cos(pitch)
+    """An instant's acceleration is that of the integration step which it begins."""
+
+    _edge_order: Literal[1, 2] = 1
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        self.trajectory = trajectory
+        self._dt = trajectory.t[1] - trajectory.t[0]
+        roll, pitch, _ = trajectory.angles
+        roll_rate, pitch_rate = (
+            np.gradient(angle, self._dt, edge_order=self._edge_order) for angle in (roll, pitch)
+        )
+        level_rate = trajectory.yaw_rate * np.cos(pitch)
         rates = [
-            roll_rate - yaw_rate * np.sin(pitch),
+            roll_rate - trajectory.yaw_rate * np.sin(pitch),
             pitch_rate * np.cos(roll) + level_rate * np.sin(roll),
             level_rate * np.cos(roll) - pitch_rate * np.sin(roll),
         ]
-        self._table = np.array([[x, y, z], [roll, pitch, yaw], velocity, rates])
-        self._dt = dt
+        self._table = np.array([trajectory.position, trajectory.angles, trajectory.velocity, rates])
+        self._slopes = np.diff(self._table[2:]) / self._dt
 
     def at(self, t: Array, xyz: Triple = ZERO, rpy: Triple = ZERO) -> Frame:
-        """The frame with this mounting, at instants within the drive."""
-        steps = (t - self.drive.t[0]) / self._dt
+        """The frame with this mounting, at instants within the trajectory."""
+        grid = self.trajectory.t
+        steps = (t - grid[0]) / self._dt
         # An instant on the grid belongs to the step that it begins, whatever the rounding.
-        index = np.minimum((steps + 1e-6).astype(int), len(self.drive.t) - 2)
-        before = self._table[..., index]
-        change = self._table[..., index + 1] - before
-        position, angles, velocity, rates = (before + change * (steps - index)).transpose(0, 2, 1)
-        _, _, acceleration, rates_change = change.transpose(0, 2, 1) / self._dt
+        index = np.minimum((steps + 1e-6).astype(int), len(grid) - 2)
+        position, angles, velocity, rates = _interpolate(self._table, index, steps - index)
+        acceleration, rates_change = self._accelerations(index, steps - index)
         rotation = matrices(angles)
         velocity, acceleration = into_frame(rotation, velocity), into_frame(rotation, acceleration)
         if any(xyz):
@@ -69,16 +75,32 @@ class Body:
             velocity = velocity + swing
             acceleration = acceleration + np.cross(rates_change, xyz) + np.cross(rates, swing)
         mount = matrices(rpy)
-        return Frame(
-            t, position, rotation @ mount, velocity @ mount, rates @ mount, acceleration @ mount
-        )
+        motion = velocity @ mount, rates @ mount, acceleration @ mount
+        return Frame(t, position, rotation @ mount, *motion, self.trajectory.vibration[index])
+
+    def _accelerations(self, index: NDArray[np.intp], fraction: Array) -> Array:
+        """The linear one in map, and the angular one in base_link."""
+        slopes: Array = self._slopes[..., index]
+        return slopes.transpose(0, 2, 1)
 
 
-def _ground(terrain: Terrain, x: Array, y: Array) -> tuple[Array, Array]:
-    """The height, and the rise per metre in the uphill direction."""
-    along = x * math.cos(terrain.uphill) + y * math.sin(terrain.uphill)
-    steepest = math.tan(terrain.slope)
-    if terrain.wavelength is None:
-        return steepest * along, np.full_like(along, steepest)
-    k = math.tau / terrain.wavelength
-    return steepest / k * np.sin(k * along), steepest * np.cos(k * along)
+class InertialBody(Body):
+    """Accelerations are central differences, so an accelerometer does not lead its gyro."""
+
+    _edge_order = 2
+
+    def __init__(self, trajectory: Trajectory, previous: Body | None) -> None:
+        super().__init__(trajectory)
+        first = previous._slopes[..., -1:] if previous else self._slopes[..., :1]
+        slopes = np.concatenate([first, self._slopes, self._slopes[..., -1:]], axis=2)
+        self._central = (slopes[..., :-1] + slopes[..., 1:]) / 2
+
+    def _accelerations(self, index: NDArray[np.intp], fraction: Array) -> Array:
+        return _interpolate(self._central, index, fraction)
+
+
+def _interpolate(table: Array, index: NDArray[np.intp], fraction: Array) -> Array:
+    """From (quantity, axis, grid) to (quantity, instant, axis)."""
+    before = table[..., index]
+    values: Array = before + (table[..., index + 1] - before) * fraction
+    return values.transpose(0, 2, 1)

@@ -6,8 +6,9 @@ import re
 from collections.abc import Iterable
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.schema import suggest
+from kalman_estimator.schema import keys, suggest
 from kalman_estimator.sim.sensor_settings import (
+    GRAVITY,
     BeaconRange,
     Gnss,
     Heading,
@@ -15,11 +16,16 @@ from kalman_estimator.sim.sensor_settings import (
     Sensor,
     WheelOdometry,
 )
-from kalman_estimator.sim.settings import Scenario
+from kalman_estimator.sim.settings import Control, Flight, Motion, Scenario, Terrain
 from kalman_estimator.wire.messages import BASE_FRAME
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_ONLY_MODEL = {"range": "track", "beacon_range": "planar", "heading": "planar"}
+_OFF_TRACK = ("planar", "inertial")
+_ONLY_MODELS = {"range": ("track",), "beacon_range": _OFF_TRACK, "heading": _OFF_TRACK}
+_GROUND_MOTION = (
+    *("reverse", "omni", "sideslip", "parked", "spins", "carried"),
+    *("white_acceleration", "white_angular_acceleration"),
+)
 
 
 def check(scenario: Scenario) -> None:
@@ -27,6 +33,10 @@ def check(scenario: Scenario) -> None:
     if abs(latitude) > 90 or abs(longitude) > 180:
         raise InputError("'datum' must be [latitude, longitude, altitude] within ±90° and ±180°.")
     _check_motion(scenario)
+    if scenario.vehicle == "drone":
+        _check_drone(scenario)
+    elif scenario.flight != Flight() or any(leg.climb for leg in scenario.motion.legs):
+        raise InputError("'flight' and a leg's 'climb' are for a drone. Add 'vehicle: drone'.")
     _check_intervals("control.outages", scenario.control.outages)
     for name, sensor in scenario.sensors.items():
         _check_sensor(f"sensors.{name}", sensor, scenario.model)
@@ -53,10 +63,32 @@ def _check_motion(scenario: Scenario) -> None:
             raise InputError(f"'motion.{key}' turns or leaves the track. Use model 'planar'.")
 
 
+def _check_drone(scenario: Scenario) -> None:
+    motion, flight = scenario.motion, scenario.flight
+    if scenario.model != "inertial":
+        raise InputError(f"A drone needs model 'inertial', not '{scenario.model}'.")
+    grounded = {"terrain": scenario.terrain != Terrain(), "control": scenario.control != Control()}
+    for key in _GROUND_MOTION:
+        grounded[f"motion.{key}"] = getattr(motion, key) != keys(Motion)[key].default
+    for name, sensor in scenario.sensors.items():
+        grounded[f"sensors.{name}"] = isinstance(sensor, WheelOdometry)
+    for key, given in grounded.items():
+        if given:
+            raise InputError(f"'{key}' is for a ground robot, not a drone. Remove it.")
+    if motion.acceleration >= GRAVITY:
+        raise InputError(
+            f"'motion.acceleration' must be below {GRAVITY} m/s², as rotors cannot pull down."
+        )
+    if flight.heights[0] > flight.heights[1]:
+        raise InputError("'flight.heights' is empty. Give [lowest, highest].")
+    if motion.start_speed and not flight.start_height:
+        raise InputError("A drone with a 'motion.start_speed' needs a 'flight.start_height'.")
+
+
 def _check_sensor(where: str, sensor: Sensor, model: str) -> None:
-    needed = _ONLY_MODEL.get(sensor.type, model)
-    if needed != model:
-        raise InputError(f"'{where}' has type {sensor.type}, which needs model '{needed}'.")
+    if model not in (models := _ONLY_MODELS.get(sensor.type, (model,))):
+        needed = " or ".join(f"'{each}'" for each in models)
+        raise InputError(f"'{where}' has type {sensor.type}, which needs model {needed}.")
     _check_intervals(f"{where}.outages", sensor.outages)
     _check_intervals(f"{where}.frozen", sensor.frozen)
     if isinstance(sensor, WheelOdometry):

@@ -1,4 +1,4 @@
-"""Sources that say how the robot moves: wheels, an IMU, the commands and the truth itself."""
+"""Sources that say how the robot moves: wheels, the commands and the truth itself."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from kalman_estimator.sim.body import Body, Frame
 from kalman_estimator.sim.noise import Encoder, during
-from kalman_estimator.sim.rotations import angles_of, as_reported, into_frame, matrices, quaternions
-from kalman_estimator.sim.sensor_settings import Imu, Sensor, WheelOdometry
+from kalman_estimator.sim.rotations import angles_of, matrices, quaternions
+from kalman_estimator.sim.sensor_settings import Sensor, WheelOdometry
 from kalman_estimator.sim.settings import Control
 from kalman_estimator.sim.source import Measured, Reading, SensorSource, Source, one_each
 from kalman_estimator.wire import messages as msg
@@ -101,51 +101,6 @@ class WheelSource(SensorSource[WheelOdometry]):
         )
 
 
-class ImuSource(SensorSource[Imu]):
-    message_type = "sensor_msgs/msg/Imu"
-
-    def prepare(self) -> None:
-        settings = self.settings
-        self._of_rates, self._of_force, self._of_orientation = (
-            msg.covariance(sigma, sigma, sigma)
-            for sigma in (
-                self.claim(settings.sigma, settings.claimed_sigma),
-                self.claim(settings.sigma_acceleration, None),
-                self.claim(settings.sigma_orientation, None),
-            )
-        )
-        if not settings.orientation:
-            self._of_orientation = msg.absent()
-
-    def measure(self, truth: Frame) -> Measured:
-        settings, count = self.settings, len(truth.t)
-        rates = truth.angular_velocity + settings.gyro_bias + self.errors(count, 3)
-        rates += np.outer(1 - np.exp(-truth.t / settings.warmup_time), settings.warmup_bias)
-        rates *= 1 + settings.gyro_scale_error
-        if settings.gyro_limit is not None:
-            rates = rates.clip(-settings.gyro_limit, settings.gyro_limit)
-        force = truth.acceleration + into_frame(truth.rotation, (0.0, 0.0, settings.gravity))
-        force += self.white(settings.sigma_acceleration, count, 3)
-        wobble = self.white(settings.sigma_orientation, count, 3)
-        angles = np.zeros_like(wobble)
-        if settings.orientation:
-            angles = angles_of(truth.rotation @ matrices(wobble))
-            angles = as_reported(angles, settings.yaw_error, settings.convention)
-        return one_each(quaternions(angles), rates, force)
-
-    def message(self, stamp_ns: int, values: Sequence[Any]) -> msg.Imu:
-        qx, qy, qz, qw, wx, wy, wz, ax, ay, az = values
-        return msg.Imu(
-            msg.header(stamp_ns, self.frame),
-            msg.Quaternion(qx, qy, qz, qw),
-            self._of_orientation.copy(),
-            msg.Vector3(wx, wy, wz),
-            self._of_rates.copy(),
-            msg.Vector3(ax, ay, az),
-            self._of_force.copy(),
-        )
-
-
 class TruthSource(SensorSource[Sensor]):
     message_type = ODOMETRY
 
@@ -176,7 +131,8 @@ class CommandSource(Source):
         self._covariance = msg.covariance(*[control.sigma] * 3, *[control.sigma_angular] * 3)
 
     def readings(self, body: Body, start_ns: int) -> Iterator[Reading]:
-        drive = body.drive
+        drive = body.trajectory.drive
+        assert drive
         values = drive.commanded_velocity if self._is_velocity else drive.commanded_acceleration
         kept = ~during(self._control.outages, drive.command_ns / msg.NS_PER_S)
         stamps = start_ns + drive.command_ns[kept]

@@ -39,6 +39,20 @@ class GaussMarkov:
         return values.copy()
 
 
+class RandomWalk:
+    """Independent sums of unit white noise, which start from 0."""
+
+    def __init__(self, width: int, random: np.random.Generator) -> None:
+        self._random = random
+        self._value = np.zeros(width)
+
+    def advance(self, count: int) -> Array:
+        steps = self._random.standard_normal((count, len(self._value)))
+        values: Array = self._value + np.cumsum(steps, axis=0)
+        self._value = values[-1].copy()
+        return values
+
+
 class Encoder:
     """Rounds rates to whole ticks. The remainder carries over, so no distance is lost."""
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from kalman_estimator.sim.body import Frame
 from kalman_estimator.sim.noise import GaussMarkov, during
-from kalman_estimator.sim.rotations import angles_of, as_reported, quaternions
+from kalman_estimator.sim.rotations import angles_of, as_reported, matrices, quaternions
 from kalman_estimator.sim.sensor_settings import (
     BeaconRange,
     FixQuality,
@@ -52,19 +52,20 @@ class GnssSource(SensorSource[Gnss]):
         sigma, drift, drift_time, offset = np.hsplit(table[quality], [1, 2, 3])
         wander = self._drift.advance(count, 1 / (self.settings.rate * drift_time[:, 0]))
         error = (sigma * self.white(1.0, count, 3) + drift * wander) * DILUTION + offset
-        error[:, :2] += self.outliers(count, 2)
+        axes = 3 if self.scenario.model == "inertial" else 2
+        error[:, :axes] += self.outliers(count, axes)
         east, north, up = (truth.position + error).T
         return one_each(*pymap3d.enu2geodetic(east, north, up, *self.scenario.datum), quality)
 
     def message(self, stamp_ns: int, values: Sequence[Any]) -> msg.NavSatFix:
         latitude, longitude, altitude, quality = values
-        covariance = self._covariances[int(quality)].copy()
+        fix, covariance = self._qualities[int(quality)], self._covariances[int(quality)].copy()
         return msg.NavSatFix(
             msg.header(stamp_ns, self.frame),
-            msg.NavSatStatus(self._qualities[int(quality)].status, SERVICE_GPS),
+            msg.NavSatStatus(fix.status, SERVICE_GPS),
             latitude,
             longitude,
-            altitude,
+            altitude if fix.altitude else math.nan,
             covariance,
             COVARIANCE_DIAGONAL if covariance[0] else COVARIANCE_UNKNOWN,
         )
@@ -154,14 +155,21 @@ class PoseSource(SensorSource[Pose]):
         xy = self.claim(self.settings.sigma, self.settings.claimed_sigma)
         yaw = self.claim(self.settings.sigma_yaw, self.settings.claimed_sigma_yaw)
         unused = self.claim(msg.UNMEASURED_SIGMA, None)
-        self._covariance = msg.covariance(xy, xy, unused, unused, unused, yaw)
+        self._spatial = self.scenario.model == "inertial" and not self.settings.flat
+        z, tilt = (xy, yaw) if self._spatial else (unused, unused)
+        self._covariance = msg.covariance(xy, xy, z, tilt, tilt, yaw)
 
     def measure(self, truth: Frame) -> Measured:
-        count = len(truth.t)
-        angles = angles_of(truth.rotation)
-        angles[:, 2] += self.white(self.settings.sigma_yaw, count)
-        xy = truth.position[:, :2] + self.errors(count, 2)
-        return one_each(xy, truth.position[:, 2], quaternions(angles))
+        settings, count = self.settings, len(truth.t)
+        if self._spatial:
+            angles = angles_of(matrices(self.white(settings.sigma_yaw, count, 3)) @ truth.rotation)
+            return one_each(truth.position + self.errors(count, 3), quaternions(angles))
+        position, angles = truth.position.copy(), angles_of(truth.rotation)
+        angles[:, 2] += self.white(settings.sigma_yaw, count)
+        position[:, :2] += self.errors(count, 2)
+        if settings.flat:
+            position[:, 2] = angles[:, :2] = 0.0
+        return one_each(position, quaternions(angles))
 
     def message(self, stamp_ns: int, values: Sequence[Any]) -> msg.PoseWithCovarianceStamped:
         pose = msg.Pose(msg.Vector3(*values[:3]), msg.Quaternion(*values[3:]))

@@ -44,7 +44,7 @@ class Robot:
         self._period = self._period_ns / NS_PER_S
         self._limits = (motion.acceleration, motion.acceleration, motion.angular_acceleration)
         self._open_loop = motion.open_loop
-        free = np.array([True, motion.moves_sideways, scenario.model == "planar"])
+        free = np.array([True, motion.moves_sideways, scenario.model != "track"])
         linear, angular = motion.white_acceleration or 0, motion.white_angular_acceleration or 0
         self._density = free * [linear, linear, angular]
         self._sigma = free * [control.sigma, control.sigma, control.sigma_angular]

@@ -41,14 +41,35 @@ _UWB = {
         "beacon_4": [-12.0, 12.0, 2.5],
     },
 }
+_VELOCITY = {"type": "gnss_velocity", "sigma": 0.05, "xyz": [0.0, 0.0, 0.5], "latency": 0.05}
+_IMU = {
+    "type": "imu",
+    "xyz": [0.2, -0.1, 0.15],
+    "gyro_bias": [0.001, -0.002, 0.003],
+    "acceleration_bias": [0.05, -0.08, 0.1],
+    "vibration": 0.1,
+    "gyro_vibration": 0.004,
+}
+_ON_MAST = {"xyz": [0.0, 0.0, 0.15]}
+_BY_ROTORS = {"xyz": [0.03, 0.0, 0.02], "rate": 200.0, "vibration": 0.5, "gyro_vibration": 0.02}
 DEFAULTS: dict[str, dict[str, Any]] = {
-    "planar": {
-        "motion": {},
-        "sensors": {"gnss": _GNSS, "wheels": _WHEELS, "gyro": _GYRO, "uwb": _UWB},
-    },
+    "planar": {"sensors": {"gnss": _GNSS, "wheels": _WHEELS, "gyro": _GYRO, "uwb": _UWB}},
     "track": {
         "motion": {"start": [5.0, 0.0, 0.0]},
         "sensors": {"gnss": _GNSS, "wheels": _WHEELS, "sonar": _SONAR},
+    },
+    "inertial": {
+        "motion": {"top_speed": 3.0},
+        "terrain": {"slope": 0.2, "uphill": 0.6, "wavelength": 50.0, "hills": True},
+        "sensors": {"gnss": _GNSS, "velocity": _VELOCITY, "wheels": _WHEELS, "imu": _IMU},
+    },
+    "drone": {
+        "motion": {"top_speed": 5.0, "acceleration": 4.0, "stop_share": 0.25},
+        "sensors": {
+            "gnss": _GNSS | _ON_MAST,
+            "velocity": _VELOCITY | _ON_MAST,
+            "imu": _IMU | _BY_ROTORS,
+        },
     },
 }
 
@@ -57,24 +78,33 @@ def load_scenario(
     source: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     model: str | None = None,
     seed: int | None = None,
+    vehicle: str | None = None,
 ) -> Scenario:
-    """The model's default scenario, changed by a mapping or a YAML file, and then by `seed`.
+    """The model's or the drone's default scenario, changed by a mapping or a file, and `seed`.
 
     Sensors merge by name, key by key. A sensor set to None is removed.
     """
     contents = read_yaml(os.fspath(source)) if isinstance(source, (str, os.PathLike)) else source
     changes = dict(schema.as_mapping(contents, "the scenario"))
-    stated = changes.setdefault("model", "planar" if model is None else model)
-    if model not in (None, stated):
-        raise InputError(f"The scenario is for model '{stated}', not '{model}'. Give only one.")
-    defaults = DEFAULTS[schema.load(Scenario, {"model": stated}).model]
+    for key, asked in (("model", model), ("vehicle", vehicle)):
+        if asked is not None and (stated := changes.setdefault(key, asked)) != asked:
+            raise InputError(f"The scenario is for {key} '{stated}', not '{asked}'. Give only one.")
+    changes.setdefault("model", "inertial" if changes.get("vehicle") == "drone" else "planar")
+    kind = {key: changes[key] for key in ("model", "vehicle") if key in changes}
+    defaults = DEFAULTS[default_name(schema.load(Scenario, kind))]
     if seed is not None:
         changes["seed"] = seed
-    changes["motion"] = {**defaults["motion"], **schema.as_mapping(changes.get("motion"), "motion")}
+    for key in ("motion", "terrain"):
+        changes[key] = {**defaults.get(key, {}), **schema.as_mapping(changes.get(key), key)}
     changes["sensors"] = _merge_sensors(defaults["sensors"], changes.get("sensors"))
     scenario = schema.load(Scenario, changes)
     check(scenario)
     return scenario
+
+
+def default_name(scenario: Scenario) -> str:
+    """The name of its defaults, and of their files in config/ and config/sim/."""
+    return "drone" if scenario.vehicle == "drone" else scenario.model
 
 
 def estimator_parameters(scenario: Scenario) -> dict[str, Any]:
@@ -85,7 +115,11 @@ def estimator_parameters(scenario: Scenario) -> dict[str, Any]:
         "control": {"topic": scenario.control.topic, "type": scenario.control.type},
         "sensors": {name: _owners_view(sensor) for name, sensor in scenario.sensors.items()},
     }
-    if scenario.motion.moves_sideways:
+    if scenario.model == "inertial":
+        del parameters["control"]  # the IMU is that model's input
+    if scenario.vehicle == "drone":
+        parameters |= {"drive": "free", "publish_tf": "both"}  # no wheels publish odom→base
+    elif scenario.motion.moves_sideways:
         parameters["drive"] = "omni"
     return parameters
 

@@ -10,6 +10,7 @@ from kalman_estimator.schema import REQUIRED, setting
 Triple = tuple[float, float, float]
 Intervals = tuple[tuple[float, float], ...]
 ZERO = (0.0, 0.0, 0.0)
+GRAVITY = 9.80665  # m/s², standard gravity
 
 
 def _rate(default: float) -> Any:
@@ -55,6 +56,7 @@ class Sensor:
     claimed_sigma: float | None = _size(None, "What messages state; 0 is unknown. Default: true.")
     xyz: Triple = setting(ZERO, "Position in base_link.", "m")
     rpy: Triple = setting(ZERO, "Roll, pitch and yaw in base_link.", "rad")
+    misalignment: Triple = setting(ZERO, "A further roll, pitch and yaw that TF omits.", "rad")
     delay: float = _lag("Stamp after the instant measured.")
     latency: float = _lag("Arrival after the stamp.")
     jitter: float = _lag("Up to this much more latency, at random.")
@@ -76,6 +78,7 @@ class FixQuality:
     drift_time: float = setting(20.0, "Its time constant.", "s", above=0)
     offset: Triple = setting(ZERO, "A constant error east, north and up.", "m")
     status: int = setting(0, "NavSatStatus.status; 2 is RTK.", at_least=-2, at_most=2)
+    altitude: bool = setting(True, "False sends NaN for the altitude.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +163,14 @@ class Imu(Oriented):
     gyro_scale_error: float = setting(0.0, "0.02 reads 2% high; -2 has the wrong sign.")
     gyro_limit: float | None = setting(None, "Rates are clipped to ± this.", "rad/s", above=0)
     sigma_acceleration: float = _size(0.05, "White noise on each accelerometer axis.", "m/s²")
-    gravity: float = _size(9.80665, "0 is a driver that removes gravity.", "m/s²")
+    acceleration_bias: Triple = setting(ZERO, "Bias on the IMU's own axes.", "m/s²")
+    gyro_bias_walk: float = _size(0.0, "Random walk of the gyro's bias.", "rad/s per √s")
+    acceleration_bias_walk: float = _size(0.0, "The same for the accelerometer.", "m/s² per √s")
+    vibration: float = _size(0.0, "More white noise, for each m/s or in a hover.", "m/s²")
+    gyro_vibration: float = _size(0.0, "The same for the gyro.", "rad/s")
+    acceleration_scale_error: float = setting(0.0, "0.02 reads 2% high; -2 has the wrong sign.")
+    acceleration_in_g: bool = setting(False, "A driver that reports in g, not m/s².")
+    gravity: float = _size(GRAVITY, "0 is a driver that removes gravity.", "m/s²")
     orientation: bool = setting(False, "Report the orientation in map.")
     sigma_orientation: float = _size(0.005, "White noise on each angle.", "rad")
 
@@ -170,6 +180,7 @@ class Pose(Sensor):
     topic: str = setting("pose", "Its topic.")
     sigma_yaw: float = _size(0.02, "White noise on the yaw.", "rad")
     claimed_sigma_yaw: float | None = _size(None, "Default: follows claimed_sigma.", "rad")
+    flat: bool = setting(False, "Height, roll and pitch are 0 and marked as not measured.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -189,6 +200,7 @@ class GnssVelocity(Sensor):
     topic: str = setting("gnss/velocity", "Its topic.")
     rate: float = _rate(5.0)
     sigma: float = _size(0.03, "White noise east, north and up.", "m/s")
+    vertical: bool = setting(True, "False sends 0 upwards, marked as not measured.")
     outlier_size: float = _size(2.0, "An outlier errs by 0.5 to 1.5 times this.", "m/s")
 
 

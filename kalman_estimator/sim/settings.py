@@ -15,6 +15,7 @@ class Leg:
     speed: float = setting(0.0, "Forward speed; negative reverses.", "m/s")
     yaw_rate: float = setting(0.0, "Turn rate, positive to the left.", "rad/s")
     sideways: float = setting(0.0, "Speed to the left.", "m/s")
+    climb: float = setting(0.0, "Speed upwards, for a drone.", "m/s")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +63,16 @@ class Terrain:
     wavelength: float | None = setting(
         None, "Distance between ridges. By default the ground is one plane.", "m", at_least=1
     )
+    hills: bool = setting(False, "The ridges rise and fall along their length too.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flight:
+    takeoff: float = setting(2.0, "When it leaves the ground.", "s", at_least=0)
+    start_height: float = setting(0.0, "Above 0, it starts in flight.", "m", at_least=0)
+    heights: tuple[float, float] = setting((3.0, 15.0), "Lowest and highest goal.", "m", above=0)
+    climb_rate: float = setting(2.0, "Fastest climb or descent.", "m/s", at_least=0.01, at_most=100)
+    drag: float = setting(0.3, "Deceleration for each m/s of level speed.", "1/s", at_least=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,13 +98,17 @@ class Truth:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    model: Literal["planar", "track"] = setting("planar", "Free in the plane, or on the x axis.")
+    model: Literal["planar", "track", "inertial"] = setting(
+        "planar", "Free in the plane, on the x axis, or in 3-D."
+    )
+    vehicle: Literal["ground", "drone"] = setting("ground", "A wheeled robot, or a multirotor.")
     seed: int = setting(0, "The same seed gives the same run.", at_least=0)
     datum: Triple = setting(
         (52.505, 13.374, 76.0), "Latitude, longitude and altitude of the map's origin.", "°, m"
     )
     motion: Motion = setting(Motion, "How the robot drives.")
     terrain: Terrain = setting(Terrain, "The ground.")
+    flight: Flight = setting(Flight, "How a drone flies.")
     control: Control = setting(Control, "The commands.")
     truth: Truth = setting(Truth, "The ground truth.")
     sensors: dict[str, Sensor] = setting(dict, "The sensors, by any names.")

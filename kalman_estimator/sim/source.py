@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from kalman_estimator.sim.body import Body, Frame
 from kalman_estimator.sim.noise import during, random_stream
+from kalman_estimator.sim.rotations import angles_of, matrices
 from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.wire.messages import NS_PER_S, Array
@@ -30,7 +31,7 @@ class Source(ABC):
 
     @abstractmethod
     def readings(self, body: Body, start_ns: int) -> Iterator[Reading]:
-        """All that it measures during the body's drive. Each drive is given once, in order."""
+        """All that it measures along the body's trajectory. Each is given once, in order."""
 
     @abstractmethod
     def message(self, stamp_ns: int, values: Sequence[Any]) -> Any:
@@ -39,19 +40,24 @@ class Source(ABC):
 
 class SensorSource(Source, Generic[S]):
     def __init__(self, name: str, settings: S, scenario: Scenario) -> None:
+        self.name = name
         self.topic = settings.topic
         self.settings = settings
         self.scenario = scenario
         self.frame = str(settings.frame)
         self.random = random_stream(scenario.seed, f"noise/{name}")
         self._jitter = random_stream(scenario.seed, f"jitter/{name}")
+        self._true_rpy = settings.rpy
+        if any(settings.misalignment):
+            true_mount = matrices(settings.rpy) @ matrices(settings.misalignment)
+            self._true_rpy = tuple(angles_of(true_mount)[0])
         self._taken = 0
         self._held: Array | None = None
         self.prepare()
 
     @abstractmethod
     def prepare(self) -> None:
-        """Sets up what lasts from one drive to the next."""
+        """Sets up what lasts from one trajectory to the next."""
 
     @abstractmethod
     def measure(self, truth: Frame) -> Measured:
@@ -59,11 +65,11 @@ class SensorSource(Source, Generic[S]):
 
     def readings(self, body: Body, start_ns: int) -> Iterator[Reading]:
         settings = self.settings
-        instants_ns = self._instants_before(body.drive.end_ns)
+        instants_ns = self._instants_before(body.trajectory.end_ns)
         if not len(instants_ns):
             return iter(())
         t = instants_ns / NS_PER_S
-        which, values = self.measure(body.at(t, settings.xyz, settings.rpy))
+        which, values = self.measure(body.at(t, settings.xyz, self._true_rpy))
         if settings.frozen:
             self._freeze(values, during(settings.frozen, t[which]))
         stamps = start_ns + instants_ns[which] + round(settings.delay * NS_PER_S)

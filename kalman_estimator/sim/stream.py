@@ -9,8 +9,10 @@ from operator import itemgetter
 from typing import Any
 
 from kalman_estimator.errors import InputError
-from kalman_estimator.sim.body import Body
-from kalman_estimator.sim.motion_sensors import CommandSource, ImuSource, TruthSource, WheelSource
+from kalman_estimator.sim.body import Body, InertialBody, Trajectory
+from kalman_estimator.sim.drone import Drone
+from kalman_estimator.sim.imu import ImuSource
+from kalman_estimator.sim.motion_sensors import CommandSource, TruthSource, WheelSource
 from kalman_estimator.sim.position_sensors import (
     BeaconSource,
     GnssSource,
@@ -22,6 +24,7 @@ from kalman_estimator.sim.robot import Robot
 from kalman_estimator.sim.sensor_settings import Sensor
 from kalman_estimator.sim.settings import Scenario
 from kalman_estimator.sim.source import Reading, Source
+from kalman_estimator.sim.terrain import on_terrain
 from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC, mountings
 from kalman_estimator.sim.velocity_sensors import GnssVelocitySource, OdometrySource, TwistSource
 from kalman_estimator.wire import messages as msg
@@ -60,7 +63,7 @@ def sources(scenario: Scenario) -> list[Source]:
     """Every topic but /tf_static, in the order of messages that arrive together."""
     truth = Sensor(type="truth", topic=scenario.truth.topic, rate=scenario.truth.rate)
     return [
-        CommandSource(scenario.control),
+        *([CommandSource(scenario.control)] if scenario.vehicle == "ground" else []),
         *(_SOURCES[each.type](name, each, scenario) for name, each in scenario.sensors.items()),
         TruthSource("truth", truth, scenario),
     ]
@@ -69,12 +72,14 @@ def sources(scenario: Scenario) -> list[Source]:
 def _records(scenario: Scenario, start_ns: int, end_ns: float) -> Iterator[Record]:
     if transforms := mountings(scenario, start_ns):
         yield start_ns, TF_STATIC, TF_MESSAGE, msg.TFMessage(transforms)
-    robot, topics = Robot(scenario), sources(scenario)
+    trajectories, topics = _trajectories(scenario), sources(scenario)
     under_way: list[Reading] = []
+    body: Body | None = None
     now_ns = start_ns
     while now_ns < end_ns:
-        body = Body(robot.drive(), scenario.terrain)
-        now_ns = start_ns + body.drive.end_ns
+        trajectory = next(trajectories)
+        body = InertialBody(trajectory, body) if scenario.model == "inertial" else Body(trajectory)
+        now_ns = start_ns + trajectory.end_ns
         for source in topics:
             under_way.extend(source.readings(body, start_ns))
         under_way.sort(key=_arrival)
@@ -82,3 +87,9 @@ def _records(scenario: Scenario, start_ns: int, end_ns: float) -> Iterator[Recor
         for arrival_ns, source, stamp_ns, values in under_way[:arrived]:
             yield arrival_ns, source.topic, source.message_type, source.message(stamp_ns, values)
         del under_way[:arrived]
+
+
+def _trajectories(scenario: Scenario) -> Iterator[Trajectory]:
+    if scenario.vehicle == "drone":
+        return iter(Drone(scenario).fly, None)
+    return (on_terrain(drive, scenario.terrain) for drive in iter(Robot(scenario).drive, None))

@@ -51,15 +51,23 @@ class GnssVelocitySource(SensorSource[GnssVelocity]):
     message_type = TWIST
 
     def prepare(self) -> None:
-        self._sigma = self.claim(self.settings.sigma, self.settings.claimed_sigma)
+        level = self.claim(self.settings.sigma, self.settings.claimed_sigma)
+        up = level if self.settings.vertical else self.claim(msg.UNMEASURED_SIGMA, None)
+        self._covariance = msg.covariance(level, level, up, 0.0, 0.0, 0.0)
 
     def measure(self, truth: Frame) -> Measured:
         in_map = (truth.rotation @ truth.velocity[:, :, None])[:, :, 0]
-        return one_each(in_map + self.errors(len(truth.t), 3), np.zeros_like(in_map))
+        in_map += self.errors(len(truth.t), 3)
+        if not self.settings.vertical:
+            in_map[:, 2] = 0.0
+        return one_each(in_map)
 
     def message(self, stamp_ns: int, values: Sequence[Any]) -> msg.TwistWithCovarianceStamped:
-        header = msg.header(stamp_ns, self.frame)
-        return msg.TwistWithCovarianceStamped(header, twist_of(values, self._sigma, 0.0))
+        twist = msg.Twist(msg.Vector3(*values), msg.Vector3(0.0, 0.0, 0.0))
+        return msg.TwistWithCovarianceStamped(
+            msg.header(stamp_ns, self.frame),
+            msg.TwistWithCovariance(twist, self._covariance.copy()),
+        )
 
 
 class OdometrySource(SensorSource[Odometry]):

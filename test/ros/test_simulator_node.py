@@ -54,6 +54,15 @@ def test_it_publishes_what_simulate_yields_and_never_early(bench, model):
         assert heard[-1][0] <= bench.node.get_clock().now().nanoseconds
 
 
+def test_a_drone_is_inertial_and_has_no_commands(bench):
+    make(bench, vehicle="drone")
+    heard = bench.listen(Imu, "imu")
+    run_until(bench, lambda: heard)
+    assert bench.node.scenario.model == "inertial"
+    assert heard[0].linear_acceleration.z == pytest.approx(9.9, abs=0.2)
+    assert not any(each.topic_name.endswith("cmd_accel") for each in bench.node.publishers)
+
+
 @pytest.mark.parametrize("control", COMMAND_TYPES)
 def test_each_command_type_from_a_file(bench, tmp_path, control):
     import geometry_msgs.msg

@@ -26,7 +26,7 @@ class Run:
     """A run with only the given sensors, its messages by topic."""
 
     def __init__(self, duration, sensors=(), model="planar", **changes):
-        unused = dict.fromkeys(load_scenario(model=model).sensors)
+        unused = dict.fromkeys(load_scenario(model=model, vehicle=changes.get("vehicle")).sensors)
         self.scenario = load_scenario({"sensors": unused | dict(sensors), **changes}, model=model)
         self.messages, self.arrivals = defaultdict(list), defaultdict(list)
         for arrival_ns, topic, _, message in simulate(self.scenario, duration):

@@ -14,10 +14,10 @@ ROOT = Path(__file__).parents[2]
 MANUAL = (ROOT / "docs/simulator.md").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("model", ["planar", "track"])
-def test_shipped_files_are_the_defaults(model):
-    path = ROOT / f"config/sim/{model}.yaml"
-    default = load_scenario(model=model)
+@pytest.mark.parametrize("name", ["planar", "track", "inertial", "drone"])
+def test_shipped_files_are_the_defaults(name):
+    path = ROOT / f"config/sim/{name}.yaml"
+    default = load_scenario(vehicle=name) if name == "drone" else load_scenario(model=name)
     assert load_scenario(path) == default
     assert list(parse_yaml(path.read_text(encoding="utf-8"), "")["sensors"]) == [*default.sensors]
 
@@ -47,6 +47,15 @@ def test_estimator_parameters_hold_no_noise_and_no_flaw():
     }
 
 
+@pytest.mark.parametrize(("vehicle", "drive"), [("ground", None), ("drone", "free")])
+def test_the_inertial_estimator_gets_no_control_and_no_misalignment(vehicle, drive):
+    changes = {"sensors": {"imu": {"misalignment": [0, 0, 0.1]}}}
+    parameters = estimator_parameters(load_scenario(changes, "inertial", vehicle=vehicle))
+    assert parameters == estimator_parameters(load_scenario(model="inertial", vehicle=vehicle))
+    assert (parameters["model"], parameters.get("drive")) == ("inertial", drive)
+    assert "control" not in parameters
+
+
 def test_the_estimator_is_not_told_that_a_beacon_moved():
     moved = load_scenario({"sensors": {"uwb": {"moved": {"beacon_1": [0, 0, 0]}}}})
     assert estimator_parameters(moved) == estimator_parameters(load_scenario())
@@ -72,6 +81,16 @@ def test_the_estimator_is_not_told_that_a_beacon_moved():
         ({"sensors": {"sonar": {"type": "range"}}}, "needs model 'track'"),
         ({"sensors": {"uwb": {"beacons": {}}}}, "is empty"),
         ({"sensors": {"uwb": {"blocked": ["beacon_9"]}}}, "no beacon 'beacon_9'"),
+        ({"vehicle": "dron"}, "Did you mean 'drone'"),
+        ({"vehicle": "drone", "model": "planar"}, "needs model 'inertial'"),
+        ({"vehicle": "drone", "terrain": {"slope": 0.1}}, "'terrain' is for a ground robot"),
+        ({"vehicle": "drone", "motion": {"parked": [[1, 2]]}}, "'motion.parked' is for a ground"),
+        ({"vehicle": "drone", "sensors": {"w": {"type": "wheel_odometry"}}}, "'sensors.w' is for"),
+        ({"vehicle": "drone", "motion": {"acceleration": 10}}, "cannot pull down"),
+        ({"vehicle": "drone", "motion": {"start_speed": 1}}, "needs a 'flight.start_height'"),
+        ({"vehicle": "drone", "flight": {"heights": [9, 3]}}, "'flight.heights' is empty"),
+        ({"model": "inertial", "flight": {"takeoff": 1}}, "Add 'vehicle: drone'"),
+        ({"motion": {"legs": [{"duration": 1, "climb": 1}]}}, "Add 'vehicle: drone'"),
         ([1, 2], "must be a mapping"),
         ("no/such/file.yaml", "Cannot read"),
     ],
@@ -94,6 +113,7 @@ def test_a_bad_duration_is_refused_at_once(duration):
 
 def test_the_manual_names_every_key():
     parts = [settings.Scenario, settings.Motion, settings.Leg, settings.Terrain, settings.Control]
+    parts.append(settings.Flight)
     names = {name for part in (*parts, *SENSOR_TYPES.values()) for name in schema.keys(part)}
     assert {name for name in names - {"sensors"} if f"`{name}`" not in MANUAL} == set()
 
