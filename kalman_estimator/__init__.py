@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     )
     from kalman_estimator.linear.filter import KalmanFilter
 
+    __version__: str
+
 __all__ = [
     "KalmanFilter",
     "constant_velocity",
@@ -24,6 +26,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return _version()
     # Loaded on first use, because the node must limit BLAS threads before NumPy is imported.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
@@ -33,3 +37,18 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
+
+
+def _version() -> str:
+    """The version in package.xml, which setup.py copies into an installation's metadata."""
+    from importlib import metadata
+    from pathlib import Path
+    from xml.etree import ElementTree
+
+    try:
+        return metadata.version(__name__)
+    except metadata.PackageNotFoundError:
+        manifest = Path(__file__).parents[1] / "package.xml"
+        if not manifest.exists():  # the folder was copied into another project
+            return "unknown"
+        return ElementTree.parse(manifest).findtext("version", "unknown")

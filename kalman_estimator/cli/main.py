@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 
+from kalman_estimator import __version__
 from kalman_estimator.cli.streams import GuardedStream
 from kalman_estimator.errors import InputError
 from kalman_estimator.process import BAD_INPUT, limit_blas_threads
@@ -52,6 +53,7 @@ def delivered(stdout: GuardedStream) -> bool:
 
 def run_command(words: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="kalman-estimator", description="Robot state estimation.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         subparser = subparsers.add_parser(name, help=summary, description=f"{summary}.")

@@ -1,6 +1,7 @@
 """What a wheel holds, and that package.xml names what the node imports."""
 
 import ast
+import os
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from support.quick import imported_names
 
 ROOT = Path(__file__).parents[2]
 ROSDEP_KEYS = {
@@ -78,19 +80,32 @@ def test_each_executable_names_a_function_that_exists(wheel):
         assert function in [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
 
 
-def imported_packages(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield node.module.split(".")[0]
+def test_wheel_is_marked_as_typed(wheel):
+    assert "kalman_estimator/py.typed" in wheel.namelist()
+
+
+def version_shown(folder):
+    """With no site-packages, so that only what is in the folder can answer."""
+    command = [sys.executable, "-S", "-m", "kalman_estimator", "--version"]
+    environment = os.environ | {"PYTHONPATH": ""}
+    return subprocess.check_output(command, cwd=folder, env=environment, text=True)
+
+
+def test_the_version_is_that_of_package_xml_installed_or_not(wheel, tmp_path):
+    version = ElementTree.parse(ROOT / "package.xml").findtext("version")
+    wheel.extractall(tmp_path)
+    assert version_shown(tmp_path) == f"kalman-estimator {version}\n"
+    shutil.rmtree(next(tmp_path.glob("*.dist-info")))
+    assert version_shown(tmp_path) == "kalman-estimator unknown\n"
+    shutil.copy(ROOT / "package.xml", tmp_path)
+    assert version_shown(tmp_path) == f"kalman-estimator {version}\n"
 
 
 def test_rosdep_installs_all_that_the_nodes_and_launch_files_import():
     layers = ("ros", "sim", "sensors", "estimator", "models", "filters")
     folders = [ROOT / "launch", *(ROOT / "kalman_estimator" / layer for layer in layers)]
     paths = [path for folder in folders for path in folder.rglob("*.py")]
-    imported = {name for path in paths for name in imported_packages(path)}
+    imported = {name.split(".")[0] for path in paths for name in imported_names(path)}
     needed = imported - set(sys.stdlib_module_names) - OPTIONAL - {"kalman_estimator"}
     declared = {key.text for key in ElementTree.parse(ROOT / "package.xml").iter("exec_depend")}
     assert "rclpy" in needed
