@@ -95,7 +95,7 @@ install_packages() {
     else
         # ROS's message modules were compiled against the system's NumPy: keep its major version.
         numpy=$("$venv/bin/python" -c 'import numpy; print(numpy.__version__.split(".")[0])') &&
-            "${pip[@]}" "numpy==$numpy.*" 'pytest>=7' --editable "${root}[tools,cluster,test]"
+            "${pip[@]}" "numpy==$numpy.*" 'pytest>=9' --editable "${root}[tools,cluster,test]"
     fi >"$log" 2>&1 && return
     tail -n 5 "$log"
     fail "pip failed; see $log. Setting up needs the network once. Run again to resume."

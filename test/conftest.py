@@ -1,17 +1,41 @@
-"""Keeps the tests' DDS traffic on this machine, in a domain of their own, however pytest starts."""
+"""What holds however pytest starts: DDS stays on this machine, and no test hangs for good."""
 
+import faulthandler
 import os
 import random
 import socket
 from pathlib import Path
 
 import pytest
+from support.quick import is_quick
 
+from kalman_estimator.process import limit_blas_threads
 from kalman_estimator.ros.localhost import DOMAINS, keep_dds_on_localhost
+
+limit_blas_threads()  # as the programs do, and before another conftest.py imports NumPy
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the unit and smoke tests")
 
 
 def pytest_configure(config):
     keep_dds_on_localhost(claim_domain(config))
+    config.uncaptured_stderr = os.dup(2)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if not is_quick(item)])
+        items[:] = filter(is_quick, items)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_exception_interact(node):
+    """pytest cancels the timeout of a test that fails, but its teardown can still hang."""
+    timeout = float(node.config.getini("faulthandler_timeout"))
+    if timeout and isinstance(node, pytest.Item):
+        faulthandler.dump_traceback_later(timeout, file=node.config.uncaptured_stderr, exit=True)
 
 
 def claim_domain(config):

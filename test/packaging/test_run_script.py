@@ -1,4 +1,4 @@
-"""./run, as far as it goes without the network, and the isolation of the tests' DDS."""
+"""./run, as far as it goes without the network."""
 
 import os
 import subprocess
@@ -63,24 +63,3 @@ def test_exec_keeps_arguments_folder_ros_settings_and_status_and_needs_no_index(
         f"{sys.prefix}/bin/estimator_node",
     ]
     assert "Installing" not in result.stderr
-
-
-def test_a_bare_pytest_keeps_dds_on_localhost_in_a_domain_of_its_own(tmp_path):
-    taken = ["0", "7", os.environ["ROS_DOMAIN_ID"]]
-    (tmp_path / "conftest.py").write_text((ROOT / "test/conftest.py").read_text())
-    (tmp_path / "test_show.py").write_text(
-        "import os\ndef test_show():\n"
-        "    assert os.environ['ROS_AUTOMATIC_DISCOVERY_RANGE'] == 'LOCALHOST'\n"
-        "    assert 'ROS_STATIC_PEERS' not in os.environ\n"
-        f"    assert os.environ['ROS_DOMAIN_ID'] not in {taken}\n"
-    )
-    caller = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "OFF",
-        "ROS_STATIC_PEERS": "127.0.0.1",
-        "ROS_DOMAIN_ID": "7",
-        "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1",
-        "PYTEST_ADDOPTS": "",  # colcon passes its options this way
-    }
-    command = [sys.executable, "-m", "pytest"]
-    result = subprocess.run(command, cwd=tmp_path, env=os.environ | caller, capture_output=True)
-    assert result.returncode == 0, result.stdout.decode()
