@@ -61,7 +61,7 @@ setup(
         "jazzy": [f"ros-jazzy-{wheel}" for wheel in ROS_WHEELS],
         "kilted": [f"ros-kilted-{wheel}" for wheel in ROS_WHEELS],
         # colcon runs pytest only if it finds it here.
-        "test": ["evo", "filterpy", "playwright", "pytest"],
+        "test": ["evo", "filterpy", "playwright", "pytest", "pytest-xdist"],
     },
     entry_points={
         "console_scripts": [

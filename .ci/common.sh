@@ -8,6 +8,11 @@ cd "$root"
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
 export PIP_NO_COMPILE=0 # pip reads this backwards: do not compile modules that are never imported
+unset PYTHONDONTWRITEBYTECODE # or each process would compile those that it imports again
+
+# The tests that wait on other processes in real time. `live` runs them, and `test` the rest.
+# shellcheck disable=SC2034
+live_tests=(test/ros test/demo test/launch_files test/report/test_report_in_browser.py)
 
 # Shows a command's output only if it fails.
 quietly() {
