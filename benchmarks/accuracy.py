@@ -1,6 +1,6 @@
 """Accuracy of the defaults: on real recordings, in simulation, and as each prior is changed.
 
-    ./run exec python benchmarks/accuracy.py DATA_DIR [--only PART] [--seeds 3] [--jobs 2]
+    ./run exec python benchmarks/accuracy.py DATA_DIR [--only PART] [--recordings NAME] [--jobs 2]
 
 DATA_DIR holds a folder for each recording, with its `bag` and a `facts.json`.
 """
@@ -20,6 +20,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+import inertial
 import situations
 from recordings import MOST_MEAN_RATIO, REACHES, cold_start, cold_starts
 
@@ -72,8 +73,8 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     print(flush=True)
 
 
-def on_recordings(pool: Executor, data: Path) -> None:
-    names = [name for name in REACHES if (data / name).is_dir()]
+def on_recordings(pool: Executor, data: Path, chosen: Sequence[str]) -> None:
+    names = [name for name in REACHES if name in chosen]
     found = dict(zip(names, pool.map(cold_starts, [data / name for name in names]), strict=True))
     print_table(
         ["Recording", "Raw fixes", "RMSE", "Target", "Coverage", "Claimed radius", ""],
@@ -189,11 +190,13 @@ def without_mechanisms() -> dict[str, tuple[Priors, list[Run]]]:
 
 def main() -> None:
     names = [field.name for field in dataclasses.fields(Priors)]
-    parts = ["recordings", "situations", "priors", "mechanisms"]
+    parts = ["recordings", "inertial", "situations", "priors", "mechanisms"]
+    recordings = [*REACHES | inertial.TARGETS]
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, metavar="DATA_DIR")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--priors", nargs="+", choices=names, default=names, metavar="NAME")
+    parser.add_argument("--recordings", nargs="+", choices=recordings, metavar="NAME")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each situation")
     parser.add_argument("--first-seed", type=int, default=10, help="0 to 9 chose the defaults")
     parser.add_argument("--jobs", type=int, default=2)
@@ -201,9 +204,12 @@ def main() -> None:
     data, first = arguments.data, arguments.first_seed
     if arguments.only != ["situations"] and not (data / QUICK_STARTS[0][0]).is_dir():
         parser.error(f"{data} does not hold the recordings, such as {QUICK_STARTS[0][0]}.")
+    chosen = arguments.recordings or [name for name in recordings if (data / name).is_dir()]
     with ProcessPoolExecutor(arguments.jobs) as pool:
         if "recordings" in arguments.only:
-            on_recordings(pool, data)
+            on_recordings(pool, data, chosen)
+        if "inertial" in arguments.only:
+            print_table(inertial.TITLES, inertial.rows(pool, data, chosen))
         if "situations" in arguments.only:
             in_situations(pool, range(first, first + arguments.seeds))
         if "priors" in arguments.only:

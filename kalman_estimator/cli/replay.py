@@ -82,11 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.terminal import printable
 
     job = job_for(arguments)
-    if len(arguments.bags) > 1:
-        if arguments.outage:
-            raise InputError("--outage takes one bag at a time.")
-        return run_fleet(job, arguments)
     work = partial(replay_with_outages, length=arguments.outage) if arguments.outage else replay_bag
+    if len(arguments.bags) > 1:
+        return run_fleet(work, job, arguments)
     metrics = run_on_cluster(work, job, arguments.scheduler) if arguments.scheduler else work(job)
     print(summary(metrics))
     print(f"\nWrote {', '.join(metrics['files'])} to {printable(str(job.out))}.")
@@ -103,13 +101,13 @@ def run_on_cluster(work: Callable[[Job], Json], job: Job, scheduler: str) -> Jso
     return outcome
 
 
-def run_fleet(job: Job, arguments: argparse.Namespace) -> int:
+def run_fleet(work: Callable[[Job], Json], job: Job, arguments: argparse.Namespace) -> int:
     from kalman_estimator.offline.replay.fleet import PAGE_NAME, fleet_table, replay_fleet
     from kalman_estimator.offline.workers import start_workers
     from kalman_estimator.terminal import printable
 
     with start_workers(min(arguments.jobs, len(arguments.bags)), arguments.scheduler) as workers:
-        summary = replay_fleet(job, arguments.bags, workers)
+        summary = replay_fleet(job, arguments.bags, workers, work)
     print(fleet_table(summary))
     print(f"\nWrote {printable(str(job.out / PAGE_NAME))}, which links to each bag's results.")
     results = {entry["result"] for entry in summary["bags"]}

@@ -73,3 +73,13 @@ def test_a_run_too_short_for_an_outage_says_so(folder, tmp_path, capsys):
     flags = ["--config", folder / "robot.yaml", "--out", tmp_path, "--end", 5, "--outage", 10]
     assert replay_command(folder / "bag", *flags) == 0
     assert "No outage of 10 s could be scored" in capsys.readouterr().out
+
+
+def test_each_of_several_bags_gets_its_outages(folder, records, tmp_path, capsys):
+    write_bag(tmp_path / "short", records[:100])
+    flags = ["--config", folder / "robot.yaml", "--out", tmp_path / "out", "--end", 33]
+    assert replay_command(folder / "bag", tmp_path / "short", *flags, "--outage", 10) == 0
+    long, short = read_metrics(tmp_path / "out", "summary.json")["bags"]
+    alone = read_metrics(folder / "out")["outages"]["spans"][0]
+    assert long["outage"]["mean"] == pytest.approx(alone["error"]) and short["outage"] is None
+    assert "after outage" in capsys.readouterr().out

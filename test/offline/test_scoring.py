@@ -59,7 +59,7 @@ def test_the_first_seconds_do_not_count_unless_asked():
 def test_alignment_finds_the_frame_and_turns_the_covariance_with_it():
     poses = circle(TIMES, var_x=4.0, cov_xy=0.5, var_y=1.0)
     found = scored(moved(moved(poses, -7, 2, 0), 0, 0, -2.5), TRUTH, align=True)
-    assert found.alignment == pytest.approx((7, -2, 2.5), abs=1e-4)
+    assert found.alignment == pytest.approx((7, -2, 2.5, 0), abs=1e-4)
     assert found.position.max < 1e-4 and found.yaw.max < 1e-4
     assert found.poses[["var_x", "cov_xy", "var_y"]][0].item() == pytest.approx((4, 0.5, 1), 1e-3)
 

@@ -6,7 +6,7 @@ import dataclasses
 import html
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from urllib.parse import quote
 
@@ -23,11 +23,11 @@ from kalman_estimator.offline.results.folder import (
     withdraw,
 )
 from kalman_estimator.offline.results.metrics import FORMAT_VERSION, Json
-from kalman_estimator.offline.results.summary import ERROR_TITLES, error_cells, number, table
+from kalman_estimator.offline.results.summary import error_columns, number, table
 from kalman_estimator.offline.workers import Failure, Workers
 
 PAGE_NAME = "summary.html"
-TITLES = ("bag", "result", "seconds", "refused", "warnings", *ERROR_TITLES)
+TITLES = ("bag", "result", "seconds", "refused", "warnings")
 PAGE = """<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -52,8 +52,10 @@ predicts, and “in 95%” the share of the truth inside its ellipse.</p>
 """
 
 
-def replay_fleet(job: Job, bags: Sequence[Path], workers: Workers) -> Json:
-    """Does `job` for each of `bags`. Returns what summary.json holds."""
+def replay_fleet(
+    job: Job, bags: Sequence[Path], workers: Workers, work: Callable[[Job], Json] = replay_bag
+) -> Json:
+    """Does `work` on `job` for each of `bags`. Returns what summary.json holds."""
     names = folder_names(bags)
     files = [each for each in (job.config_file, job.truth) if isinstance(each, Path)]
     check_folder(job.out, [PAGE_NAME, FLEET_SUMMARY], [*map(bag_root, bags), *files], folders=names)
@@ -64,7 +66,7 @@ def replay_fleet(job: Job, bags: Sequence[Path], workers: Workers) -> Json:
         for bag, name in zip(bags, names, strict=True)
     ]
     entries: dict[int, Json] = {}
-    for index, outcome in workers.each(replay_bag, jobs):
+    for index, outcome in workers.each(work, jobs):
         entries[index] = entry = entry_for(bags[index], names[index], outcome)
         remark = f": {entry['message']}" if entry["message"] else ""
         say(f"[{len(entries)}/{len(jobs)}] {bags[index]}: {entry['result']}{remark}")
@@ -101,9 +103,10 @@ def folder_names(bags: Sequence[Path]) -> list[str]:
 
 def entry_for(bag: Path, folder: str, outcome: Json | Failure) -> Json:
     if isinstance(outcome, Failure):
-        details = dict.fromkeys(("report", "duration", "refused", "warnings", "score"))
+        details = dict.fromkeys(("report", "duration", "refused", "warnings", "score", "outage"))
         return {"bag": str(bag), "result": "error", "message": outcome.message, **details}
     failed = [name for name, check in outcome["checks"].items() if not check["passed"]]
+    growth = outcome["outages"] and outcome["outages"]["growth"]
     return {
         "bag": str(bag),
         "result": "failed" if failed else "ok",
@@ -113,27 +116,36 @@ def entry_for(bag: Path, folder: str, outcome: Json | Failure) -> Json:
         "refused": sum(sum(each["refused"].values()) for each in outcome["sensors"].values()),
         "warnings": sum(notice["level"] != "ok" for notice in outcome["notices"]),
         "score": outcome["errors"] and outcome["errors"]["estimate"],
+        "outage": growth[-1] if growth else None,
     }
 
 
-def cells_of(entry: Json) -> list[str]:
-    counts = (number(entry[key], "{:.0f}") for key in ("duration", "refused", "warnings"))
-    return [entry["bag"], entry["result"], *counts, *error_cells(entry["score"])]
+def fleet_rows(entries: Sequence[Json]) -> list[list[str]]:
+    """The titles, then a row for each bag."""
+    titles, *scores = error_columns([entry["score"] for entry in entries])
+    rows = [[*TITLES, *titles]]
+    for entry, score in zip(entries, scores, strict=True):
+        counts = (number(entry[key], "{:.0f}") for key in ("duration", "refused", "warnings"))
+        rows.append([entry["bag"], entry["result"], *counts, *score])
+    if any(outages := [entry["outage"] for entry in entries]):
+        column = ["after outage", *(number(each and each["mean"]) for each in outages)]
+        rows = [[*row, cell] for row, cell in zip(rows, column, strict=True)]
+    return rows
 
 
 def fleet_table(summary: Json) -> str:
-    return table([TITLES, *map(cells_of, summary["bags"])], "<<" + ">" * (len(TITLES) - 2))
+    return table(fleet_rows(summary["bags"]), "<<>")
 
 
 def fleet_page(summary: Json) -> str:
-    rows = []
-    for entry in summary["bags"]:
-        name, result, *values = map(html.escape, cells_of(entry))
+    rows, (heads, *cells) = [], fleet_rows(summary["bags"])
+    for entry, own in zip(summary["bags"], cells, strict=True):
+        name, result, *values = map(html.escape, own)
         if entry["report"]:
             name = f'<a href="./{quote(os.fsencode(entry["report"]))}">{name}</a>'
             rest = "".join(f"<td>{value}</td>" for value in values)
         else:
             rest = f'<td colspan="{len(values)}">{html.escape(entry["message"])}</td>'
         rows.append(f'<tr class="{result}"><td>{name}</td><td>{result}</td>{rest}</tr>')
-    titles = "".join(f"<th>{title}</th>" for title in TITLES)
+    titles = "".join(f"<th>{title}</th>" for title in heads)
     return PAGE.format(count=len(rows), titles=titles, rows="\n".join(rows))

@@ -21,6 +21,7 @@ from kalman_estimator.offline.report.trajectory_charts import (
     error_charts,
     line_chart,
     map_chart,
+    spatial_charts,
 )
 from kalman_estimator.offline.results.metrics import LEVELS, Json, metrics_of
 from kalman_estimator.offline.results.summary import drift_rows, error_rows, sensor_rows
@@ -59,6 +60,7 @@ class Page:
             ),
             trouble="" if plotly_bundle() else NO_PLOTLY,
             trajectory=self._charts([draw(study, self._time)]),
+            spatial=self._spatial(),
             health=self._charts([health_chart(result)]),
             outages=self._outages(),
             score=self._score(),
@@ -81,6 +83,13 @@ class Page:
             for each in charts
         )
         return f'<div class="charts">{"".join(places)}</div>'
+
+    def _spatial(self) -> str:
+        if self._study.result.config.model != "inertial":
+            return ""
+        note = "Fixes are drawn at their antenna's height. A positive pitch is nose down."
+        body = tag("p", note) + self._charts(spatial_charts(self._study, self._time))
+        return f'<section id="spatial"><h2>Height and attitude</h2>{body}</section>'
 
     def _outages(self) -> str:
         drift = self._study.drift

@@ -48,7 +48,7 @@ def innovation_charts(channel: ChannelResult, time: TimeAxis, points: int) -> It
     quantity, fused, outliers = channel.quantity, channel.trace, channel.outliers
     t = time.of(fused)
     is_vector = quantity.kind in (Kind.POSITION, Kind.VELOCITY)
-    axes = {"": " in x", "_y": " in y"} if is_vector else {"": ""}
+    axes = {"": " in x", "_y": " in y", "_z": " in z"} if is_vector else {"": ""}
     for suffix, words in axes.items():
         chart = Chart(
             f"Innovation of {spoken(quantity.name)}{words}", quantity.unit, time, points=points

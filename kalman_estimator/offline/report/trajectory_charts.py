@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart, label, line_style
 from kalman_estimator.offline.report.series import TimeAxis, evenly, usual_range
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.attitude import ANGLES
 from kalman_estimator.offline.scoring.drift import Drift
-from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Score
+from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Score, errors_in
 from kalman_estimator.offline.scoring.evaluation import Study
-from kalman_estimator.offline.scoring.trajectory import moved
+from kalman_estimator.offline.scoring.trajectory import given, moved
 from kalman_estimator.sensors.beacon_range import BeaconSettings
 from kalman_estimator.sensors.channels.channel import Kind
 
@@ -61,9 +61,9 @@ def unaligned(poses: Table, estimate: Score | None) -> Table:
     """From the truth's frame into the estimate's, where the fixes and beacons are."""
     if not (estimate and estimate.alignment):
         return poses
-    x, y, yaw = estimate.alignment
+    x, y, yaw, z = estimate.alignment
     shift = -complex(x, y) * cmath.exp(-1j * yaw)
-    return moved(poses, shift.real, shift.imag, -yaw)
+    return moved(poses, shift.real, shift.imag, -yaw, -z)
 
 
 def refused_positions(study: Study) -> Iterator[tuple[str, Table]]:
@@ -134,19 +134,37 @@ def ellipses(poses: Table) -> tuple[Array, Array]:
 
 def line_chart(study: Study, time: TimeAxis) -> Chart:
     """The trajectory of `track`."""
-    result, truth = study.result, true_poses(study)
-    chart = Chart("Position along the track", "m", time, "tall")
-    for (name, raw), colour in zip(result.positions.items(), cycle(colours.SENSORS)):
-        chart.dots(name, time.of(raw), raw["value"], colour)
-    for name, rows in refused_positions(study):
-        chart.crosses(name, time.of(rows), rows["value"])
-    estimate = result.estimate
-    chart.band("±2σ", time.of(estimate), estimate["x"], two_sigma(estimate, "x"), colours.ESTIMATE)
-    chart.line("truth", time.of(truth), truth["x"], colours.TRUTH, width=5)
+    return axis_chart("Position along the track", "x", study, time, "tall")
+
+
+def spatial_charts(study: Study, time: TimeAxis) -> list[Chart]:
+    """What the map does not show of a 3-D pose."""
+    titles = {"z": "Height", "roll": "Roll", "pitch": "Pitch"}
+    charts = (axis_chart(title, axis, study, time) for axis, title in titles.items())
+    return [chart for chart in charts if chart.traces]
+
+
+def axis_chart(title: str, axis: str, study: Study, time: TimeAxis, size: str = "wide") -> Chart:
+    """One axis of the pose over time, with its ±2σ, the truth, and any fixes that measure it."""
+    estimate, truth, (unit, factor) = study.result.estimate, true_poses(study), shown_in(axis)
+    chart, measured = Chart(title, unit, time, size), []
+    if (suffix := {"x": "", "z": "_z"}.get(axis)) is not None:
+        for (name, raw), colour in zip(study.result.positions.items(), cycle(colours.SENSORS)):
+            raw = raw[np.isfinite(raw[f"variance{suffix}"])]
+            measured.append(raw[f"value{suffix}"])
+            chart.dots(name, time.of(raw), measured[-1], colour)
+        for name, rows in refused_positions(study):
+            rows = rows[np.isfinite(rows[f"innovation{suffix}"])]
+            chart.crosses(name, time.of(rows), rows[f"value{suffix}"])
+    centre, half = factor * given(estimate, axis), factor * two_sigma(estimate, axis)
+    chart.band("±2σ", time.of(estimate), centre, half, colours.ESTIMATE)
+    chart.line("truth", time.of(truth), factor * truth[axis], colours.TRUTH, width=5)
     for name, colour, poses, _ in tracks(study):
-        chart.line(name, time.of(poses), poses["x"], colour)
-    fixes = np.array(usual_range([raw["value"] for raw in result.positions.values()], USUAL) or [])
-    chart.y_axis["range"] = usual_range([estimate["x"], truth["x"], fixes])
+        chart.line(name, time.of(poses), factor * given(poses, axis), colour)
+    fixes = np.array(usual_range(measured, USUAL) or [])
+    margin = np.median(half)  # the band starts far wider
+    extents = [centre - margin, centre + margin, factor * truth[axis], fixes]
+    chart.y_axis["range"] = usual_range(extents)
     return chart
 
 
@@ -156,17 +174,17 @@ def error_charts(study: Study, time: TimeAxis) -> list[Chart]:
     if not (evaluation and evaluation.estimate):
         return [claim_chart(study, time)]
     own, charts = evaluation.estimate, []
-    for axis in ("x", "y")[: evaluation.axes] + ("yaw",) * bool(own.yaw):
-        unit, factor = ("°", math.degrees(1)) if axis == "yaw" else ("m", 1.0)
-        chart = Chart(f"Error in {axis}", unit, time)
+    others = {"z": own.height, "roll": own.tilt, "pitch": own.tilt, "yaw": own.yaw}
+    for axis in (*"xy"[: evaluation.axes], *(name for name, each in others.items() if each)):
+        unit, factor = shown_in(axis)
+        chart = Chart(f"Error in {'height' if axis == 'z' else axis}", unit, time)
         half = factor * two_sigma(own.poses, axis)
         chart.band("±2σ", time.of(own.poses), 0.0, half, colours.ESTIMATE)
         bound = np.quantile(half[own.scored], USUAL)
         scored = [np.array([-bound, bound])]
         for name, colour, _, score in tracks(study):
             if score:
-                errors = score.poses[axis] - score.truth[axis]
-                errors = factor * wrapped(errors) if axis == "yaw" else errors
+                errors = factor * errors_in(axis, score.poses, score.truth)
                 chart.line(name, time.of(score.poses), errors, colour, width=1.2)
                 scored.append(errors[score.scored])
         chart.y_axis["range"] = usual_range(scored)
@@ -178,8 +196,8 @@ def error_charts(study: Study, time: TimeAxis) -> list[Chart]:
 def claim_chart(study: Study, time: TimeAxis) -> Chart:
     estimate = study.result.estimate
     chart = Chart("The 2σ that the estimate claims", "m", time)
-    axes = "x" if study.result.config.model == "track" else "xy"
-    for axis, colour in zip(axes, (colours.ESTIMATE, colours.SENSORS[1]), strict=False):
+    axes = {"track": "x", "planar": "xy", "inertial": "xyz"}[study.result.config.model]
+    for axis, colour in zip(axes, (colours.ESTIMATE, *colours.SENSORS[1:]), strict=False):
         chart.line(axis, time.of(estimate), two_sigma(estimate, axis), colour)
     chart.y_axis["rangemode"] = "tozero"
     return chart
@@ -199,6 +217,11 @@ def drift_chart(drift: Drift) -> Chart:
     chart.add("claimed", ages, strokes("claimed"), **line_style(colours.TRUTH, dash="dot"))
     chart.add("error", ages, strokes("error"), **line_style(colours.ESTIMATE))
     return chart
+
+
+def shown_in(axis: str) -> tuple[str, float]:
+    """A unit, and the factor that gives it."""
+    return ("°", math.degrees(1)) if axis in ANGLES else ("m", 1.0)
 
 
 def two_sigma(poses: Table, axis: str) -> Array:

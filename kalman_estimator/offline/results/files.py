@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Collection, Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -20,12 +19,13 @@ from kalman_estimator.offline.results.geojson import GEOJSON, NO_DATUM, write_ge
 from kalman_estimator.offline.results.metrics import Json, metrics_of
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.results.tum import tum_lines
+from kalman_estimator.offline.scoring.attitude import quaternions_of, rotation_covariance
 from kalman_estimator.offline.scoring.evaluation import Study
-from kalman_estimator.offline.scoring.trajectory import COLUMNS, laps, text_lines
-from kalman_estimator.sensors.channels.channel import UNMEASURED
+from kalman_estimator.offline.scoring.trajectory import COLUMNS, flattened, laps, text_lines
 from kalman_estimator.wire import messages as msg
 
 CONFIG, REPORT = "config.yaml", "report.html"
+RECORDS_AT_ONCE = 1000
 
 Writer = Callable[[Study, Path], None]
 
@@ -51,7 +51,9 @@ def write_truth_tum(study: Study, path: Path) -> None:
     """The poses that were scored, so that other tools can confirm the score."""
     assert study.evaluation and study.evaluation.estimate
     score = study.evaluation.estimate
-    write_lines(path, tum_lines(score.truth[score.scored]))
+    truth = score.truth[score.scored]
+    is_spatial = study.result.config.model == "inertial"
+    write_lines(path, tum_lines(truth if is_spatial else flattened(truth)))
 
 
 def write_estimate_bag(study: Study, path: Path) -> None:
@@ -124,20 +126,30 @@ def estimate_records(poses: Table, config: Config) -> Iterator[Record]:
     received = 0
     for _, lap in laps(poses):
         shift = max(received + 1 - int(lap["time"][0]), 0) if received else 0
-        for row in lap:
-            time, _, x, y, z, yaw, vx, vy, yaw_rate, var_x, cov_xy, var_y, var_yaw, *_ = row.item()
-            header, received = msg.header(time, config.map_frame), time + shift
-            turn = msg.Quaternion(0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2))
-            place = msg.Vector3(x, y, z)
-            covariance = np.diag([var_x, var_y, *[UNMEASURED] * 3, var_yaw])
-            covariance[0, 1] = covariance[1, 0] = cov_xy
-            twist = msg.Twist(msg.Vector3(vx, vy, 0.0), msg.Vector3(0.0, 0.0, yaw_rate))
-            odometry = msg.Odometry(
-                header,
-                config.base_frame,
-                msg.PoseWithCovariance(msg.Pose(place, turn), covariance.ravel()),
-                msg.TwistWithCovariance(twist, np.zeros(36)),
-            )
-            transform = msg.TransformStamped(header, config.base_frame, msg.Transform(place, turn))
-            yield received, "/odometry/filtered", "nav_msgs/msg/Odometry", odometry
-            yield received, "/tf", TF_MESSAGE, msg.TFMessage([transform])
+        for start in range(0, len(lap), RECORDS_AT_ONCE):
+            for time, pose, twist in poses_and_twists(lap[start : start + RECORDS_AT_ONCE]):
+                header, received = msg.header(time, config.map_frame), time + shift
+                odometry = msg.Odometry(header, config.base_frame, pose, twist)
+                place = msg.Transform(pose.pose.position, pose.pose.orientation)
+                transform = msg.TransformStamped(header, config.base_frame, place)
+                yield received, "/odometry/filtered", "nav_msgs/msg/Odometry", odometry
+                yield received, "/tf", TF_MESSAGE, msg.TFMessage([transform])
+
+
+def poses_and_twists(
+    poses: Table,
+) -> Iterator[tuple[int, msg.PoseWithCovariance, msg.TwistWithCovariance]]:
+    P = np.zeros((len(poses), 6, 6))
+    P[:, 0, 0], P[:, 0, 1], P[:, 1, 1] = poses["var_x"], poses["cov_xy"], poses["var_y"]
+    P[:, 3, 3], P[:, 3, 4], P[:, 4, 4] = rotation_covariance(poses)
+    P[:, 2, 2], P[:, 5, 5] = poses["var_z"], poses["var_yaw"]
+    P[:, 1, 0], P[:, 4, 3] = P[:, 0, 1], P[:, 3, 4]
+    rows = poses[["time", "x", "y", "z", "vx", "vy", "vz", "roll_rate", "pitch_rate", "yaw_rate"]]
+    turns = np.transpose(quaternions_of(poses)).tolist()
+    for (time, *values), turn, covariance in zip(rows.tolist(), turns, P, strict=True):
+        place, velocity, rates = (msg.Vector3(*values[first : first + 3]) for first in (0, 3, 6))
+        yield (
+            time,
+            msg.PoseWithCovariance(msg.Pose(place, msg.Quaternion(*turn)), covariance.ravel()),
+            msg.TwistWithCovariance(msg.Twist(velocity, rates), np.zeros(36)),
+        )

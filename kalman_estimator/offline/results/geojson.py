@@ -22,7 +22,7 @@ NO_DATUM = (
     "Add datum: [latitude, longitude, altitude] of the map's origin to the configuration."
 )
 MOST_POINTS = 50_000  # of a feature; viewers slow down beyond it
-DECIMALS = 8  # of a degree: about a millimetre
+DEGREE_DECIMALS, METRE_DECIMALS = 8, 3  # each about a millimetre
 # Some viewers paste the file into a page, where a sensor's name must not become markup.
 ESCAPES = {ord(each): f"\\u{ord(each):04x}" for each in "<>&"}
 
@@ -41,7 +41,8 @@ def paths(study: Study) -> Iterator[Feature]:
         for _, lap in laps(poses) if poses is not None else ():
             lap = sampled(lap, least=2)
             start, end = (lap["time"][[0, -1]] / 1e9).tolist()
-            places = on_globe(lap["x"], lap["y"], study.result.config)
+            z = lap["z"] if study.result.config.model == "inertial" else None
+            places = on_globe(lap["x"], lap["y"], z, study.result.config)
             yield feature("LineString", places, name=name, start=start, end=end)
 
 
@@ -56,7 +57,8 @@ def fixes(study: Study) -> Iterator[Feature]:
                 known &= np.isfinite(given["variance_y"])
             for name, chosen in (("fixes", known & ~refused), ("refused fixes", known & refused)):
                 if len(rows := sampled(given[chosen])):
-                    places = on_globe(rows["value"], rows["value_y"], result.config)
+                    z = rows["value_z"] if np.isfinite(rows["variance_z"]).all() else None
+                    places = on_globe(rows["value"], rows["value_y"], z, result.config)
                     yield feature("MultiPoint", places, name=name, sensor=channel.sensor)
 
 
@@ -71,11 +73,15 @@ def sampled(rows: Table, least: int = 0) -> Table:
     return np.asarray(rows[np.linspace(0, len(rows) - 1, count).round().astype(int)])
 
 
-def on_globe(x: Table, y: Table, config: Config) -> list[list[float]]:
-    """Longitude and latitude of the ground at the datum's altitude."""
+def on_globe(x: Table, y: Table, z: Table | None, config: Config) -> list[list[float]]:
+    """Longitude, latitude and altitude. Without z, the first two at the datum's altitude."""
     assert config.datum
     place = (x + 1j * y) * np.exp(1j * config.map_yaw)
-    _, _, altitude = pymap3d.enu2geodetic(place.real, place.imag, 0 * x, *config.datum)
-    below = config.datum[2] - altitude  # the ground curves away from the map's plane
-    latitude, longitude, _ = pymap3d.enu2geodetic(place.real, place.imag, below, *config.datum)
-    return list(np.column_stack([longitude, latitude]).round(DECIMALS).tolist())
+    up = z
+    if up is None:  # the ground curves away from the map's plane
+        up = config.datum[2] - pymap3d.enu2geodetic(place.real, place.imag, 0 * x, *config.datum)[2]
+    latitude, longitude, altitude = pymap3d.enu2geodetic(place.real, place.imag, up, *config.datum)
+    columns = [*np.round([longitude, latitude], DEGREE_DECIMALS)]
+    if z is not None:
+        columns.append(np.round(altitude, METRE_DECIMALS))
+    return list(np.column_stack(columns).tolist())

@@ -80,7 +80,13 @@ def drift_metrics(drift: Drift) -> Json:
         "withheld": drift.withheld,
         "reference": drift.reference,
         "growth": [
-            {"age": each.age, "mean": each.mean, "max": each.max, "claimed": each.claimed}
+            {
+                "age": each.age,
+                "mean": each.mean,
+                "max": each.max,
+                "claimed": each.claimed,
+                "height": each.height,
+            }
             for each in drift.growth()
         ],
         "spans": [
@@ -185,11 +191,13 @@ def score_metrics(score: Score | None) -> Json | None:
         "missed": score.missed,
         "position": size_metrics(score.position),
         "yaw": score.yaw and size_metrics(score.yaw),
+        "height": score.height and size_metrics(score.height),
+        "tilt": score.tilt and size_metrics(score.tilt),
         "relative": [
             {"distance": each.distance, "rmse": each.rmse, "percent": each.percent}
             for each in score.relative
         ],
-        "alignment": fit and {"x": fit.x, "y": fit.y, "yaw": fit.yaw},
+        "alignment": fit and {"x": fit.x, "y": fit.y, "z": fit.z, "yaw": fit.yaw},
     }
 
 

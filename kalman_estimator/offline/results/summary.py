@@ -12,6 +12,7 @@ CALIBRATIONS = {"scale": "reads {:+.1%}", "offset": "offset {:+.3g} {}", "delay"
 SIGNIFICANT = 2  # σ by which a learned error must stand clear of zero to be worth a word
 MARKS = {"ok": "-", "warning": "- WARNING:", "error": "- ERROR:"}
 ERROR_TITLES = ("RMSE", "p95", "max", "claimed", "NEES", "in 95%", "yaw RMSE")
+SPATIAL_TITLES = ("height RMSE", "tilt RMSE")
 
 
 def summary(metrics: Json) -> str:
@@ -25,7 +26,7 @@ def summary(metrics: Json) -> str:
     if metrics["errors"] and metrics["errors"]["estimate"]:
         parts.append(errors_text(metrics["errors"]))
     if metrics["outages"] and metrics["outages"]["growth"]:
-        parts.append(table(drift_rows(metrics["outages"]), ">>>>"))
+        parts.append(table(drift_rows(metrics["outages"]), ">"))
     parts.append(verdict_text(metrics["verdict"]))
     return "\n\n".join(parts)
 
@@ -37,11 +38,14 @@ def verdict_text(findings: Sequence[Json]) -> str:
 
 
 def drift_rows(outages: Json) -> list[list[str]]:
+    titles = {"mean": "mean error", "max": "worst", "claimed": "claimed"}
+    if outages["growth"][-1]["height"] is not None:
+        titles["height"] = "height error"
     rows = [
-        [f"{each['age']:g} s", *(f"{number(each[key])} m" for key in ("mean", "max", "claimed"))]
+        [f"{each['age']:g} s", *(f"{number(each[key])} m" for key in titles)]
         for each in outages["growth"]
     ]
-    return [["without fixes", "mean error", "worst", "claimed"], *rows]
+    return [["without fixes", *titles.values()], *rows]
 
 
 def sensor_rows(sensors: Json) -> Iterator[list[str]]:
@@ -74,7 +78,9 @@ def error_rows(errors: Json) -> list[list[str]]:
     scores = [(name, errors[name]) for name in ("estimate", "smoothed") if errors[name]]
     scores += errors["compared"].items()
     scores += [(f"{name} alone", score) for name, score in errors["sensors"].items()]
-    return [["", *ERROR_TITLES], *([name, *error_cells(score)] for name, score in scores)]
+    names = ["", *(name for name, _ in scores)]
+    cells = error_columns([score for _, score in scores])
+    return [[name, *row] for name, row in zip(names, cells, strict=True)]
 
 
 def errors_text(errors: Json) -> str:
@@ -83,7 +89,7 @@ def errors_text(errors: Json) -> str:
             f"Error in m against {errors['truth']}, after the first {errors['skip']:g} s, "
             f"{'aligned' if errors['aligned'] else 'unaligned'}:"
         ),
-        table(error_rows(errors), "<>>>>>>>"),
+        table(error_rows(errors), "<>"),
     ]
     if relative := errors["estimate"]["relative"]:
         shares = (f"{number(each['percent'])}% over {each['distance']:g} m" for each in relative)
@@ -91,13 +97,22 @@ def errors_text(errors: Json) -> str:
     return "\n".join(lines)
 
 
-def error_cells(score: Json | None) -> list[str]:
-    position = score["position"] if score else {}
-    yaw = math.degrees(score["yaw"]["rmse"]) if score and score["yaw"] else None
+def error_columns(scores: Sequence[Json | None]) -> list[list[str]]:
+    """The titles, then a row for each score. Height and tilt are left out if none has them."""
+    is_spatial = any(score and (score["height"] or score["tilt"]) for score in scores)
+    titles = [*ERROR_TITLES, *SPATIAL_TITLES * is_spatial]
+    return [titles, *(error_cells(score or {})[: len(titles)] for score in scores)]
+
+
+def error_cells(score: Json) -> list[str]:
+    position = score.get("position", {})
+    yaw, height, tilt = ((score.get(key) or {}).get("rmse") for key in ("yaw", "height", "tilt"))
     return [
         *(number(position.get(key)) for key in ("rmse", "p95", "max", "claimed", "nees")),
         number(position.get("coverage"), "{:.0%}"),
-        number(yaw, "{:.1f}°"),
+        number(yaw and math.degrees(yaw), "{:.1f}°"),
+        number(height),
+        number(tilt and math.degrees(tilt), "{:.2f}°"),
     ]
 
 
@@ -108,7 +123,8 @@ def number(value: float | None, layout: str = "") -> str:
 
 
 def table(rows: Sequence[Sequence[str]], sides: str) -> str:
-    """`sides` has a < or > for each column."""
+    """`sides` has a < or > for each column. Its last also holds for any further ones."""
+    sides = sides.ljust(len(rows[0]), sides[-1])
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))

@@ -13,13 +13,13 @@ import numpy as np
 
 from kalman_estimator.errors import InputError
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.attitude import angles_of, quaternions_of
 from kalman_estimator.offline.scoring.trajectory import (
     ANY_LAP,
-    drop_unfilled_yaw,
+    drop_unfilled,
     in_order,
     make_poses,
     text_lines,
-    yaw_of,
 )
 from kalman_estimator.sensors.sensor import FARTHEST
 from kalman_estimator.yaml_file import read_text
@@ -50,20 +50,20 @@ def read_tum(path: Path) -> Table:
     if not times:
         raise InputError(f"{path} holds no poses. Give one on each line, as '{FIELDS}'.")
     x, y, z, *quaternion = np.array(values).reshape(-1, 7).T
-    poses = in_order(make_poses(np.array(times), ANY_LAP, x=x, y=y, z=z, yaw=yaw_of(*quaternion)))
-    drop_unfilled_yaw(poses)
-    return poses
+    (roll, pitch, yaw), z = angles_of(*quaternion), np.where(np.abs(z) < FARTHEST, z, math.nan)
+    poses = make_poses(np.array(times), ANY_LAP, x=x, y=y, z=z, roll=roll, pitch=pitch, yaw=yaw)
+    drop_unfilled(poses)
+    return in_order(poses)
 
 
 def tum_lines(poses: Table) -> Iterator[str]:
-    """In the plane: z, roll and pitch are 0."""
+    """A height or an angle that is not known is written as 0."""
 
     def columns(part: Table) -> list[Table]:
-        half = np.nan_to_num(part["yaw"]) / 2
-        return [part["x"], part["y"], np.sin(half), np.cos(half)]
+        return [part["x"], part["y"], np.nan_to_num(part["z"]), *quaternions_of(part)]
 
     yield f"# {FIELDS}\n"
-    yield from text_lines(poses, " %.12g %.12g 0 0 0 %.12g %.12g", columns)
+    yield from text_lines(poses, " %.12g" * 7, columns)
 
 
 def _cells(line: str) -> list[str]:

@@ -11,7 +11,7 @@ import numpy as np
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.results.result import Result
 from kalman_estimator.offline.results.tables import Table
-from kalman_estimator.offline.scoring.errors import at_base, place
+from kalman_estimator.offline.scoring.errors import at_base, errors_in, place
 from kalman_estimator.offline.scoring.trajectory import interpolated, laps
 
 WHOLE = 0.8  # the share of an outage that its fixes must span, to give the error at its end
@@ -25,6 +25,7 @@ class Outage(NamedTuple):
     age: Array  # s since the last fix that was used
     error: Array  # m from the fix
     claimed: Array  # m: the error that the covariance predicts
+    height_error: Array  # m; NaN unless both give a height
     distance: float  # m driven
 
 
@@ -35,6 +36,7 @@ class Growth(NamedTuple):
     mean: float
     max: float
     claimed: float
+    height: float  # the mean size of its error; NaN if there is none
 
 
 class Drift(NamedTuple):
@@ -49,7 +51,10 @@ class Drift(NamedTuple):
         for age in (share * self.length for share in SHARES if self.outages):
             errors = [np.interp(age, each.age, each.error) for each in self.outages]
             claims = [np.interp(age, each.age, each.claimed) for each in self.outages]
-            found.append(Growth(age, *map(float, (np.mean(errors), max(errors), np.mean(claims)))))
+            heights = [np.interp(age, each.age, each.height_error) for each in self.outages]
+            height = np.nanmean(heights) if np.isfinite(heights).any() else math.nan
+            figures = np.mean(errors), max(errors), np.mean(claims), height
+            found.append(Growth(age, *map(float, figures)))
         return found
 
 
@@ -94,9 +99,10 @@ def outages_in(
         poses, covered = interpolated(estimate, inside["time"])
         age = (poses["time"] - start) / 1e9
         if len(age) and age[-1] >= WHOLE * length:
-            fixed = at_base(inside[covered], poses["yaw"], axes)
+            fixed = at_base(inside[covered], poses, axes)
             error = np.abs(place(poses, axes) - place(fixed, axes))
             claimed = np.sqrt(poses["var_x"] + (axes == 2) * poses["var_y"])
             driven = estimate[slice(*np.searchsorted(times, [start, start + round(length * 1e9)]))]
-            distance = float(np.abs(driven["vx"] + 1j * driven["vy"]).mean() * length)
-            yield Outage(poses, age, error, claimed, distance)
+            speed = np.linalg.norm([driven["vx"], driven["vy"], driven["vz"]], axis=0).mean()
+            height_error = np.abs(errors_in("z", poses, fixed))
+            yield Outage(poses, age, error, claimed, height_error, float(speed * length))

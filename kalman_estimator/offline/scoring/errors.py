@@ -10,10 +10,13 @@ import numpy as np
 
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
-from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.results.tables import LEVER, Table
+from kalman_estimator.offline.scoring.attitude import ANGLES, TILT_COVARIANCE, in_map
 from kalman_estimator.offline.scoring.trajectory import (
     ANY_LAP,
     POSE,
+    flattened,
+    given,
     interpolated,
     laps,
     make_poses,
@@ -50,11 +53,14 @@ class Alignment(NamedTuple):
     x: float
     y: float
     yaw: float
+    z: float = 0.0
 
 
 class Score(NamedTuple):
     position: Errors
     yaw: Errors | None  # None unless both have a heading
+    height: Errors | None  # likewise
+    tilt: Errors | None  # of √(roll error² + pitch error²)
     relative: list[Relative]
     alignment: Alignment | None
     # Pairs of trajectory.POSE at the same times. `scored` marks those after `Rules.skip`.
@@ -91,22 +97,27 @@ def score_sensor(
     for lap, readings in laps(raw[:: math.ceil(len(raw) / MOST_SCORED) or 1]):
         if (wanted := true.get(lap, true.get(ANY_LAP))) is not None:
             found, covered = interpolated(wanted, readings["time"])
-            pairs.append((at_base(readings[covered], found["yaw"], axes), found))
+            pairs.append((at_base(readings[covered], found, axes), found))
     return score_pairs(*concatenated(pairs), lap_starts, axes, rules, 0)
 
 
-def at_base(readings: Table, yaw: Array, axes: int) -> Table:
-    """Takes the lever arm off, where the true heading is known."""
-    yaw = yaw if axes == 2 else np.zeros_like(yaw)
-    cos, sin = np.nan_to_num(np.cos(yaw)), np.nan_to_num(np.sin(yaw))
+def at_base(readings: Table, base: Table, axes: int) -> Table:
+    """Takes the lever arm off, as far as the attitude in `base` is known."""
+    has_height = np.isfinite(readings["variance_z"])
+    attitude = base.copy() if has_height.any() else flattened(base)
+    if axes == 1:
+        attitude["yaw"] = 0.0
+    lever, up = in_map(attitude, *(readings[name] for name in LEVER))
     return make_poses(
         readings["time"],
         readings["lap"],
-        x=readings["value"] - cos * readings["lever_x"] + sin * readings["lever_y"],
-        y=readings["value_y"] - sin * readings["lever_x"] - cos * readings["lever_y"],
+        x=readings["value"] - np.nan_to_num(lever.real),
+        y=readings["value_y"] - np.nan_to_num(lever.imag),
+        z=np.where(has_height, readings["value_z"] - up, math.nan),
         var_x=readings["variance"],
         cov_xy=0.0,
         var_y=readings["variance_y"],
+        var_z=readings["variance_z"],
     )
 
 
@@ -126,16 +137,23 @@ def score_pairs(
     true_places, alignment = place(truth, axes)[scored], None
     if rules.align:
         alignment = best_fit(place(poses, axes)[scored], true_places)
+        if np.isfinite(above := errors_in("z", poses, truth)[scored]).any():
+            alignment = alignment._replace(z=-float(np.nanmean(above)))
         poses = moved(poses, *alignment)
     errors = place(poses, axes)[scored] - true_places
     variances = [poses[name][scored] for name in ("var_x", "cov_xy", "var_y")]
-    yaw_errors = wrapped(poses["yaw"] - truth["yaw"])
-    has_yaw = scored & np.isfinite(yaw_errors) & (axes == 2)
+    yaw, z, roll, pitch = (errors_in(axis, poses, truth) for axis in ("yaw", "z", "roll", "pitch"))
+    has_yaw, has_z, has_tilt = (
+        scored & np.isfinite(each) & (axes == 2) for each in (yaw, z, roll + pitch)
+    )
+    tilt = (roll + 1j * pitch)[has_tilt], *(poses[name][has_tilt] for name in TILT_COVARIANCE)
     return Score(
         position=planar_errors(errors, *variances)
         if axes == 2
         else line_errors(errors.real, variances[0]),
-        yaw=line_errors(yaw_errors[has_yaw], poses["var_yaw"][has_yaw]) if has_yaw.any() else None,
+        yaw=line_errors(yaw[has_yaw], poses["var_yaw"][has_yaw]) if has_yaw.any() else None,
+        height=line_errors(z[has_z], poses["var_z"][has_z]) if has_z.any() else None,
+        tilt=planar_errors(*tilt) if has_tilt.any() else None,
         relative=relative_errors(errors, true_places, poses["lap"][scored]),
         alignment=alignment,
         poses=poses,
@@ -143,6 +161,12 @@ def score_pairs(
         scored=scored,
         missed=missed,
     )
+
+
+def errors_in(axis: str, poses: Table, truth: Table) -> Array:
+    """NaN where either does not give that axis."""
+    errors = given(poses, axis) - truth[axis]
+    return np.asarray(wrapped(errors) if axis in ANGLES else errors)
 
 
 def place(poses: Table, axes: int) -> Table:

@@ -14,14 +14,10 @@ from kalman_estimator.offline.bags.scanning.streams import absolute
 from kalman_estimator.offline.replay.loop import Replay
 from kalman_estimator.offline.replay.timeline import Record, stamp_of
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.attitude import angles_of
 from kalman_estimator.offline.scoring.errors import Rules, rms, score
 from kalman_estimator.offline.scoring.evaluation import Study, doubts, evaluate
-from kalman_estimator.offline.scoring.trajectory import (
-    angles_of,
-    interpolated,
-    moved,
-    spatial_poses,
-)
+from kalman_estimator.offline.scoring.trajectory import interpolated, moved, spatial_poses
 from kalman_estimator.sim import Scenario, estimator_parameters
 from kalman_estimator.sim.sensor_settings import BeaconRange, WheelOdometry
 
@@ -91,7 +87,7 @@ def range_errors(records: Iterable[Record], scenario: Scenario, study: Study) ->
             truth, covered = interpolated(study.evaluation.truth, np.array([*map(stamp_of, heard)]))
             if covered.any():
                 beacons = np.array([sensor.beacons[each.header.frame_id] for each in heard])
-                tags = np.column_stack([truth["x"], truth["y"], truth["z"]])
+                tags = np.column_stack([truth["x"], truth["y"], np.nan_to_num(truth["z"])])
                 true = np.linalg.norm(beacons[covered] - tags, axis=1)
                 found[name] = np.abs(np.array([each.range for each in heard])[covered] - true)
     return found

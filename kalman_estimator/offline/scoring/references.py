@@ -3,24 +3,31 @@
 from __future__ import annotations
 
 import math
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import WARN
 from kalman_estimator.offline.replay.spool import Spool
 from kalman_estimator.offline.replay.timeline import stamp_of
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.attitude import (
+    ANGLES,
+    angles_of,
+    quaternions_of,
+    tilt_covariance,
+)
 from kalman_estimator.offline.scoring.trajectory import (
     POSE,
-    drop_unfilled_yaw,
+    drop_unfilled,
+    given,
     in_order,
     make_poses,
     moved,
-    yaw_of,
 )
-from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX
 from kalman_estimator.sensors.mounts import frame_name
@@ -34,6 +41,8 @@ REFERENCE_TYPES = (
     "sensor_msgs/msg/NavSatFix",
 )
 UNKNOWN = (math.nan,) * 4
+# Of a covariance: xx, xy, yy and zz, of the position and then of the rotation.
+OF_POSE, OF_FIX = itemgetter(0, 1, 7, 14, 21, 22, 28, 35), itemgetter(0, 1, 4, 8)
 HANDFUL = 5000  # messages turned into poses at a time
 
 
@@ -62,7 +71,7 @@ class Reference:
         """In the map. Call it last, when the datum and the static transforms are known."""
         self._file()
         poses = in_order(self._spool.table())
-        drop_unfilled_yaw(poses)
+        drop_unfilled(poses)
         if self._unusable:
             self._warn(fusion, f"{self._unusable} messages hold no position, and are left out.")
         if not len(poses):
@@ -70,7 +79,7 @@ class Reference:
         return self._from_globe(poses, fusion) if self.geodetic else self._in_map(poses, fusion)
 
     def _read(self, message: Any) -> tuple[float, ...] | None:
-        """x, y, z, a quaternion, and var_x, cov_xy, var_y and var_yaw."""
+        """x, y, z, a quaternion, and the entries that OF_POSE picks."""
         self.geodetic = hasattr(message, "latitude")
         if self.geodetic:
             place, claimed = (message.latitude, message.longitude), message.position_covariance
@@ -78,24 +87,29 @@ class Reference:
             if message.status.status == NO_FIX or not on_globe:
                 return None
             altitude = message.altitude if abs(message.altitude) < HIGHEST else math.nan
-            return *place, altitude, *UNKNOWN, claimed[0], claimed[1], claimed[4], math.nan
+            return *place, altitude, *UNKNOWN, *OF_FIX(claimed), *UNKNOWN
         point, q, claimed = unpack(message)
         if not math.hypot(point.x, point.y) < FARTHEST:
             return None
         self._frame = message.header.frame_id
-        variances = (
-            UNKNOWN if claimed is None else (claimed[0], claimed[1], claimed[7], claimed[35])
-        )
-        return point.x, point.y, point.z, q.x, q.y, q.z, q.w, *variances
+        variances = 2 * UNKNOWN if claimed is None else OF_POSE(claimed)
+        z = point.z if abs(point.z) < FARTHEST else math.nan
+        return point.x, point.y, z, q.x, q.y, q.z, q.w, *variances
 
     def _file(self) -> None:
         if not self._times:
             return
         time, lap = np.array(self._times).T
-        x, y, z, qx, qy, qz, qw, var_x, cov_xy, var_y, var_yaw = np.array(self._values).T
-        yaw = np.where(var_yaw >= UNMEASURED, math.nan, yaw_of(qx, qy, qz, qw))
-        variances = {"var_x": var_x, "cov_xy": cov_xy, "var_y": var_y, "var_yaw": var_yaw}
-        self._spool.add(make_poses(time, lap, x=x, y=y, z=z, yaw=yaw, **variances))
+        values = np.array(self._values).T
+        (x, y, z), (roll, pitch, yaw) = values[:3], angles_of(*values[3:7])
+        var_x, cov_xy, var_y, var_z, xx, xy, yy, var_yaw = values[7:]
+        columns = {"x": x, "y": y, "z": z, "roll": roll, "pitch": pitch, "yaw": yaw}
+        columns |= {"var_x": var_x, "cov_xy": cov_xy, "var_y": var_y, "var_z": var_z}
+        columns |= {"var_yaw": var_yaw, **tilt_covariance(xx, xy, yy, pitch, yaw)}
+        poses = make_poses(time, lap, **columns)
+        for axis in ("z", *ANGLES):
+            poses[axis] = given(poses, axis)
+        self._spool.add(poses)
         self._times, self._values = [], []
 
     def _from_globe(self, poses: Table, fusion: Fusion) -> Table:
@@ -104,10 +118,12 @@ class Reference:
             self._warn(fusion, "no 'datum' ties its fixes to the map. Set one, or pass --align.")
             first = (poses["x"][0], poses["y"][0], float(np.nan_to_num(poses["z"][0])))
             frame = MapFrame(first, frame.yaw, fusion.notices)
-        poses["z"] = np.nan_to_num(poses["z"], nan=frame.altitude)
+        heightless = np.isnan(poses["z"])
+        poses["z"][heightless] = frame.altitude
         places = np.array([frame.to_map(*fix) for fix in poses[["x", "y", "z"]].tolist()])
         poses = moved(poses, 0.0, 0.0, -frame.yaw)  # for the covariance
         poses["x"], poses["y"], poses["z"] = places.T
+        poses["z"][heightless] = math.nan
         return poses
 
     def _in_map(self, poses: Table, fusion: Fusion) -> Table:
@@ -120,8 +136,24 @@ class Reference:
                 f"'{config.map_frame}'. If the two differ, pass --align.",
             )
         elif frame not in ("", config.map_frame):
-            return moved(poses, origin[0, 3], origin[1, 3], math.atan2(origin[1, 0], origin[0, 0]))
+            return transformed(poses, origin)
         return poses
 
     def _warn(self, fusion: Fusion, text: str) -> None:
         fusion.notices.say(WARN, f"{self.topic}: {text}")
+
+
+def transformed(poses: Table, origin: Array) -> Table:
+    """Out of a frame that has this 4×4 pose in the map. The covariance is only turned in yaw."""
+    rotation, (x, y, z) = origin[:3, :3], origin[:3, 3].tolist()
+    found = moved(poses, x, y, math.atan2(rotation[1, 0], rotation[0, 0]), z)
+    if not math.isclose(rotation[2, 2], 1):  # as with motion capture whose y is up
+        from scipy.spatial.transform import Rotation
+
+        places = rotation @ np.nan_to_num([poses[axis] for axis in "xyz"]) + origin[:3, 3:]
+        own = Rotation.from_quat(np.transpose(quaternions_of(poses)))
+        angles = angles_of(*(Rotation.from_matrix(rotation) * own).as_quat().T)
+        found["x"], found["y"], found["z"] = places
+        for name, angle in zip(ANGLES, angles, strict=True):
+            found[name] = np.where(np.isnan(poses["yaw"]), math.nan, angle)
+    return found

@@ -12,15 +12,19 @@ from kalman_estimator.estimator.output import SIZE, VX, VY, YAW, YAW_RATE, X, Y
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.scoring.attitude import (
+    ANGLES,
+    TILT_COVARIANCE,
+    tilt_covariance,
+    turned,
+)
 from kalman_estimator.sensors.channels.channel import UNMEASURED
-from kalman_estimator.sensors.mounts import quaternion_yaw
 
 COLUMNS = (  # of estimate.csv
     *("x", "y", "z", "yaw", "vx", "vy", "yaw_rate", "var_x", "cov_xy", "var_y", "var_yaw"),
     *("roll", "pitch", "vz", "var_z"),
 )
-FIELDS = (*COLUMNS, "roll_rate", "pitch_rate", "var_roll", "cov_roll_pitch", "var_pitch")
-ANGLES = ("roll", "pitch", "yaw")
+FIELDS = (*COLUMNS, "roll_rate", "pitch_rate", *TILT_COVARIANCE)
 # `time` is ns on the stamps' clock. `lap` counts how often that clock has gone back, since times
 # repeat after it does. What a source does not give is NaN.
 POSE = np.dtype([("time", np.int64), ("lap", np.int64), *((name, np.float64) for name in FIELDS)])
@@ -63,21 +67,21 @@ def spatial_poses(times: Table, lap: Table | int, pose: Array, twist: Array, P: 
     P = P.reshape(-1, 6, 6)
     columns |= {"var_x": P[:, 0, 0], "cov_xy": P[:, 0, 1], "var_y": P[:, 1, 1]}
     columns |= {"var_z": P[:, 2, 2], "var_yaw": P[:, 5, 5]}
-    # A turn about the heading changes the roll by 1 / cos(pitch) as much, one across it the pitch.
-    along, both, across = turned(P[:, 3, 3], P[:, 3, 4], P[:, 4, 4], -columns["yaw"])
-    level = np.cos(columns["pitch"])
-    columns |= {"var_roll": along / level**2, "cov_roll_pitch": both / level, "var_pitch": across}
+    columns |= tilt_covariance(P[:, 3, 3], P[:, 3, 4], P[:, 4, 4], pose[:, 4], pose[:, 5])
     return make_poses(times, lap, **columns)
 
 
-def turned(xx: Array, xy: Array, yy: Array, angle: Array | float) -> tuple[Array, Array, Array]:
-    """The entries of R P Rᵀ, for a 2×2 covariance P and the rotation R by `angle`."""
-    cos, sin = np.cos(angle), np.sin(angle)
-    return (
-        cos * cos * xx - 2 * cos * sin * xy + sin * sin * yy,
-        cos * sin * (xx - yy) + (cos * cos - sin * sin) * xy,
-        sin * sin * xx + 2 * cos * sin * xy + cos * cos * yy,
-    )
+def given(poses: Table, axis: str) -> Array:
+    """A column, with NaN where its variance marks it as not measured."""
+    return np.where(poses[f"var_{axis}"] >= UNMEASURED, math.nan, poses[axis])
+
+
+def flattened(poses: Table) -> Table:
+    """As a model with no third dimension would give them."""
+    poses = poses.copy()
+    for name, value in FLAT.items():
+        poses[name] = value
+    return poses
 
 
 def laps(poses: Table) -> Iterator[tuple[int, Table]]:
@@ -112,12 +116,13 @@ def interpolated(poses: Table, times: Table) -> tuple[Table, Table]:
     return found, covered
 
 
-def moved(poses: Table, x: float, y: float, yaw: float) -> Table:
+def moved(poses: Table, x: float, y: float, yaw: float, z: float = 0.0) -> Table:
     """Turned by `yaw` about the origin, then shifted."""
     cos, sin = math.cos(yaw), math.sin(yaw)
     result = poses.copy()
     result["x"] = x + cos * poses["x"] - sin * poses["y"]
     result["y"] = y + sin * poses["x"] + cos * poses["y"]
+    result["z"] += z
     result["yaw"] = wrapped(poses["yaw"] + yaw)
     if yaw:
         covariance = turned(poses["var_x"], poses["cov_xy"], poses["var_y"], yaw)
@@ -125,26 +130,12 @@ def moved(poses: Table, x: float, y: float, yaw: float) -> Table:
     return result
 
 
-def yaw_of(x: Array, y: Array, z: Array, w: Array) -> Array:
-    """Of quaternions; NaN where one is far from unit length."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        yaw = quaternion_yaw(x, y, z, w)
-        return np.where(np.abs(np.sqrt(x * x + y * y + z * z + w * w) - 1) < 0.1, yaw, math.nan)
-
-
-def angles_of(x: Array, y: Array, z: Array, w: Array) -> tuple[Array, Array, Array]:
-    """Roll, pitch and yaw, as `yaw_of` gives the last."""
-    yaw = yaw_of(x, y, z, w)
-    with np.errstate(over="ignore", invalid="ignore"):
-        up = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z  # in the body
-        roll, pitch = np.arctan2(up[1], up[2]), np.arctan2(-up[0], np.hypot(up[1], up[2]))
-    return roll + 0 * yaw, pitch + 0 * yaw, yaw
-
-
-def drop_unfilled_yaw(poses: Table) -> None:
-    """A source of positions leaves every orientation at the identity."""
-    if not np.nan_to_num(poses["yaw"]).any():
-        poses["yaw"] = math.nan
+def drop_unfilled(poses: Table) -> None:
+    """A source of positions, or of poses in the plane, leaves all else at exactly 0 throughout."""
+    for names in (ANGLES, ("roll", "pitch"), ("z",)):
+        if not any(np.nan_to_num(poses[name]).any() for name in names):
+            for name in names:
+                poses[name] = math.nan
 
 
 def text_lines(poses: Table, layout: str, columns: Callable[[Table], list[Table]]) -> Iterator[str]:

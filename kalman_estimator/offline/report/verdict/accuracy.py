@@ -14,6 +14,7 @@ from kalman_estimator.offline.report.verdict.finding import (
     SIGNIFICANT,
     WHOLE_RESULT,
     Finding,
+    degrees,
     figure,
     metres,
 )
@@ -23,6 +24,7 @@ from kalman_estimator.offline.scoring.evaluation import Evaluation, Study
 CONSERVATIVE = 1.5  # claimed over true error
 LEAST_COVERAGE = 0.85  # of the 95% bound; errors are correlated, so a short run scatters widely
 LEAST_YAW_ERROR = 0.1  # rad; a truth is seldom aligned much better with the base
+LEAST_TILT_ERROR, LEAST_HEIGHT_ERROR = 0.035, 0.1  # rad, m; likewise
 MARGIN = 1.1  # RMSEs closer than this are alike, for the same reason
 
 
@@ -64,17 +66,55 @@ def about_the_estimate(study: Study) -> Iterator[Finding]:
     yaw = study.evaluation.estimate.yaw
     if yaw and yaw.claimed and yaw.rmse > max(SIGNIFICANT * yaw.claimed, LEAST_YAW_ERROR):
         yield warning(
-            f"The heading errs by {figure(math.degrees(yaw.rmse))}° RMS, but claims "
-            f"{figure(math.degrees(yaw.claimed))}°.",
+            f"The heading errs by {degrees(yaw.rmse)} RMS, but claims {degrees(yaw.claimed)}.",
             "A heading sensor or the truth is mounted at an angle, or the speed's sign is wrong.",
             "Check each 'yaw_offset' and 'rpy', and the wheels' sign in reverse.",
         )
+    yield from about_the_height(evaluation)
+    yield from about_the_tilt(study.evaluation.estimate.tilt)
     if evaluation.smoothed:
         rmse = metres(evaluation.smoothed.position.rmse)
         yield fact(f"Smoothed with hindsight, it errs by {rmse} RMS.")
     for topic, other in evaluation.compared.items():
         if other:
             yield fact(f"{topic} errs by {metres(other.position.rmse)} RMS.")
+
+
+def about_the_height(evaluation: Evaluation) -> Iterator[Finding]:
+    if not (evaluation.estimate and (own := evaluation.estimate.height) and own.claimed):
+        return
+    seen = f"The height errs by {metres(own.rmse)} RMS, and claims {metres(own.claimed)}."
+    scores = evaluation.sensors.items()
+    alone = [(each.height.rmse, name) for name, each in scores if each and each.height]
+    best, name = min(alone, default=(math.inf, ""))
+    if alone:
+        seen += f" That of {name} alone errs by {metres(best)}."
+    if own.rmse > max(MARGIN * best, LEAST_HEIGHT_ERROR):
+        yield warning(
+            seen,
+            "It drifts while there are no fixes, or another sensor pulls it away from them.",
+            "Check the z in each 'xyz'. If the robot leaves the ground, set 'drive: free'.",
+        )
+    elif own.rmse > max(FAR_OFF * own.claimed, LEAST_HEIGHT_ERROR):
+        yield warning(
+            seen,
+            "An antenna's height is missing, or the truth's heights have another zero, such as "
+            "sea level in place of the ellipsoid.",
+            "Check the z in each 'xyz' and beacon, and the altitude in 'datum', or pass --align.",
+        )
+    else:
+        yield fact(seen)
+
+
+def about_the_tilt(tilt: Errors | None) -> Iterator[Finding]:
+    if not (tilt and tilt.claimed):
+        return
+    seen = f"The tilt errs by {degrees(tilt.rmse)} RMS, and claims {degrees(tilt.claimed)}."
+    if tilt.rmse > max(SIGNIFICANT * tilt.claimed, LEAST_TILT_ERROR):
+        cause = "The IMU or the truth is mounted at an angle to the base."
+        yield warning(seen, cause, "Check the IMU's 'rpy', or its frame in /tf_static.")
+    else:
+        yield fact(seen)
 
 
 def against_the_sensors(study: Study, evaluation: Evaluation, errors: Errors) -> Finding:

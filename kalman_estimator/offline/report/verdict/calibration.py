@@ -26,6 +26,8 @@ from kalman_estimator.offline.report.verdict.finding import (
 )
 from kalman_estimator.offline.report.verdict.readings import scale_against_twin
 from kalman_estimator.offline.results.result import ChannelResult, Result
+from kalman_estimator.offline.results.tables import LEVER
+from kalman_estimator.offline.scoring.attitude import in_map
 from kalman_estimator.sensors.beacon_range import BeaconSettings
 from kalman_estimator.sensors.mounts import frame_name
 
@@ -131,15 +133,15 @@ def about_the_beacons(
         return
     beacons = sorted((frame_name(name), place) for name, place in settings.beacons.items())
     t, at = time.of(ranges), time.of(poses)
-    tag = np.interp(t, at, poses["x"] + 1j * poses["y"])
-    tag += np.interp(t, at, np.exp(1j * poses["yaw"])) * (
-        ranges["lever_x"] + 1j * ranges["lever_y"]
-    )
+    attitudes = poses[np.minimum(np.searchsorted(at, t), len(at) - 1)]
+    tag, height = in_map(attitudes, *(ranges[name] for name in LEVER))
+    tag += np.interp(t, at, poses["x"] + 1j * poses["y"])
+    height += np.interp(t, at, poses["z"])
     x, y, z = np.array([place for _, place in beacons])[ranges["beacon"]].T
     index = [each.name for each in result.end.sensors].index(channel.sensor)
     common = result.end.sensors[index].quantities[channel.quantity.name].calibration
     scale, offset = (common.get(kind, (0.0, 0.0))[0] for kind in ("scale", "offset"))
-    distance = np.hypot(np.abs(tag - x - 1j * y), ranges["lever_z"] - z)
+    distance = np.hypot(np.abs(tag - x - 1j * y), height - z)
     residuals = ranges["value"] - (1 + scale) * distance - offset
     errors = []
     for number in np.unique(ranges["beacon"]).tolist():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -61,6 +62,10 @@ def figure(value: float) -> str:
 
 def metres(value: float) -> str:
     return f"{figure(value)} m"
+
+
+def degrees(angle: float) -> str:
+    return f"{figure(math.degrees(angle))}°"
 
 
 def times(count: int) -> str:

@@ -12,6 +12,7 @@ from kalman_estimator.offline.report.timeline import Episodes, Span, Timeline, w
 from kalman_estimator.offline.report.verdict.causes import RATES, beside_the_estimate, channel_of
 from kalman_estimator.offline.report.verdict.finding import LEAST_READINGS, SIGNIFICANT, WORST_SCALE
 from kalman_estimator.offline.results.result import ChannelResult, Result
+from kalman_estimator.offline.scoring.attitude import in_map
 from kalman_estimator.sensors.channels.channel import Kind
 
 WINDOW = 3.0  # s: longer than a vibration or a driver's filter, and shorter than a manoeuvre
@@ -83,7 +84,7 @@ def frozen_spans(result: Result, time: TimeAxis, channel: ChannelResult) -> list
     poses = result.estimate[evenly(len(result.estimate), 200_000)]
     estimated = np.exp(1j * poses["yaw"])
     if kind == Kind.VELOCITY:
-        estimated *= poses["vx"] + 1j * poses["vy"]
+        estimated, _ = in_map(poses, poses["vx"], poses["vy"], poses["vz"])
     elif kind == Kind.POSITION:
         estimated = poses["x"] + 1j * poses["y"]
     t = time.of(trace)
