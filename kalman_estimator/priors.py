@@ -31,6 +31,21 @@ class Priors:
     command_error: float = setting(0.3, "σ of a command's effect, as a share of it.")
     standstill: float = setting(0.5, "How long wheels must stand for a ZUPT.", "s")
 
+    # Motion in three dimensions
+    height: float = setting(1.0, "σ of the base's height at the start, if nothing tells.", "m")
+    climb: float = setting(2.0, "σ of a vertical speed that nothing measures.", "m/s")
+    pivot_reach: float = setting(0.5, "σ of how far from the base the constraint holds.", "m")
+    misalignment: float = setting(0.04, "σ of the angle between the base and its travel.", "rad")
+    sway: float = setting(0.01, "Random walk across the constraint with time.", "m/√s")
+    scrub: float = setting(0.03, "Random walk of wheels and constraint in turns.", "m/√rad")
+    creep: float = setting(0.3, "σ of a speed that a quiet IMU may hide.", "m/s")
+    steady_rate: float = setting(5e-4, "σ of the rates of a body that stands.", "rad/s")
+    steady_acceleration: float = setting(0.05, "The least that tells a heading.", "m/s²")
+    accelerometer_bias: float = setting(0.15, "σ of an accelerometer's bias.", "m/s²")
+    gyro_noise: float = setting(2e-4, "A gyro's noise beyond its scatter.", "rad/√s")
+    accelerometer_noise: float = setting(5e-3, "An accelerometer's, likewise.", "m/s/√s")
+    speed_walk: float = setting(0.02, "Random walk of the speed as it changes.", "m/s/√(m/s)")
+
     # Calibration
     calibration_time: float = setting(1e5, "Time constant of scales, offsets and delays.", "s")
     miscalibration: float = setting(10.0, "How much wider those are when one is far off.")

@@ -65,6 +65,8 @@ def check_config(config: Config) -> None:
                 f"'sensors.{name}' has type '{settings.type}', which model '{config.model}' "
                 f"cannot use. Remove it, or set model: {models[0]}."
             )
+    if config.model == "inertial":
+        check_inertial(config)
     if config.datum and not (
         abs(config.datum[0]) <= 90 and abs(config.datum[1]) <= 360 and abs(config.datum[2]) < 2e4
     ):
@@ -76,6 +78,24 @@ def check_config(config: Config) -> None:
         raise InputError("'map_frame', 'odom_frame' and 'base_frame' must differ. Rename one.")
     if config.control.topic is None and config.control != Control():
         raise InputError("'control' has no 'topic'. Name the commands' topic, or remove 'control'.")
+
+
+def check_inertial(config: Config) -> None:
+    if not any(each.type == "imu" for each in config.sensors.values()):
+        raise InputError(
+            "'model: inertial' is driven by a six-axis IMU, and 'sensors' has none. "
+            "Add imu: {type: imu, topic: imu/data}, or set model: planar."
+        )
+    if config.control.topic:
+        raise InputError(
+            "'model: inertial' takes no 'control', as its IMU measures the acceleration that the "
+            "commands only ask for. Remove 'control', or set model: planar."
+        )
+    if config.textbook:
+        raise InputError(
+            "'model: inertial' cannot do without the IMU's error states, which 'textbook' leaves "
+            "out. Remove 'textbook', or set model: planar."
+        )
 
 
 def config_text(config: Config) -> str:

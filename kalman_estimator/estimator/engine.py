@@ -14,7 +14,8 @@ import numpy as np
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.history import History, Step
 from kalman_estimator.estimator.local_error import LocalError
-from kalman_estimator.estimator.output import LOCAL_X, LOCATED, ROW_WIDTH, YAW, read_out
+from kalman_estimator.estimator.output import YAW, read_out
+from kalman_estimator.estimator.readout import PlanarReadout, SpatialReadout
 from kalman_estimator.estimator.reckoning import LocalPose, reckon
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.start import initial_state
@@ -35,7 +36,7 @@ class Engine:
         self.on_settled: Callable[[int, list[Step]], None] = lambda since, steps: None
         self.overflowed = False
         self.saved: State | None = None  # what this run was restored from
-        self._local = LocalPose()  # at the time of the summary
+        self._readout = (SpatialReadout if self.setup.inertial else PlanarReadout)(self.setup)
         self._local_error = LocalError()
         self._now = NEVER
         self._begin(initial_state(self.setup))
@@ -55,25 +56,27 @@ class Engine:
         """A row as laid out in `output`. It is NaN if the numbers have overflowed."""
         if self.history.has_due_event(time):
             self._catch_up(time)
-        row, setup, summary = np.full(ROW_WIDTH, math.nan), self.setup, self.summary
+        row, setup, summary = np.full(self._readout.width, math.nan), self.setup, self.summary
         if self.overflowed:
             return row
-        motion = reckon(setup, summary, time)
-        place, yaw, _ = self._local.after(motion, setup.model.steers)
-        row[LOCAL_X:LOCATED] = place.real, place.imag, math.remainder(yaw, math.tau)
+        self._readout.write(summary, time, row)
         if setup.textbook and summary.state.time < time:
             summary = summarise(setup, self._predicted(time), summary.mean[YAW])
-            motion = reckon(setup, summary, time)
-        read_out(setup, summary, motion, row)
+            read_out(setup, summary, reckon(setup, summary, time), row)
         return row
 
     def local_pose(self, time: int) -> LocalPose:
-        return self._local.after(reckon(self.setup, self.summary, time), self.setup.model.steers)
+        return self._readout.local_pose(self.summary, time)
 
     def local_covariance(self, time: int) -> Array:
         """Of the local pose's x, y and yaw."""
         error = self._local_error.at(self.local_pose(time), self.setup, self.summary)
         return error.covariance(self.setup.model.dimensions)
+
+    def spatial_local_covariance(self, time: int) -> Array:
+        """Of the whole local pose of an inertial model."""
+        error = self._local_error.at(self.local_pose(time), self.setup, self.summary)
+        return error.spatial_covariance(self.summary)
 
     def finish(self) -> None:
         """Runs every reading that is left, and empties the history."""
@@ -83,13 +86,14 @@ class Engine:
     def reset(self, counts: Counter[tuple[int, str]]) -> None:
         """Starts again, as if nothing had been heard. The local pose must not jump."""
         if not self.overflowed:
-            self._local = self.local_pose(self._now)
+            self._readout.hold(self.summary, self._now)
         self.earlier = counts
         self.setup.clear()
         self._begin(initial_state(self.setup))
 
     def restore(self, saved: State) -> None:
         """Starts from a state file's state, in place of the priors."""
+        self._readout.hold(self.summary, self._now)
         self._begin(saved)
         self.saved = saved
 
@@ -98,12 +102,12 @@ class Engine:
         self.saved = None
         self.history = History(self.setup, state, lambda *given: self.on_settled(*given))
         self.summary: Summary = summarise(self.setup, state)
+        self._readout.resume(self.summary, self._now)
 
     def _catch_up(self, now: int, finish: bool = False) -> None:
         if self.overflowed:
             return
-        setup, steers = self.setup, self.setup.model.steers
-        local = self.local_pose(now)
+        setup, local = self.setup, self._readout.hold(self.summary, now)
         self._local_error = self._local_error.at(local, setup, self.summary)
         try:
             with np.errstate(divide="raise", over="raise", invalid="raise", under="ignore"):
@@ -112,10 +116,9 @@ class Engine:
                 last_yaw = self.summary.mean[YAW] if goes_on else None
                 self.summary = summarise(setup, self.state, last_yaw)
         except (ArithmeticError, ValueError):  # `math` and LAPACK raise the latter
-            self.overflowed, self._local = True, local
+            self.overflowed = True
         else:
-            # Whatever the bank has concluded since, the local pose of this instant stays.
-            self._local = local.before(reckon(setup, self.summary, now), steers)
+            self._readout.resume(self.summary, now)
 
     def _predicted(self, time: int) -> State:
         state = self.state

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import Fault, State
 from kalman_estimator.models.model import X, Y
-from kalman_estimator.models.planar import Planar
 from kalman_estimator.sensors.channels.channel import Kind, Reading
 from kalman_estimator.sensors.channels.distance import DistanceChannel
 
@@ -20,7 +19,12 @@ MOST_ENDED = 64
 REPEATED = 1_100_000_000  # ns for which a driver may just be sending its last position again
 SLOWEST = 10_000_000_000  # ns: the same, for one whose positions have been coming that seldom
 FAR = 5.0  # σ
-KINDS = {Kind.SPEED: "slip", Kind.SIDE_SPEED: "slip", Kind.POSITION: "offset"}
+KINDS = {
+    Kind.SPEED: "slip",
+    Kind.SIDE_SPEED: "slip",
+    Kind.POSITION: "offset",
+    Kind.HEIGHT: "offset",
+}
 
 
 def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
@@ -96,7 +100,7 @@ def modes_of(setup: Setup) -> Iterator[tuple[int, str, int]]:
             kind = KINDS.get(channel.quantity.kind, "exclusion")
             has_wheels = index in setup.rates and setup.rates[index].rolls
             yield index, "exclusion" if kind == "slip" and not has_wheels else kind, channel.fault
-    if isinstance(setup.model, Planar):
+    if setup.model.sliding is not None:
         yield MOTION, "sliding", setup.model.sliding
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.faults import fault_probability
+from kalman_estimator.estimator.inertial.series import ImuSeries
 from kalman_estimator.estimator.log import rate_outcome
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.sensors.channels.channel import NEVER, Kind
@@ -51,6 +52,10 @@ def findings(engine: Engine, index: int) -> Findings:
             if each.innovation
         ]:
             nis = sum(squares) / len(squares)
+    elif (imu := imu_of(engine, index)) and imu.times:  # of its gyro about z
+        first = imu.index(imu.times[-1] - 1_000_000_000) + 1
+        samples = len(imu.times) - first - 1
+        reported = imu.means(imu.times[first], imu.times[-1])[8] * samples
     count = counts(engine, index)
     return Findings(
         unit=engine.quantities[index].unit,
@@ -73,6 +78,8 @@ def counts(engine: Engine, index: int) -> Counter[tuple[int, str]]:
     elif (series := engine.setup.series.get(index)) and series.samples:
         outliers = series.samples[-1].outliers
         numbers = series.forgotten + len(series.samples) - outliers, outliers, 0
+    elif imu := imu_of(engine, index):
+        numbers = imu.forgotten + len(imu.times), 0, 0
     found = zip(COUNTS, (*numbers, state.fault_counts.get(index, 0)), strict=True)
     return Counter({(index, name): engine.earlier[index, name] + count for name, count in found})
 
@@ -80,7 +87,11 @@ def counts(engine: Engine, index: int) -> Counter[tuple[int, str]]:
 def fused_at(engine: Engine, index: int) -> int:
     if channel_state := engine.state.channels.get(index):
         return channel_state.fused_at
-    return max(engine.setup.series[index].times[-1:], default=NEVER)
+    return max((imu_of(engine, index) or engine.setup.series[index]).times[-1:], default=NEVER)
+
+
+def imu_of(engine: Engine, index: int) -> ImuSeries | None:
+    return engine.setup.imu if engine.setup.kind(index) == Kind.INERTIAL else None
 
 
 def calibration(engine: Engine, index: int) -> dict[str, tuple[float, float]]:
@@ -92,7 +103,7 @@ def calibration(engine: Engine, index: int) -> dict[str, tuple[float, float]]:
         return math.sqrt(abs(P[state, state] + P[less, less] - 2 * P[state, less]))
 
     found = {name: (x[state], sigma(state)) for name, state in channel.calibration.items()}
-    if "scale" in found and (rate := setup.rates.get(index)):
+    if "scale" in found and not setup.inertial and (rate := setup.rates.get(index)):
         gain = setup.model.gains[rate.axis]
         found["scale"] = (1 + x[rate.scale]) / (1 + x[gain]) - 1, sigma(rate.scale, gain)
     if any(each.delay != ABSENT for each in setup.channels):

@@ -16,6 +16,7 @@ from kalman_estimator.estimator.findings import counts
 from kalman_estimator.estimator.history import STRIDE
 from kalman_estimator.estimator.output import put_in_odom
 from kalman_estimator.estimator.reckoning import LocalPose
+from kalman_estimator.estimator.spatial_row import is_spatial, put_spatial_in_odom
 from kalman_estimator.estimator.start import pose_reading
 from kalman_estimator.estimator.steady_time import ClockSteps
 from kalman_estimator.filters.arrays import Array
@@ -128,6 +129,8 @@ class Fusion:
             return None
         if self.mapless:
             put_in_odom(row, self.engine.local_covariance(self.steady(now)))
+            if is_spatial(row):
+                put_spatial_in_odom(row, self.engine.spatial_local_covariance(self.steady(now)))
         return row
 
     def follow_clock(self, now: int) -> None:

@@ -60,7 +60,9 @@ def hold_yaw(
     A lever arm or a velocity then says nothing of it, though its changing Jacobian would.
     """
     kind = setup.kind(reading.channel)
-    if kind == Kind.HEADING or not (kind == Kind.VELOCITY or any(reading.lever[:2])):
+    if kind == Kind.HEADING or not (
+        kind == Kind.VELOCITY or any(reading.lever[:2]) or setup.inertial
+    ):
         return fixed
     can_tell = measured[:, FORWARD] | (kind == Kind.VELOCITY) | (state.start_place is not None)
     fixed = np.zeros(bank.x.shape, bool) if fixed is None else fixed

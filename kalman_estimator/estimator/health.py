@@ -145,6 +145,7 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         engine.quantities[channel].name: findings(engine, channel)
         for channel in channels
         if engine.quantities[channel].kind <= Kind.HEADING
+        or engine.quantities[channel].kind == Kind.INERTIAL
     }
     refused: Counter[str] = sum((feed.refused for feed in feeds), Counter())
     for reason in ("too_old", "repeated"):
@@ -217,8 +218,8 @@ def is_resting(fusion: Fusion, source: Source[Any]) -> bool:
     latest = fusion.engine.state.channels[source.channel].latest
     if not source.intermittent or latest is None:
         return False
-    here = fusion.engine.summary.mean[: len(latest.value)]
-    axes = zip(here, latest.value, latest.covariance[::3], strict=True)
+    here = fusion.engine.summary.mean[:2]
+    axes = zip(here, latest.value, latest.variances, strict=False)
     apart = math.hypot(*(ours - its for ours, its, variance in axes if variance < math.inf))
     return apart < UNREPORTED + math.hypot(*latest.lever[:2])
 

@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from kalman_estimator.estimator.control import ControlInput
+from kalman_estimator.estimator.inertial.series import ImuSeries
 from kalman_estimator.estimator.prediction import COAST
 from kalman_estimator.estimator.series import LONGEST_GAP, Series
 from kalman_estimator.estimator.setup import LONGEST_DELAY, Setup
@@ -53,10 +54,13 @@ class History:
         self._snapshots = [Snapshot(0, 0, state)]
         self._stale_from: int | None = None  # steps after this time looked up inputs since changed
         self._ran_at = NEVER
-        self.inputs: dict[int, Series | Tilts | ControlInput] = {**setup.series, **setup.tilts}
+        self.inputs: dict[int, Series | ImuSeries | Tilts | ControlInput] = {}
+        self.inputs |= {**setup.series, **setup.tilts}
         for index in range(len(setup.channels)):
             if setup.kind(index) == Kind.COMMAND:
                 self.inputs[index] = setup.commands
+            elif setup.imu and setup.kind(index) == Kind.INERTIAL:
+                self.inputs[index] = setup.imu
 
     def add(self, reading: Reading, dropped: Counter[tuple[int, str]]) -> None:
         time, channel = reading.time, reading.channel
@@ -127,9 +131,11 @@ class History:
         # Strides lengthen through a long silence, which so costs only its logarithm.
         silence = state.time - state.measured_at
         stride = (
-            max(STRIDE, (silence - COAST) // 2) if self.setup.rates else max(COAST, silence // 2)
+            max(STRIDE, (silence - COAST) // 2) if self.setup.reckons else max(COAST, silence // 2)
         )
-        for series in self.setup.series.values() if silence > COAST else ():
+        for series in self.inputs.values() if silence > COAST else ():
+            if not isinstance(series, Series | ImuSeries):
+                continue
             if series.covers(state.time, state.time):
                 stride = STRIDE
             elif (resumed := series.index(state.time) + 1) < len(series.times):

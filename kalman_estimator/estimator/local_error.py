@@ -17,6 +17,7 @@ from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.summary import Summary
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.models.model import FORWARD, SIDEWAYS, TURN, UNKNOWN_YAW
+from kalman_estimator.models.strapdown import GYRO_BIAS, GYRO_SCALE
 from kalman_estimator.sensors.channels.channel import UNMEASURED, seconds
 
 LEAST_VARIANCE = 1e-6
@@ -34,6 +35,7 @@ class LocalError(NamedTuple):
     walk: Array = LEAST_VARIANCE * np.eye(3)
     effects: Array = np.zeros((4, 3))  # of one σ in the scale and the offset of speed and turn
     has_speed: bool = False  # whether it has ever been known
+    height: float = 0.0  # σ
 
     def at(self, pose: LocalPose, setup: Setup, summary: Summary) -> LocalError:
         """Propagates it to a later pose."""
@@ -43,7 +45,14 @@ class LocalError(NamedTuple):
             return self
         vague = setup.config.initial_sigma.speed**2 / 2
         has_speed = self.has_speed or summary.rate_variances[FORWARD] < vague
-        ahead, aside, turn = (rate_error(summary, axis) for axis in (FORWARD, SIDEWAYS, TURN))
+        ahead, aside, turn = (
+            (inertial_error if summary.spatial else rate_error)(setup, summary, axis)
+            for axis in (FORWARD, SIDEWAYS, TURN)
+        )
+        height = self.height
+        if summary.spatial and has_speed:
+            *_, roll, pitch, _, _, _, climb = summary.spatial.covariance.diagonal()[:9]
+            height += math.sqrt(max(roll, pitch) * abs(step) ** 2 + climb * dt * dt)
         scaled = step * max(ahead.scale, aside.scale)
         crept = cmath.rect(ahead.offset * dt, pose.yaw)
         half = 0.5 * np.array(
@@ -61,7 +70,7 @@ class LocalError(NamedTuple):
         F = np.eye(3)
         F[:2, 2] = -step.imag * setup.model.steers, step.real * setup.model.steers
         walk = F @ self.walk @ F.T + np.diag([place, place, yaw])
-        return LocalError(pose, walk, (self.effects + half) @ F.T + half, has_speed)
+        return LocalError(pose, walk, (self.effects + half) @ F.T + half, has_speed, height)
 
     def covariance(self, dimensions: int) -> Array:
         """Of x, y and yaw."""
@@ -72,8 +81,28 @@ class LocalError(NamedTuple):
             P *= np.outer(shrink, shrink)
         return P + np.diag([0.0, 1.0, 1.0]) * (UNMEASURED * (dimensions == 1))
 
+    def spatial_covariance(self, summary: Summary) -> Array:
+        """Of x, y, z, roll, pitch and yaw. Gravity bounds the tilt."""
+        assert summary.spatial
+        tilt = summary.spatial.covariance.diagonal()[3:5].mean()
+        P = np.diag([0.0, 0.0, self.height**2 + LEAST_VARIANCE, tilt, tilt, 0.0])
+        P[np.ix_([0, 1, 5], [0, 1, 5])] = self.covariance(3)
+        return P
 
-def rate_error(summary: Summary, axis: int) -> RateError:
+
+def inertial_error(setup: Setup, summary: Summary, axis: int) -> RateError:
+    """The doubt of a velocity lasts, and so does that of the gyro's bias and scale."""
+    bank, state = summary.state.bank, summary.state
+    sigmas = np.sqrt(np.abs(bank.variances[bank.leader()]))
+    if state.imu_at != state.time:
+        return rate_error(setup, summary, axis)
+    if axis == TURN:
+        return RateError(sigmas[GYRO_SCALE][2], sigmas[GYRO_BIAS][2], setup.priors.gyro_noise**2)
+    variance = summary.rate_variances[axis] * (summary.rate_variances[axis] < 1.0)
+    return rate_error(setup, summary, axis)._replace(offset=math.sqrt(variance))
+
+
+def rate_error(setup: Setup, summary: Summary, axis: int) -> RateError:
     state = summary.state
     for rate in summary.sensors[axis]:
         if rate.series.covers(state.time, state.time):

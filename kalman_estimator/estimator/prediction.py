@@ -1,4 +1,4 @@
-"""Moves the bank through a span: rates first, then their readings, then the pose by the result."""
+"""Moves the bank through a span, by the model and by the readings of its rates."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalman_estimator.estimator import rates
+from kalman_estimator.estimator.inertial import prediction as inertial
 from kalman_estimator.estimator.rates import Span
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.filters.bank import Bank, Transition, stepped
-from kalman_estimator.models.model import FORWARD, Drive
+from kalman_estimator.models.kinematic import Drive
+from kalman_estimator.models.model import FORWARD
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 from kalman_estimator.sensors.channels.rate import RateChannel
 
@@ -31,7 +33,7 @@ def begin_span(setup: Setup, state: State, time: int, may_wait: bool) -> Span:
     if state.time == NEVER:
         state.time = state.measured_at = state.branched_at = time
         state.located_at = state.relocated_at = time if state.located else NEVER
-    if may_wait and not setup.textbook and time - state.time < SHORTEST[bool(setup.rates)]:
+    if may_wait and not setup.textbook and time - state.time < SHORTEST[setup.reckons]:
         time = state.time
     span, state.time = rates.span_of(setup, state.time, time), time
     state.driven += seconds(time - span.start) * (not state.parked)
@@ -41,6 +43,8 @@ def begin_span(setup: Setup, state: State, time: int, may_wait: bool) -> Span:
         gained = (speed - first) / seconds(time - span.start)
     if any(setup.rates[index].axis == FORWARD for index in span.covered):
         state.measured_at = time
+    if setup.inertial:
+        inertial.follow_imu(setup, setup.inertial, state, span)
     modes = state.bank.modes[state.bank.leader()]
     for index, tilts in setup.tilts.items():
         # A gyro that is wrong about the yaw rate is as wrong about the others.
@@ -55,17 +59,30 @@ def begin_span(setup: Setup, state: State, time: int, may_wait: bool) -> Span:
 
 def predict(setup: Setup, state: State, bank: Bank, span: Span) -> Array:
     """Returns what the rates' readings cost each hypothesis."""
-    model, dt, cost = setup.model, seconds(span.end - span.start), np.zeros(len(bank))
-    silence = span.start - state.measured_at
+    dt, silence = seconds(span.end - span.start), span.start - state.measured_at
     if dt <= 0 or (silence >= LOST and span.end - span.start > COAST):
-        return cost
+        return np.zeros(len(bank))
     if silence >= COAST and not setup.textbook:
         # A gyro or a compass keeps the steps short and the yaw alive, however lost the position.
-        model.halt(bank, seconds(silence) * (silence < LOST), dt)
+        setup.model.halt(bank, seconds(silence) * (silence < LOST), dt)
+    kalman.predict_gauss_markov(bank.x, bank.P, np.exp(-dt * bank.decay), bank.stationary)
+    if setup.inertial:
+        cost = inertial.predict(setup, setup.inertial, state, bank, span)
+    else:
+        cost = predict_in_plane(setup, state, bank, span)
+
+    on = bank.modes > 0
+    bank.modes += dt * on
+    # Faults that are on together mostly have one cause.
+    bank.log_weight -= np.sqrt(on @ np.square(setup.layout.hazards)) * dt
+    return cost
+
+
+def predict_in_plane(setup: Setup, state: State, bank: Bank, span: Span) -> Array:
+    """Rates first, then their readings, then the pose by the result."""
+    model, dt, cost = setup.kinematic, seconds(span.end - span.start), np.zeros(len(bank))
     measured = rates.measured_axes(setup, bank, span)
     drive = Drive(dt, *control_input(setup, bank, span), measured, state.tilt.slope(span.end))
-
-    kalman.predict_gauss_markov(bank.x, bank.P, np.exp(-dt * bank.decay), bank.stationary)
     model.accelerate(bank, drive)
     if span.covered:
         fused_at = max((state.channels[index].fused_at for index in setup.sources), default=NEVER)
@@ -75,11 +92,6 @@ def predict(setup: Setup, state: State, bank: Bank, span: Span) -> Array:
         state.parked = bool(rates.zero_velocity_update(setup, bank, wheels, dt)[bank.leader()])
     model.follow_speed(bank, measured)
     model.displace(bank, drive)
-
-    on = bank.modes > 0
-    bank.modes += dt * on
-    # Faults that are on together mostly have one cause.
-    bank.log_weight -= np.sqrt(on @ np.square(setup.layout.hazards)) * dt
     return cost
 
 

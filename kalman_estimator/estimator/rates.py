@@ -17,7 +17,8 @@ from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.robust import student_cost
-from kalman_estimator.models.model import FORWARD, MEANS, RATES, TURN, YAW
+from kalman_estimator.models.kinematic import MEANS, RATES
+from kalman_estimator.models.model import FORWARD, TURN, YAW
 from kalman_estimator.sensors.channels.channel import seconds
 from kalman_estimator.sensors.channels.rate import SCALES
 
@@ -40,7 +41,9 @@ def span_of(setup: Setup, start: int, end: int) -> Span:
 
 
 def measured_axes(setup: Setup, bank: Bank, span: Span) -> Mask:
-    measured = np.zeros((len(bank), 3), bool)
+    if setup.imu and setup.imu.covers(span.start, span.end):
+        return np.ones((len(bank), 4), bool)
+    measured = np.zeros((len(bank), 3 + bool(setup.imu)), bool)
     for index in span.covered:
         measured[:, setup.rates[index].axis] |= setup.rates[index].trusted(bank)
     return measured

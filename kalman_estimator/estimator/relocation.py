@@ -27,7 +27,7 @@ def relocations(
     setup: Setup, state: State, leader: Bank, reading: Reading, size: float
 ) -> Iterator[Transition]:
     """The robot is where this source says, facing as before or any other way, and all is well."""
-    if math.inf in reading.covariance:
+    if math.inf in reading.variances[:2]:
         return  # one axis does not say where that is
     priors, model, leader = setup.priors, setup.model, leader.copy()
     # Had this been so since the leader's faults began, it would have been spared their cost.
@@ -51,14 +51,15 @@ def relocations(
     if model.steers and (not state.parked or state.restored) and not says_heading:
         banks.append(all_headings(leader))
         banks[1].log_weight -= math.log(HEADINGS)
-        for rate in setup.rates.values():
+        for rate in [*setup.rates.values(), *filter(None, [setup.imu_channel])]:
             rate.forget_calibration(banks[1])
     for turned, bank in enumerate(banks):
         for absolute in setup.absolutes.values():
             absolute.relocate(bank, bool(turned))
     children = placed(setup, state, Bank.joined(banks), reading, size)
     # The jump is about as large as the innovation, though a position's variance must be far larger.
-    bonus = model.dimensions / 2 * math.log(VAGUE) * (setup.kind(reading.channel) == Kind.POSITION)
+    axes = min(model.dimensions, 2) + (reading.height is not None)
+    bonus = axes / 2 * math.log(VAGUE) * (setup.kind(reading.channel) == Kind.POSITION)
     children.log_weight += bonus
     name = channel.relocation
     yield Transition(

@@ -15,8 +15,9 @@ from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.start import EXACT, initial_state, pose_reading, set_pose
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.blocks import ABSENT
+from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.planar import Planar
-from kalman_estimator.sensors.channels.channel import Channel
+from kalman_estimator.sensors.channels.channel import Channel, Kind
 from kalman_estimator.sensors.channels.distance import DistanceChannel, DistanceState
 from kalman_estimator.sensors.channels.rate import RateChannel
 from kalman_estimator.sensors.sensor import FARTHEST
@@ -129,6 +130,10 @@ def calibration_states(setup: Setup) -> Iterator[tuple[str, int, Configured]]:
     if isinstance(setup.model, Planar) and not setup.textbook:
         yield "sideslip", setup.model.sideslip, Configured()
         yield "pivot", setup.model.pivot, Configured()
+    if setup.inertial and setup.inertial.constraint:
+        for name, state in setup.inertial.constraint.states.items():
+            if state != ABSENT:
+                yield name, state, Configured()
     for channel in setup.channels:
         for key, each in channel.calibration.items():
             yield f"{channel.name} {key}", each, configured_part(channel, key)
@@ -142,9 +147,11 @@ def calibration_states(setup: Setup) -> Iterator[tuple[str, int, Configured]]:
 
 def configured_part(channel: Channel, key: str) -> Configured:
     factor = scale_factor(channel)
+    if key == "gyro_scale_z" and channel.source:
+        return Configured(shift=channel.source.scale_factor(Kind.YAW_RATE) - 1)
     if key != "scale":
         return Configured(factor, getattr(channel.settings, key, 0.0))
-    if isinstance(channel, RateChannel):
+    if isinstance(channel, RateChannel) and not isinstance(channel.model, Inertial):
         # A reference's state multiplies its readings, and a follower's is relative to those.
         factor = (1.0 if channel.is_reference else factor) / scale_factor(channel.reference)
     return Configured(factor, factor - 1)

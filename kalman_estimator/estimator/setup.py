@@ -8,16 +8,20 @@ from typing import TypeVar
 from kalman_estimator.config import Config
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.control import ControlInput
+from kalman_estimator.estimator.inertial.series import ImuSeries
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.tilt import Tilts
 from kalman_estimator.filters.blocks import Layout, Process
 from kalman_estimator.models.constant_velocity import ConstantVelocity
+from kalman_estimator.models.inertial import Inertial
+from kalman_estimator.models.kinematic import Kinematic
 from kalman_estimator.models.model import FORWARD, Model
 from kalman_estimator.models.planar import Planar
 from kalman_estimator.models.track import Track
 from kalman_estimator.priors import Priors
 from kalman_estimator.sensors.channels.absolute import AbsoluteChannel
 from kalman_estimator.sensors.channels.channel import PLACING, Channel, Kind
+from kalman_estimator.sensors.channels.inertial import InertialChannel
 from kalman_estimator.sensors.channels.rate import RateChannel
 
 MOST_STATES = 400
@@ -42,7 +46,10 @@ class Setup:
             channel.reference = self.rates[self.references.setdefault(channel.axis, index)]
             channel.reference.followers += [channel] * (not channel.is_reference)
 
+        self.imu_channel = next(iter(self._of_type(InertialChannel).values()), None)
         self.model = self._choose_model()
+        self.inertial = self.model if isinstance(self.model, Inertial) else None
+        self.reckons = bool(self.rates or self.inertial)  # whether readings follow its motion
         self._declare_delays()
         for each in dict.fromkeys([*self.rates.values(), *self.channels]):
             each.declare(self.model)
@@ -54,7 +61,14 @@ class Setup:
             )
         self.clear()
 
+    @property
+    def kinematic(self) -> Kinematic:
+        """The model, where it is known not to be inertial."""
+        assert isinstance(self.model, Kinematic)
+        return self.model
+
     def clear(self) -> None:
+        self.imu = ImuSeries(self.imu_channel.adapts) if self.imu_channel else None
         self.series = {
             index: Series(
                 self.priors.noise_memory * channel.adapts,
@@ -89,6 +103,8 @@ class Setup:
         config, oriented = self.config, Kind.HEADING in map(self.kind, self.absolutes)
         if config.model == "track":
             return Track(self.layout, config, self.priors)
+        if config.model == "inertial":
+            return Inertial(self.layout, config, self.priors, FORWARD in self.references)
         # Without wheels, only a gyro can follow the direction in which the body must travel.
         if FORWARD in self.references or (self.rates and config.drive == "differential"):
             planar = Planar(self.layout, config, self.priors)
@@ -101,7 +117,7 @@ class Setup:
 
     def _declare_delays(self) -> None:
         """Only differences of delay can be seen, so one sensor may do without a state."""
-        timed = [*self.sources, *self.rates, *self.absolutes]
+        timed = [*self.sources, *self._of_type(InertialChannel), *self.rates, *self.absolutes]
         sensors = {self.channels[index].source: self.channels[index] for index in timed[::-1]}
         clock = self.channels[timed[0]].source if len(self.sources) < 2 else None
         for sensor, first in sensors.items():

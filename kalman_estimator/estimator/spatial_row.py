@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
+from kalman_estimator.estimator.inertial.output import PLANAR, PLANAR_BLOCK
 from kalman_estimator.estimator.output import (
     HEADING_KNOWN,
     KNOWN_YAW,
@@ -27,9 +26,6 @@ POSE_COVARIANCE = slice(TWIST.stop, TWIST.stop + 36)
 TWIST_COVARIANCE = slice(POSE_COVARIANCE.stop, POSE_COVARIANCE.stop + 36)
 LOCAL_Z, LOCAL_ROLL, LOCAL_PITCH = range(TWIST_COVARIANCE.stop, TWIST_COVARIANCE.stop + 3)
 SPATIAL_WIDTH = LOCAL_PITCH + 1
-
-PLANAR = [0, 1, 5, 6, 7, 11]  # where x, y, yaw, vx, vy and the yaw rate are among the twelve
-PLANAR_BLOCK = np.ix_(PLANAR, PLANAR)
 
 
 def row_width(model: str) -> int:
@@ -53,3 +49,9 @@ def write_spatial(row: Array, mean: Array, covariance: Array) -> None:
     row[TWIST_COVARIANCE] = covariance[6:, 6:].ravel()
     row[:SIZE] = row[POSE.start : TWIST.stop][PLANAR]
     row[SIZE:LOCAL_X] = covariance[PLANAR_BLOCK].ravel()
+
+
+def put_spatial_in_odom(row: Array, local_covariance: Array) -> None:
+    """Makes the local pose the row's own."""
+    x, y, yaw = row[LOCAL_X : LOCAL_X + 3]
+    row[POSE], row[POSE_COVARIANCE] = (x, y, *row[LOCAL_Z:], yaw), local_covariance.ravel()

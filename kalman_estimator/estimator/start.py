@@ -13,12 +13,15 @@ from kalman_estimator.estimator.rates import SURPRISE
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.estimator.trilateration import Circle, likely_places
+from kalman_estimator.estimator.vantage import vantage_of
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.blocks import ABSENT
-from kalman_estimator.models.model import UNKNOWN_YAW, YAW, X
+from kalman_estimator.models.model import BASE, UNKNOWN_YAW, YAW, Vantage, X
+from kalman_estimator.models.strapdown import Z
 from kalman_estimator.sensors.channels.absolute import ChannelState
 from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading
 from kalman_estimator.sensors.channels.distance import MOST_IN_VIEW, DistanceChannel
+from kalman_estimator.sensors.channels.position import PositionChannel
 
 EXACT = 1e-3  # m or rad; a σ of zero would break whoever inverts the covariance
 VAGUE = 1e6  # how much larger the position's variance is than that of the reading that sets it
@@ -54,8 +57,9 @@ def set_pose(setup: Setup, state: State, reading: Reading) -> None:
     bank = state.bank = state.bank[[state.bank.leader()]]
     if setup.model.dimensions > 1:
         bank.reset(YAW, yaw, yaw_variance)
-        bank.x[:, YAW] -= setup.model.locate(bank.x, 0j, ABSENT).yaw - yaw
-    move_to(setup, bank, complex(x, y), position_variance, 0j, ABSENT)
+        bank.x[:, YAW] -= setup.model.locate(bank.x, BASE, ABSENT).yaw - yaw
+    base = vantage_of(setup, state, bank, reading._replace(time=state.time))
+    move_to(setup, bank, complex(x, y), position_variance, base, ABSENT)
     for channel in setup.absolutes.values():
         channel.relocate(bank, turned=False)
     state.channels = {index: each.relocated() for index, each in state.channels.items()}
@@ -69,7 +73,8 @@ def remember_range(setup: Setup, state: State, reading: Reading) -> bool:
     if not isinstance(channel, DistanceChannel):
         return False
     (x, y, z), known = channel.beacons[reading.beacon][1], state.circles
-    radius = math.sqrt(max(reading.value[0] ** 2 - (z - reading.lever[2]) ** 2, 0.0))
+    height = reading.lever[2] + (state.bank.x[state.bank.leader(), Z] if setup.inertial else 0.0)
+    radius = math.sqrt(max(reading.value[0] ** 2 - (z - height) ** 2, 0.0))
     others = [
         each for each in known.items() if each[0] != key and reading.time - each[1].time < RANGE_AGE
     ]
@@ -97,11 +102,12 @@ def start(setup: Setup, state: State, reading: Reading, heard_again: bool) -> bo
             first, *_, last = state.circles.values()
             bank.x[:, YAW] = cmath.phase(last.centre - first.centre)
         elif earlier:
-            bank.x[:, YAW] = cmath.phase(complex(*reading.value) - complex(*earlier.value))
+            bank.x[:, YAW] = cmath.phase(reading.place - earlier.place)
         else:
             state.first_fix, bank.x[:, YAW] = reading, -setup.config.map_yaw
         bank = all_headings(bank)
     state.bank = placed(setup, state, bank, reading, channel_state.variance)
+    state.has_height |= reading.height is not None
     state.start_place = complex(*state.bank.x[0, X : X + 2])
     state.branched_at = state.relocated_at = state.located_at = reading.time
     channel_state.branched_at = reading.time
@@ -114,12 +120,23 @@ def doubt_given_pose(setup: Setup, state: State, first: Reading) -> None:
         return
     state.located_at = state.relocated_at = state.time
     if state.restored and setup.kind(first.channel) == Kind.POSITION:
-        bank, size = state.bank, setup.model.dimensions
-        place = setup.model.locate(bank.x, complex(*first.lever[:2]), ABSENT).position[0]
-        spread = bank.variances[0, X : X + size].sum() + sum(first.covariance[::3])
-        if abs(complex(*first.value) - place) ** 2 > SURPRISE * spread:
+        bank, size = state.bank, min(setup.model.dimensions, 2)
+        place = setup.model.locate(bank.x, vantage_of(setup, state, bank, first), ABSENT).position[
+            0
+        ]
+        spread = bank.variances[0, X : X + size].sum() + sum(first.variances[:2])
+        if abs(first.place - place) ** 2 > SURPRISE * spread:
             state.located_at, state.start_place, state.restored = NEVER, None, False
             bank.reset(YAW, 0.0, UNKNOWN_YAW * (size > 1))
+
+
+def meet_first_height(setup: Setup, state: State, reading: Reading) -> None:
+    """Until then, the height counts from wherever the robot began."""
+    channel = setup.channels[reading.channel]
+    if isinstance(channel, PositionChannel) and reading.height is not None and not state.has_height:
+        vantage, variance = vantage_of(setup, state, state.bank, reading), reading.variances[2]
+        lift_to(setup, state.bank, reading.height, VAGUE * variance, vantage, channel.delay)
+        state.has_height = True
 
 
 def note_departure(setup: Setup, state: State) -> None:
@@ -134,20 +151,29 @@ def note_departure(setup: Setup, state: State) -> None:
 def placed(setup: Setup, state: State, bank: Bank, reading: Reading, variance: float) -> Bank:
     """A copy for each place where the reading may put its sensor, left vague for the update."""
     if setup.kind(reading.channel) == Kind.POSITION:
-        places = [(complex(*reading.value), VAGUE * variance)]
+        places = [(reading.place, VAGUE * variance)]
     else:
         places = likely_places(list(state.circles.values()))
-    lever, _ = state.tilt.level(reading.lever, reading.time)
-    banks = [bank.copy() for _ in places]
+    vantage = vantage_of(setup, state, bank, reading)._replace(age=0.0)
+    banks, delay = [bank.copy() for _ in places], setup.channels[reading.channel].delay
     for each, place in zip(banks, places, strict=True):
-        move_to(setup, each, *place, lever, setup.channels[reading.channel].delay)
+        move_to(setup, each, *place, vantage, delay)
+        if reading.height is not None:
+            lift_to(setup, each, reading.height, VAGUE * variance, vantage, delay)
     return Bank.joined([bank[[]], *banks])
 
 
 def move_to(
-    setup: Setup, bank: Bank, place: complex, variance: float, lever: complex, delay: int
+    setup: Setup, bank: Bank, place: complex, variance: float, vantage: Vantage, delay: int
 ) -> None:
-    position = slice(X, X + setup.model.dimensions)
+    position = slice(X, X + min(setup.model.dimensions, 2))
     bank.x[:, position] = 0.0
-    base = place - setup.model.locate(bank.x, lever, delay).position
+    base = place - setup.model.locate(bank.x, vantage, delay).position
     bank.reset(position, np.column_stack([base.real, base.imag])[:, : position.stop - X], variance)
+
+
+def lift_to(
+    setup: Setup, bank: Bank, height: float, variance: float, vantage: Vantage, delay: int
+) -> None:
+    above = setup.model.locate(bank.x, vantage, delay).vector()[0][:, 2:] - bank.x[:, [Z]]
+    bank.reset(Z, height - above, variance)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
+from kalman_estimator.config import Triple
+from kalman_estimator.estimator.inertial.standstill import Quiet
 from kalman_estimator.estimator.tilt import Tilt
 from kalman_estimator.estimator.trilateration import Circle
 from kalman_estimator.filters.bank import Bank
@@ -46,6 +48,11 @@ class State:
     channels: dict[int, ChannelState]  # by channel
     time: int = NEVER
     tilt: Tilt = field(default_factory=Tilt)
+    quiet: Quiet = field(default_factory=Quiet)
+    aligned: bool = False  # whether an inertial model has been levelled by its IMU,
+    imu_lever: Triple | None = None  # and so describes that point on the body
+    imu_at: int = NEVER  # the last time that it had readings
+    has_height: bool = False  # whether any reading has had one
     located_at: int = NEVER
     first_fix: Reading | None = None  # until the headings have been spread from a second
     start_place: complex | None = None  # until the robot has left it

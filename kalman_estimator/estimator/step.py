@@ -12,12 +12,12 @@ from kalman_estimator.estimator.prediction import begin_span, predict
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import Outcome, State, Verdict
+from kalman_estimator.estimator.vantage import vantage_of
 from kalman_estimator.filters import kalman, robust
 from kalman_estimator.filters.arrays import diagonals, semidefinite, symmetric
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.models.model import RATES
-from kalman_estimator.sensors.channels.absolute import Vantage
-from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
+from kalman_estimator.models.kinematic import RATES
+from kalman_estimator.sensors.channels.channel import Kind, Reading
 
 MOST_SHRINKAGE = 1e12  # of a variance in one update, beyond which even Joseph's form loses P
 HELD, WAITING = Outcome(Verdict.HELD), Outcome(Verdict.WAITING, 0.0)
@@ -73,7 +73,9 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
         return Trial(HELD, surprised)
 
     channel, channel_state = setup.absolutes[reading.channel], state.channels[reading.channel]
-    observation = channel.observe(bank, channel_state, reading, vantage_of(state, reading))
+    observation = channel.observe(
+        bank, channel_state, reading, vantage_of(setup, state, bank, reading)
+    )
     found = kalman.innovation(bank.P, *observation)
     likelihood = robust.judge(found, channel.degrees, setup.priors.outlier_share)
     measured = measured_axes(setup, bank, span)
@@ -95,7 +97,9 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
 def prepare(setup: Setup, state: State, reading: Reading) -> bool:
     """Readies the bank for an absolute reading. Says whether there is anything to compare."""
     channel, channel_state = setup.absolutes[reading.channel], state.channels[reading.channel]
-    channel_state.height = reading.lever[2] * (not state.tilt.known(reading.time))
+    channel_state.height = reading.lever[2] * (
+        not (setup.inertial or state.tilt.known(reading.time))
+    )
     channel_state.parked = state.parked
     if len(setup.sources) > 1:
         redundancy.compare(setup, state, reading)
@@ -108,6 +112,7 @@ def prepare(setup: Setup, state: State, reading: Reading) -> bool:
         start.doubt_given_pose(setup, state, reading)
     if is_source and (state.first_fix or not state.located):
         return start.start(setup, state, reading, heard_again)
+    start.meet_first_height(setup, state, reading)
     if is_velocity and not state.located:
         return False  # the start would forget the heading, and keep a speed of either sign
     if setup.kind(reading.channel) == Kind.HEADING:
@@ -133,7 +138,7 @@ def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) 
     elif prepare(setup, state, reading):
         channel = setup.absolutes[reading.channel]
         observation = channel.observe(
-            state.bank, channel_state, reading, vantage_of(state, reading)
+            state.bank, channel_state, reading, vantage_of(setup, state, state.bank, reading)
         )
     else:
         return WAITING
@@ -150,12 +155,6 @@ def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) 
     return outcome
 
 
-def vantage_of(state: State, reading: Reading) -> Vantage:
-    return Vantage(
-        *state.tilt.level(reading.lever, reading.time), seconds(reading.time - state.time)
-    )
-
-
 def outcome_of(found: kalman.Innovation, index: int, verdict: Verdict, weight: float) -> Outcome:
     values, variances = found.value[index].tolist(), diagonals(found.S[index]).tolist()
     return Outcome(verdict, float(weight), tuple(values), tuple(variances))
@@ -164,7 +163,7 @@ def outcome_of(found: kalman.Innovation, index: int, verdict: Verdict, weight: f
 def tally(setup: Setup, state: State, reading: Reading, outcome: Outcome) -> None:
     """The counts are part of the state, so that a rewind takes them back."""
     channel_state = state.channels[reading.channel]
-    if setup.kind(reading.channel) not in (Kind.YAW_RATE, Kind.HEADING):
+    if setup.kind(reading.channel) not in (Kind.YAW_RATE, Kind.HEIGHT, Kind.HEADING):
         state.measured_at = state.time
     if outcome.verdict == Verdict.OUTLIER:
         channel_state.outliers += 1

@@ -3,20 +3,29 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from kalman_estimator.estimator.headings import longest_lever
+from kalman_estimator.estimator.inertial.output import (
+    PLANAR,
+    PLANAR_BLOCK,
+    Mixture,
+    Spatial,
+    describe,
+)
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
-from kalman_estimator.filters.arrays import Array, diagonals, transposed
+from kalman_estimator.filters.arrays import Array, Mask, diagonals, transposed
+from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.blocks import ABSENT, wrapped
 from kalman_estimator.models.constant_velocity import ConstantVelocity
-from kalman_estimator.models.model import planar_rows
+from kalman_estimator.models.model import BASE, planar_rows
 
-NEGLIGIBLE = 1e-4  # a probability
+NEGLIGIBLE, AMBIGUOUS = 1e-4, 0.1  # probabilities
 SIGNIFICANT = 3.0  # σ
 LOYALTY = 0.4  # log-odds in favour of the yaw that was last published, so that ties do not flicker
 
@@ -38,33 +47,33 @@ class Summary(NamedTuple):
     covariance: Array
     rates: list[float]  # those again, and their variances, as plain floats
     rate_variances: list[float]
-    sensors: list[list[CalibratedRate]]  # by axis
-    densities: list[float]  # of the process noise, by axis
-    slip_arm: float
-    command_lag: int  # ns
     clock: int  # the delay state of the sensor that is taken to be on time
     ambiguous: bool  # whether a good part of the probability lies at another place
+    # What dead reckoning needs: in the plane,
+    sensors: Sequence[Sequence[CalibratedRate]] = ((), (), ())  # by axis
+    densities: Sequence[float] = (0.0, 0.0, 0.0)  # of the process noise, by axis
+    slip_arm: float = 0.0
+    command_lag: int = 0  # ns
+    spatial: Spatial | None = None  # or in three dimensions
 
 
 def summarise(
     setup: Setup, state: State, last_yaw: float | None = None, clock: int | None = None
 ) -> Summary:
-    bank, model, weights = state.bank, setup.model, state.bank.weights()
+    bank, weights = state.bank, state.bank.weights()
     kept = np.flatnonzero(weights > NEGLIGIBLE)
-    x, weights = bank.x[kept], weights[kept]
     clock = clock_of(setup, state) if clock is None else clock
-    place, (rates, H_rates) = model.locate(x, 0j, clock), model.twist(x)
+    if setup.inertial:
+        return summarise_in_space(setup, state, bank[kept], last_yaw, clock)
+    model, x, weights = setup.kinematic, bank.x[kept], weights[kept]
+    place, (rates, H_rates) = model.locate(x, BASE, clock), model.twist(x)
     H = np.concatenate([planar_rows(place.H_position), place.H_yaw[:, None], H_rates], axis=1)
     covariances = H @ bank.P[kept] @ transposed(H)
     means = np.column_stack([place.position.real, place.position.imag, place.yaw, rates])
 
-    loyalty = 0.0 if last_yaw is None else LOYALTY * np.cos(place.yaw - last_yaw)
-    best = int((np.log(weights) + loyalty).round(6).argmax())
+    best, near, facing = likeliest_mode(means, diagonals(covariances), weights, last_yaw)
     offsets = means - means[best]
     offsets[:, 2] = wrapped(offsets[:, 2])
-    squares, spread = np.square(offsets), diagonals(covariances) + covariances[best].diagonal()
-    near = squares[:, :2].sum(axis=1) <= SIGNIFICANT**2 * spread[:, :2].sum(axis=1)
-    facing = near & (squares[:, 2] <= spread[:, 2])
     shares = weights[:, None] * np.column_stack([near, near, *[facing] * 4])
     shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
     offsets -= shift
@@ -86,13 +95,39 @@ def summarise(
         covariance,
         mean[3:],
         covariance.diagonal()[3:].tolist(),
+        clock,
+        bool(weights[~near].sum() > AMBIGUOUS),
         sensors,
         densities[0].tolist(),
         float(model.slip_arm(leader.x)[0]),
         round(leader.levels[0, setup.command_lag] * 1e9),
-        clock,
-        bool(weights[~near].sum() > 0.1),
     )
+
+
+def summarise_in_space(
+    setup: Setup, state: State, bank: Bank, last_yaw: float | None, clock: int
+) -> Summary:
+    values, covariances = describe(setup, state, bank, state.time, clock)
+    weights, spreads = bank.weights(), diagonals(covariances)[:, PLANAR]
+    best, near, facing = likeliest_mode(values[:, PLANAR], spreads, weights, last_yaw)
+    shares = weights[:, None] * np.column_stack([*[near] * 3, *[facing] * 9])
+    mixture = Mixture(weights, shares / shares.sum(axis=0), best)
+    whole, covariance = mixture.mean(values), mixture.covariance(values, covariances)
+    mean, planar = whole[PLANAR].tolist(), covariance[PLANAR_BLOCK]
+    variances, ambiguous = planar.diagonal()[3:].tolist(), bool(weights[~near].sum() > AMBIGUOUS)
+    spatial = Spatial(whole, covariance, bank, mixture, clock)
+    return Summary(state, mean, planar, mean[3:], variances, clock, ambiguous, spatial=spatial)
+
+
+def likeliest_mode(
+    poses: Array, variances: Array, weights: Array, last_yaw: float | None
+) -> tuple[int, Mask, Mask]:
+    """The hypothesis to publish, those at its place, and those of them that face as it does."""
+    loyalty = 0.0 if last_yaw is None else LOYALTY * np.cos(poses[:, 2] - last_yaw)
+    best = int((np.log(weights) + loyalty).round(6).argmax())
+    offsets, spread = poses - poses[best], variances + variances[best]
+    near = np.square(offsets[:, :2]).sum(axis=1) <= SIGNIFICANT**2 * spread[:, :2].sum(axis=1)
+    return best, near, near & (np.square(wrapped(offsets[:, 2])) <= spread[:, 2])
 
 
 def calibrated_rates(
@@ -139,7 +174,7 @@ def clock_of(setup: Setup, state: State) -> int:
     clock, *sources = (setup.channels[index].delay for index in sorted(heard, key=noise))
     for delay in sources:
         clock = delay if is_earlier(delay, clock) else clock
-    others = {channel.delay for channel in setup.rates.values()}
+    others = {each.delay for each in (*setup.rates.values(), setup.imu_channel) if each}
     if len(others) > 1 and all(is_earlier(delay, clock) for delay in others):
         return min(others, key=lambda delay: (P[delay, delay] - 2 * P[delay, clock], delay))
     return clock

@@ -7,10 +7,10 @@ from bisect import bisect_left, bisect_right
 from typing import NamedTuple
 
 from kalman_estimator.config import Triple
-from kalman_estimator.models.model import Slope
+from kalman_estimator.models.kinematic import Slope
+from kalman_estimator.models.preintegration import GRAVITY
 from kalman_estimator.sensors.channels.channel import NEVER, Reading
 
-GRAVITY = 9.80665
 SETTLING_TIME = 2.0  # s over which gravity corrects the gyros
 STALE = 1_000_000_000  # ns after which the tilt counts as unknown
 LEAST_UP = 0.7  # steeper than 45° is a wrong mounting or a crash, not a slope

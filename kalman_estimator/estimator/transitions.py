@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalman_estimator.estimator import hypotheses, relocation, start
+from kalman_estimator.estimator.inertial import prediction as inertial
 from kalman_estimator.estimator.prediction import lag_transitions
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.bank import ONSET, Bank, Transition
 from kalman_estimator.models.model import FORWARD, POSE, VX
-from kalman_estimator.models.planar import Planar
 from kalman_estimator.sensors.channels.channel import NEVER, Reading
 
 PERIOD = 900_000_000  # ns: the priors' probabilities are for about this long
@@ -22,6 +22,8 @@ RELOCATION_PERIODS = 10_000_000_000, 1_900_000_000  # ns, as a rule and after a 
 
 
 def are_due(state: State, reading: Reading | None) -> bool:
+    if state.branched_at < (state.quiet.since or NEVER):  # it may just have come to rest
+        return True
     if reading:
         return reading.time - state.channels[reading.channel].branched_at > PERIOD
     return state.time - state.branched_at > 2 * PERIOD
@@ -43,6 +45,8 @@ def gather(
         yield from setup.rates[index].transitions(parents, stirs)
     yield from wheel_failures(setup, parents, span)
     yield from wheel_recovery(setup, state.bank, span)
+    if setup.inertial:
+        yield from inertial.transitions(setup, setup.inertial, state, parents, span, surprised)
     if reading is None:
         return
     yield from setup.model.manoeuvres(parents, measured)
@@ -78,7 +82,7 @@ def wheel_failures(setup: Setup, parents: Bank, span: Span) -> Iterator[Transiti
     if not modes:
         return
     failures = [("wheels", modes, setup.priors.wheel_fault)]
-    if isinstance(setup.model, Planar):
+    if setup.model.sliding is not None:
         failures.append(("carried", [*modes, setup.model.sliding], setup.priors.sliding))
     for name, own, probability in failures:
         children = parents[(parents.modes[:, own] == 0).any(axis=1) & (len(own) > 1)]

@@ -11,6 +11,7 @@ Array = NDArray[np.float64]
 Complex = NDArray[Any]  # NumPy's annotations lose track of a complex type
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+States = slice | list[int]
 
 
 def transposed(matrices: Array) -> Array:

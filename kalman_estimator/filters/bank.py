@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, Indices, Mask, diagonals
+from kalman_estimator.filters.arrays import Array, Indices, Mask, States, diagonals
 from kalman_estimator.filters.blocks import Layout
 
 ESTABLISHED = 0  # the origin of a hypothesis that is not on trial
@@ -77,11 +77,11 @@ class Bank:
     def leader(self) -> int:
         return int(self.log_weight.argmax())
 
-    def reset(self, states: slice | int, mean: Array | float, variance: Array | float) -> None:
+    def reset(self, states: States | int, mean: Array | float, variance: Array | float) -> None:
         block = slice(states, states + 1) if isinstance(states, int) else states
         kalman.reset(self.x, self.P, block, mean, variance)
 
-    def widen(self, states: slice | int, variance: Array | float) -> None:
+    def widen(self, states: States | int, variance: Array | float) -> None:
         """The prediction of a jump in these states."""
         self.variances[:, states] += variance
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.filters.arrays import Array, Mask, diagonals, symmetric, transposed
+from kalman_estimator.filters.arrays import Array, Mask, States, diagonals, symmetric, transposed
 
 IGNORED = 1e30  # a noise variance that takes a row out of an update
 
@@ -81,7 +81,7 @@ def update(
     return np.asarray((found.value[:, None, :] @ Kt)[:, 0])
 
 
-def reset(x: Array, P: Array, states: slice, mean: Array | float, variance: Array | float) -> None:
+def reset(x: Array, P: Array, states: States, mean: Array | float, variance: Array | float) -> None:
     """Forgets these states: they start again, independent of all others."""
     x[:, states] = mean
     P[:, states] = 0.0

@@ -9,27 +9,26 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, Complex, diagonals
+from kalman_estimator.filters.arrays import Array, diagonals
 from kalman_estimator.filters.bank import Bank
+from kalman_estimator.models.kinematic import MEANS, YAW_RATE, Drive, Kinematic
 from kalman_estimator.models.model import (
     FORWARD,
-    MEANS,
     POSE,
     SIDEWAYS,
     TURN,
     VX,
     VY,
     YAW,
-    YAW_RATE,
-    Drive,
-    Model,
     Place,
+    Vantage,
     X,
     Y,
+    planar_vector,
 )
 
 
-class ConstantVelocity(Model):
+class ConstantVelocity(Kinematic):
     def free_axes(self, config: Config) -> list[int]:
         return [FORWARD, SIDEWAYS, TURN]
 
@@ -43,7 +42,8 @@ class ConstantVelocity(Model):
         x[:, POSE] += steps * x[:, MEANS]
         kalman.predict(bank.P, POSE, F, np.zeros((3, 3)))
 
-    def locate(self, x: Array, lever: complex, delay: int, age: float = 0.0) -> Place:
+    def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:
+        lever, age = vantage.lever, vantage.age
         velocity, late = x[:, VX] + 1j * x[:, VY], x[:, delay] - age
         lead = x[:, self.delays[TURN]] - late
         H_yaw = np.zeros(x.shape)
@@ -57,11 +57,11 @@ class ConstantVelocity(Model):
         H[:, delay] -= velocity
         return Place(x[:, X] + 1j * x[:, Y] - velocity * late + arm, yaw, H, H_yaw)
 
-    def velocity(
-        self, x: Array, lever: complex, delay: int, age: float = 0.0
-    ) -> tuple[Complex, Complex]:
-        place, (rates, H_rates) = self.locate(x, 0j, delay, age), self.twist(x)
-        arm = lever * self.oriented * np.exp(1j * place.yaw)
+    def velocity(self, x: Array, vantage: Vantage, delay: int) -> tuple[Array, Array]:
+        place, (rates, H_rates) = self.locate(x, Vantage(age=vantage.age), delay), self.twist(x)
+        arm = vantage.lever * self.oriented * np.exp(1j * place.yaw)
         H = H_rates[:, FORWARD] + 1j * (H_rates[:, SIDEWAYS] + arm[:, None] * H_rates[:, TURN])
         H -= (arm * rates[:, TURN])[:, None] * place.H_yaw
-        return rates[:, FORWARD] + 1j * (rates[:, SIDEWAYS] + arm * rates[:, TURN]), H
+        return planar_vector(
+            rates[:, FORWARD] + 1j * (rates[:, SIDEWAYS] + arm * rates[:, TURN]), H
+        )

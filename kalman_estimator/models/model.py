@@ -1,8 +1,7 @@
-"""What the models share: a pose, three rates that u and white noise drive, and their means.
+"""What the sensors and the estimator may ask of any model of how a body moves.
 
-The mean of each rate over the latest step is a state too. It is what moves the pose, and what
-wheels and gyros measure, so their integral is kept exactly whatever the process noise.
-Vectors in the plane are complex numbers, which makes a rotation a product.
+Every model's state begins with x, y, the yaw and two speeds. Vectors in the plane are complex
+numbers, which makes a rotation a product.
 """
 
 from __future__ import annotations
@@ -14,41 +13,31 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from kalman_estimator.config import Config
-from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, Complex, Mask, diagonals
-from kalman_estimator.filters.bank import Bank, Transition, stepped
+from kalman_estimator.filters.arrays import Array, Complex, Mask
+from kalman_estimator.filters.bank import Bank, Transition
 from kalman_estimator.filters.blocks import ABSENT, Layout, Process
+from kalman_estimator.models.preintegration import Preintegrated
 from kalman_estimator.priors import Priors
 
-FORWARD, SIDEWAYS, TURN = range(3)  # the axes of motion
-X, Y, YAW = 1, 2, 3
-POSE, RATES, MEANS = slice(1, 4), slice(4, 7), slice(7, 10)
-VX, VY, YAW_RATE = 4, 5, 6
+FORWARD, SIDEWAYS, TURN, UP = range(4)  # the axes of motion
+X, Y, YAW, VX, VY = range(1, 6)
+POSE = slice(X, YAW + 1)
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of a uniform angle
+OPEN_YAW = 0.2  # rad²: the variance above which the heading is still to be found
 LEVEL_RATIO = 3.0  # the factor in σ from one noise level to the next
-MOTION_LEVELS = (-3, 3)
 AT_REST = 0.02  # m/s or rad/s
-REST_LEVEL = -7
-SUDDEN = 0.5  # s for which a manoeuvre may have gone unseen
 
 
-class Slope(NamedTuple):
-    """Level motion for each unit of a rate in the body, and the yaw rate that pitching adds."""
+class Vantage(NamedTuple):
+    """Where and when a reading was made, from the point and the time that the state describes."""
 
-    forward: float = 1.0
-    sideways: float = 1.0
-    turn: float = 1.0
-    pitching: float = 0.0
+    lever: complex = 0j  # ahead and to the left: in level axes, or the body's for a 3-D model
+    height: float = 0.0
+    age: float = 0.0  # s later
+    motion: Preintegrated | None = None  # what an IMU felt from the state's time to about then
 
 
-class Drive(NamedTuple):
-    """What acts on the body through one step. Arrays are by hypothesis and axis."""
-
-    dt: float
-    push: Array  # the change that u makes to each rate, then to each mean
-    density: Array  # of u's own noise
-    measured: Mask  # whether a sensor that the hypothesis trusts gives that rate
-    slope: Slope
+BASE = Vantage()
 
 
 class Place(NamedTuple):
@@ -58,171 +47,87 @@ class Place(NamedTuple):
     yaw: Array
     H_position: Complex
     H_yaw: Array
+    height: Array | None = None
+    H_height: Array | None = None
+
+    def vector(self) -> tuple[Array, Array]:
+        """x, y and any z, and their Jacobian."""
+        value, H = planar_vector(self.position, self.H_position)
+        if self.height is None or self.H_height is None:
+            return value, H
+        return np.column_stack([value, self.height]), np.hstack([H, self.H_height[:, None]])
 
 
 class Model:
-    dimensions: ClassVar[int] = 2
-    steers: ClassVar[bool] = False  # whether its velocity turns with its yaw
+    position: ClassVar[list[int]] = [X, Y]  # the states of each of its coordinates
+    steers: ClassVar[bool] = False  # whether its yaw bears on its motion
     oriented = False  # whether a sensor gives the yaw, where that has no bearing on the motion
+    measures_speed = False  # whether anything but positions tells how far it goes
+    sliding: int | None = None  # the mode in which it leaves the directions that it can drive in
+    axes: list[int]  # those along which it can move
 
     def __init__(self, layout: Layout, config: Config, priors: Priors) -> None:
         self.layout, self.priors, self.textbook = layout, priors, config.textbook
+        self.dimensions = len(self.position)
         layout.block("position", 2, Process())
         layout.block("yaw", 1, Process(angle=True))
-        layout.block("rates", 3, Process())
-        layout.block("mean rates", 3, Process())
-        # Each rate is kept in the scale and at the time of its reference sensor. Were the scale
-        # in that sensor's own h(x), a smaller and so smoother motion would always seem likelier.
-        self.gains, self.delays = [ABSENT] * 3, [ABSENT] * 3
-        # The speed at which delays are linearised. Noise in a Jacobian would pass for information,
-        # so this follows the speed only beyond its noise.
-        self.steady_speed = layout.block("steady speed", 1, Process()).start
-        self._levels = [layout.level("process noise")] * 2 + [layout.level("turn noise")]
+        self.gains, self.delays = [ABSENT] * 3, [ABSENT] * 3  # by axis: see `adopt`
         self._adapts = config.process_noise.adapt and not config.textbook
-        self.axes = self.free_axes(config)
-        self.retune(config)
-
-    def free_axes(self, config: Config) -> list[int]:
-        """Those along which it can move."""
-        raise NotImplementedError
-
-    def displace(self, bank: Bank, drive: Drive) -> None:
-        """Moves the pose by the mean rates."""
-        raise NotImplementedError
-
-    def locate(self, x: Array, lever: complex, delay: int, age: float = 0.0) -> Place:
-        """Where a point on the body was, as long before `age` as the state `delay` says."""
-        raise NotImplementedError
-
-    def velocity(
-        self, x: Array, lever: complex, delay: int, age: float = 0.0
-    ) -> tuple[Complex, Complex]:
-        """That point's velocity in the map, and its Jacobian."""
-        raise NotImplementedError
 
     def retune(self, config: Config) -> None:
         noise = config.process_noise
         sigmas = [noise.acceleration, noise.acceleration, noise.angular_acceleration]
         self.densities = np.square(sigmas)
-        self._initial = np.square([config.initial_sigma.speed] * 2 + [self.priors.yaw_rate])
-        self._free = np.isin(range(3), self.axes)
+
+    def adopt(self, axis: int, scale: int, delay: int) -> bool:
+        """Offered the error states of an axis's first sensor. Says whether it takes them over."""
+        return False
 
     def start(self, bank: Bank) -> None:
-        if self._adapts and self.gains[FORWARD] != ABSENT:
-            bank.levels[:, self._levels[FORWARD]] = -1  # wheels mostly fail in steady motion
-        bank.reset(RATES, 0.0, self._initial * self._free)
-        bank.reset(YAW, 0.0, UNKNOWN_YAW * self._free[TURN])
+        """Sets what is known before any reading."""
+        raise NotImplementedError
 
-    def slip_arm(self, x: Array) -> Array:
-        """How far the base moves to the left for each radian that it turns."""
-        return np.zeros(len(x))
+    def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:
+        """Where a point on the body was, as long before its reading as the state `delay` says."""
+        raise NotImplementedError
 
-    def moving_axes(self, bank: Bank) -> Mask:
-        return self._free
+    def velocity(self, x: Array, vantage: Vantage, delay: int) -> tuple[Array, Array]:
+        """That point's velocity in the map, and its Jacobian."""
+        raise NotImplementedError
 
-    def process_noise(self, bank: Bank, measured: Mask) -> Array:
-        """Its density, by hypothesis and axis. It is learned only where it matters."""
-        levels = np.where(measured, 0.0, bank.levels[:, self._levels])
-        return np.asarray(self.densities * LEVEL_RATIO ** (2 * levels))
-
-    def accelerate(self, bank: Bank, drive: Drive) -> None:
-        """Predicts the rates and their means: each is u's integral plus a random walk."""
-        dt, moving = drive.dt, self.moving_axes(bank)
-        F = np.zeros((6, bank.x.shape[1]))
-        F[range(6), [VX, VY, YAW_RATE] * 2] = 1.0
-        walk = (self.process_noise(bank, drive.measured) + drive.density) * (moving * dt)
-        Q = np.zeros((len(bank), 6, 6))
-        diagonals(Q)[:, :3], diagonals(Q)[:, 3:] = walk, walk / 3
-        diagonals(Q[:, :3, 3:])[:] = diagonals(Q[:, 3:, :3])[:] = walk / 2
-        bank.x[:, MEANS] = bank.x[:, RATES] + drive.push[..., 3:] * moving
-        bank.x[:, RATES] += drive.push[..., :3] * moving
-        kalman.predict(bank.P, slice(RATES.start, MEANS.stop), F, Q)
-        if not self.textbook:
-            bank.decay[:, YAW_RATE] = ~drive.measured[:, TURN] / self.priors.turn_time
-
-    def follow_speed(self, bank: Bank, measured: Mask) -> None:
-        speed, slack = bank.x[:, VX], np.sqrt(np.abs(bank.P[:, VX, VX]))
-        slack *= np.where(measured[:, FORWARD], 3.0, 1.0)
-        bank.x[:, self.steady_speed] = bank.x[:, self.steady_speed].clip(
-            speed - slack, speed + slack
-        )
+    def velocity_doubt(self, bank: Bank) -> Array | float:
+        """The variance of that velocity's parts that its Jacobian misses."""
+        return 0.0
 
     def unobservable(self, bank: Bank, measured: Mask) -> Mask | None:
-        """The gain and the delay of a rate say nothing while nothing measures it."""
-        if measured[:, self.axes].all():
-            return None
-        fixed = np.zeros(bank.x.shape, bool)
-        for axis in self.axes[::-1]:
-            fixed[:, self.gains[axis]] = fixed[:, self.delays[axis]] = ~measured[:, axis]
-        return fixed
+        """The states that an update must leave alone."""
+        raise NotImplementedError
 
     def is_still(self, bank: Bank) -> Mask:
         """Whether a body that steers may be standing."""
-        bound = 9 * bank.variances[:, RATES] + AT_REST**2
-        return np.asarray((np.square(bank.x[:, RATES]) < bound).all(axis=1) & self.steers)
+        raise NotImplementedError
 
     def restart_rates(self, bank: Bank) -> None:
         """Doubts them anew, for a relocation."""
-        moving = self.moving_axes(bank)
-        rates = bank.x[:, RATES] * moving
-        bank.reset(RATES, rates, np.square(2 * rates) + moving)
-        levels = bank.levels[:, self._levels]
-        bank.levels[:, self._levels] = np.where(levels == REST_LEVEL, 0.0, levels)
+        raise NotImplementedError
 
     def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:
-        """Doubts a reference sensor's delay anew, with no doubt of where the robot is now."""
-        place, direction = self.locate(bank.x, 0j, ABSENT), np.zeros(bank.x.shape)
-        shift = place.H_position[:, delay]
-        direction[:, X], direction[:, Y] = -shift.real, -shift.imag
-        direction[:, YAW], direction[:, delay] = -place.H_yaw[:, delay], 1.0
-        bank.widen_along(direction, variance)
+        """Doubts a sensor's delay anew, with no doubt of where the robot is now."""
+        raise NotImplementedError
 
     def halt(self, bank: Bank, silence: float, dt: float) -> None:
         """Stops a body that nothing has measured for long. It may have gone any way."""
-        speeds = slice(VX, VY + 1)
+        speeds = slice(VX, VX + max(self.dimensions, 2))
         squares = np.square(bank.x[:, speeds]) + bank.variances[:, speeds]
         reach = squares.sum(axis=1, keepdims=True) * (2 * silence + dt) * dt
-        bank.widen(slice(X, X + self.dimensions), reach)
+        bank.widen(self.position, reach)
         bank.reset(speeds, 0.0, squares)
-
-    def twist(self, x: Array) -> tuple[Array, Array]:
-        """The calibrated rates and their Jacobian."""
-        gains, H = 1 + x[:, self.gains], np.zeros((len(x), 3, x.shape[1]))
-        H[:, range(3), self.gains] = x[:, RATES]
-        diagonals(H[:, :, RATES])[:] = gains
-        return gains * x[:, RATES], H
 
     def manoeuvres(
         self, parents: Bank, measured: Mask, leaps_only: bool = False
     ) -> Iterator[Transition]:
-        """The process noise of an axis that nothing measures moves a level, or leaps."""
-        probability = self.priors.manoeuvre * self._adapts
-        for axis in (FORWARD, TURN):
-            if not (probability and axis in self.axes) or (known := measured[:, axis]).all():
-                continue
-            level, blind = self._levels[axis], parents[~known]
-            for step in () if leaps_only else (-1, 1):
-                children = stepped(blind, level, step, (REST_LEVEL + 1, MOTION_LEVELS[1]))
-                children.levels[children.levels[:, level] == REST_LEVEL + 1, level] = -1  # sets off
-                children = children[children.levels[:, level] >= MOTION_LEVELS[0]]
-                yield Transition(f"process noise {axis} {step}", probability, children)
-            rates = slice(VX + axis, VX + axis + 1 + (axis == FORWARD))
-            if not leaps_only and self.priors.stopping:
-                yield Transition(
-                    f"rest {axis}", self.priors.stopping, self._at_rest(blind, rates, level)
-                )
-            blind.levels[:, level] = (blind.levels[:, level] + 2).clip(0, MOTION_LEVELS[1])
-            sudden = self.process_noise(blind, measured[~known]) * self.moving_axes(blind) * SUDDEN
-            blind.widen(rates, sudden[:, rates.start - VX : rates.stop - VX])
-            yield Transition(f"manoeuvre {axis}", probability**1.5, blind)
-
-    def _at_rest(self, parents: Bank, rates: slice, level: int) -> Bank:
-        """Copies that stand, of those that may: a ZUPT with no wheels to call for it."""
-        slow = (np.square(parents.x[:, rates]) - 9 * parents.variances[:, rates]).sum(axis=1) <= 0
-        children = parents[slow & (parents.levels[:, level] > REST_LEVEL)]
-        children.levels[:, level] = REST_LEVEL
-        children.reset(rates, 0.0, 0.0)
-        return children
+        """Changes of its process noise."""
+        raise NotImplementedError
 
     def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
         """Those of its own. Unless the robot `stirs`, nothing could begin to show."""
@@ -232,3 +137,7 @@ class Model:
 def planar_rows(H: Complex) -> Array:
     """The Jacobian of x + iy as two real rows."""
     return H.view(np.float64).reshape(*H.shape, 2).swapaxes(1, 2)
+
+
+def planar_vector(value: Complex, H: Complex) -> tuple[Array, Array]:
+    return planar_rows(value[:, None])[:, :, 0], planar_rows(H)

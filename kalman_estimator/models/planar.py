@@ -9,37 +9,36 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, Complex, Mask, diagonals
+from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import Layout, Process
+from kalman_estimator.models.kinematic import MEANS, RATES, YAW_RATE, Drive, Kinematic
 from kalman_estimator.models.model import (
     FORWARD,
     LEVEL_RATIO,
-    MEANS,
+    OPEN_YAW,
     POSE,
-    RATES,
     SIDEWAYS,
     TURN,
     VX,
     VY,
     YAW,
-    YAW_RATE,
-    Drive,
-    Model,
     Place,
+    Vantage,
     X,
     Y,
     planar_rows,
+    planar_vector,
 )
 from kalman_estimator.priors import Priors
 
 MEAN_VX, MEAN_VY, MEAN_YAW_RATE = range(MEANS.start, MEANS.stop)
-OPEN_YAW = 0.2  # rad²
 SLOWEST_SLIDE = 0.3  # m/s
 
 
-class Planar(Model):
+class Planar(Kinematic):
     steers = True
+    sliding: int
     direction_ambiguous = False  # whether only wheels tell forward from reversing the other way
 
     def __init__(self, layout: Layout, config: Config, priors: Priors) -> None:
@@ -54,7 +53,7 @@ class Planar(Model):
         self.sliding = layout.mode("sliding", priors.fault_time)
 
     def free_axes(self, config: Config) -> list[int]:
-        return [FORWARD, SIDEWAYS, TURN] if config.drive == "omni" else [FORWARD, TURN]
+        return [FORWARD, TURN] if config.drive == "differential" else [FORWARD, SIDEWAYS, TURN]
 
     def moving_axes(self, bank: Bank) -> Mask:
         moving = np.ones((len(bank), 3), bool)
@@ -134,8 +133,9 @@ class Planar(Model):
         x[:, YAW] += turned
         return np.concatenate([planar_rows(F), F_yaw[:, None]], axis=1), step, turned, heading
 
-    def locate(self, x: Array, lever: complex, delay: int, age: float = 0.0) -> Place:
+    def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:
         """Extrapolates from the times of the reference sensors."""
+        lever, age = vantage.lever, vantage.age
         speed_delay, turn_delay = self.delays[FORWARD], self.delays[TURN]
         late = x[:, delay] - age
         lead, turn_lead = x[:, speed_delay] - late, x[:, turn_delay] - late
@@ -166,10 +166,9 @@ class Planar(Model):
         H[:, delay] -= per_lead
         return Place(x[:, X] + 1j * x[:, Y] + travel + arm, yaw, H, H_yaw)
 
-    def velocity(
-        self, x: Array, lever: complex, delay: int, age: float = 0.0
-    ) -> tuple[Complex, Complex]:
-        place, (rates, H_rates) = self.locate(x, 0j, delay, age), self.twist(x)
+    def velocity(self, x: Array, vantage: Vantage, delay: int) -> tuple[Array, Array]:
+        lever, age = vantage.lever, vantage.age
+        place, (rates, H_rates) = self.locate(x, Vantage(age=age), delay), self.twist(x)
         speed_delay, gained, speed = self.delays[FORWARD], x[:, self.acceleration], x[:, MEAN_VX]
         lead, turn = x[:, speed_delay] - x[:, delay] + age, 1j * rates[:, TURN]
         arm = lever + self.slip_arm(x)
@@ -181,7 +180,8 @@ class Planar(Model):
         H[:, speed_delay] += gained
         H[:, delay] -= gained
         heading = np.exp(1j * place.yaw)
-        return heading * in_body, heading[:, None] * (H + 1j * in_body[:, None] * place.H_yaw)
+        H = heading[:, None] * (H + 1j * in_body[:, None] * place.H_yaw)
+        return planar_vector(heading * in_body, H)
 
     def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
         priors = self.priors

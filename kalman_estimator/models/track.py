@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
-from kalman_estimator.filters.arrays import Array, Complex
+from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.models.model import FORWARD, MEANS, VX, Drive, Model, Place, X
+from kalman_estimator.models.kinematic import MEANS, Drive, Kinematic
+from kalman_estimator.models.model import FORWARD, VX, Place, Vantage, X
 
 
-class Track(Model):
-    dimensions = 1
+class Track(Kinematic):
+    position: ClassVar[list[int]] = [X]
 
     def free_axes(self, config: Config) -> list[int]:
         return [FORWARD]
@@ -27,7 +30,8 @@ class Track(Model):
         Q = walk * np.abs(rolled) * drive.measured[:, FORWARD]
         kalman.predict(bank.P, slice(X, X + 1), F, Q[:, None, None])
 
-    def locate(self, x: Array, lever: complex, delay: int, age: float = 0.0) -> Place:
+    def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:
+        lever, age = vantage.lever, vantage.age
         gain, lead = 1 + x[:, self.gains[FORWARD]], x[:, self.delays[FORWARD]] - x[:, delay] + age
         H = np.zeros(x.shape, complex)
         H[:, X], H[:, VX], H[:, self.gains[FORWARD]] = 1.0, gain * lead, x[:, VX] * lead
@@ -36,8 +40,6 @@ class Track(Model):
         position = x[:, X] + gain * x[:, VX] * lead + complex(lever.real)
         return Place(position, np.zeros(len(x)), H, np.zeros(x.shape))
 
-    def velocity(
-        self, x: Array, lever: complex, delay: int, age: float = 0.0
-    ) -> tuple[Complex, Complex]:
+    def velocity(self, x: Array, vantage: Vantage, delay: int) -> tuple[Array, Array]:
         rates, H = self.twist(x)
-        return rates[:, FORWARD] + 0j, H[:, FORWARD] + 0j
+        return rates[:, :1], H[:, :1]

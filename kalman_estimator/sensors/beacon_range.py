@@ -60,7 +60,7 @@ class BeaconRange(Sensor[BeaconSettings]):
 
     settings_type = BeaconSettings
     message_types = ("sensor_msgs/msg/Range",)
-    models = ("planar",)
+    models = ("planar", "inertial")
 
     @classmethod
     def check_settings(cls, name: str, settings: BeaconSettings) -> None:

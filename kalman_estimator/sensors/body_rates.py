@@ -19,8 +19,10 @@ Axis = Literal["vx", "vy", "vz", "yaw_rate"]
 QUANTITIES = {
     "vx": Quantity("speed", Kind.SPEED, "m/s"),
     "vy": Quantity("side_speed", Kind.SIDE_SPEED, "m/s"),
+    "vz": Quantity("vertical_speed", Kind.VERTICAL_SPEED, "m/s"),
     "yaw_rate": Quantity("yaw_rate", Kind.YAW_RATE, "rad/s"),
 }
+FLYING = "inertial", "free"
 SPEED_SIGMA, TURN_SIGMA = 0.05, 0.02  # m/s and rad/s, where messages state none
 OBLIQUE = math.cos(math.radians(60))  # a sensor's axis that is further off says little of ours
 SQUARE = math.sin(math.radians(5))
@@ -30,7 +32,7 @@ SQUARE = math.sin(math.radians(5))
 class BodyRateSettings(SensorSettings):
     axes: tuple[Axis, ...] = setting(
         ("vx", "vy", "vz"),
-        "Which of the base's rates to fuse, if the model has them. `vy` needs `drive: omni`.",
+        "Which of the base's rates to fuse, if `model` and `drive` leave them free.",
     )
     sigma_yaw_rate: float | None = setting(
         None,
@@ -48,9 +50,10 @@ B = TypeVar("B", bound=BodyRateSettings)
 
 class BodyRates(Sensor[B]):
     def __init__(self, name: str, settings: B, world: World, channel: int) -> None:
-        planar = world.config.model == "planar"
-        self._omni = planar and world.config.drive == "omni"
-        free = ["vx", *["vy"] * self._omni, *["yaw_rate"] * planar]
+        model, drive = world.config.model, world.config.drive
+        omni, climbs = model != "track" and drive != "differential", (model, drive) == FLYING
+        self._free = 1 + omni + climbs  # of the linear axes
+        free = [*("vx", "vy", "vz")[: self._free], *["yaw_rate"] * (model != "track")]
         self._quantities = [QUANTITIES[axis] for axis in free if axis in settings.axes]
         if not self._quantities:
             raise InputError(
@@ -88,15 +91,16 @@ class BodyRates(Sensor[B]):
         axes, (x, y, z), readings = mount.rotation or UNTURNED, mount.xyz, []
         for index, (_, kind, _) in enumerate(self._quantities):
             part = slice(3, 6) if kind == Kind.YAW_RATE else slice(0, 3)
-            weights, lever = weights_along(axes[kind], twist[part]), mount.xyz
+            own = min(int(kind), 2)
+            weights, lever = weights_along(axes[own], twist[part]), mount.xyz
             if not weights:
                 continue
             if kind != Kind.YAW_RATE:
                 # A beam that looks aside also sees some of the motion across this axis.
-                across = sum(weight * axes[1 - kind][i] for i, weight in weights)
-                if self._omni and abs(across) > SQUARE:
+                seen = [sum(weight * axis[i] for i, weight in weights) for axis in axes]
+                if any(abs(seen[other]) > SQUARE for other in range(self._free) if other != own):
                     continue
-                lever = (x, y - across * x, z)
+                lever = (x, y - seen[own == 0] * x * (own < 2), z)
             value, reported = weighted(weights, twist[part], claimed[part])
             readings += self.rate(index, time, value, reported, lever)
         return readings

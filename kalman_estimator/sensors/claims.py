@@ -81,6 +81,12 @@ def leave_out(covariance: Array, axis: int) -> None:
     covariance[axis, axis] = math.inf
 
 
+def with_vertical(covariance: Sequence[float], variance: float) -> tuple[float, ...]:
+    """Makes a flat 2×2 covariance 3×3."""
+    xx, xy, yx, yy = covariance
+    return xx, xy, 0.0, yx, yy, 0.0, 0.0, 0.0, variance
+
+
 def describe(claimed: float) -> str:
     if claimed == -math.inf:
         return "a covariance that is not symmetric"

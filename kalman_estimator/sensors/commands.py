@@ -51,7 +51,7 @@ class Commands(Source[Control]):
         config = self.world.config
         u = (
             x,
-            y if config.drive == "omni" or math.isfinite(y) else 0.0,
+            y if config.drive != "differential" or math.isfinite(y) else 0.0,
             turn if config.model != "track" or math.isfinite(turn) else 0.0,
         )
         check(FASTEST if self.settings.type.startswith("twist") else HARDEST, *u[:2])

@@ -10,6 +10,7 @@ import pymap3d
 
 from kalman_estimator.config import Triple
 from kalman_estimator.filters.arrays import Array
+from kalman_estimator.models.inertial import EARTH_RADIUS
 from kalman_estimator.notices import OK, Notices
 
 NEARBY = 5_000.0  # m
@@ -32,8 +33,8 @@ class MapFrame:
         """As if it had been configured."""
         self.datum, self.altitude, self._support = datum, datum[2], CONFIRMATIONS
 
-    def locate_fix(self, latitude: float, longitude: float) -> tuple[float, float]:
-        """x and y of a fix. Without a configured datum, the first good one becomes it."""
+    def locate_fix(self, latitude: float, longitude: float) -> Triple:
+        """A fix in the map. Without a configured datum, the first good one becomes it."""
         fix = (latitude, longitude, self.altitude)
         if self.datum is not None and self._support < CONFIRMATIONS:
             near = math.hypot(*self.to_map(*fix)) < NEARBY
@@ -54,7 +55,12 @@ class MapFrame:
         self._far_fixes = (self._far_fixes + 1) * (math.hypot(x, y, z) > FAR)
         if self._far_fixes == CONFIRMATIONS:
             self._warn_of_distance(latitude, longitude, math.hypot(x, y, z))
-        return x, y
+        return x, y, z
+
+    def dip(self, vx: float, vy: float) -> float:
+        """How fast a level velocity sinks in the map at the latest fix, as the earth is round."""
+        x, y = self._last_place or (0.0, 0.0)
+        return (x * vx + y * vy) / EARTH_RADIUS
 
     def east_at(self, longitude: float) -> float:
         """The direction of east in the map, which turns with the convergence of meridians."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Reading
 from kalman_estimator.sensors.channels.position import PositionChannel
-from kalman_estimator.sensors.claims import correlations, turned
+from kalman_estimator.sensors.claims import correlations, turned, with_vertical
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
 from kalman_estimator.sensors.sensor import HUGE_POSITION, Noise, Refusal, Sensor, check
 
@@ -52,9 +52,9 @@ class Gnss(Sensor[GnssSettings]):
 
         frame = self.world.map_frame
         # With no altitude, drivers give NaN, zero or a huge variance. The last one then holds.
-        if 0 < abs(message.altitude) < HIGHEST and not vertical >= UNMEASURED:
+        if has_height := 0 < abs(message.altitude) < HIGHEST and not vertical >= UNMEASURED:
             frame.altitude = message.altitude
-        size = 1 + self.planar
+        size = self.dimensions
         place = frame.locate_fix(latitude, longitude)[:size]
         covariance: tuple[float, ...] = (east, 0.0, 0.0, north)
         if east != north or flat.item(1):
@@ -63,7 +63,10 @@ class Gnss(Sensor[GnssSettings]):
             turn = np.array([[cos, -sin], [sin, cos]])
             R = turned((east, north), correlations(flat, (0, 1), believed), turn)
             covariance = tuple(R.ravel().tolist())
-        if min(covariance[: size * size : 3]) == math.inf:  # as it may be once it is turned
+        if min(covariance[::3][:size]) == math.inf:  # as it may be once it is turned
             raise Refusal("unmeasured")
+        if size == 3:
+            up = self.vertical_variance(noise, vertical, min(east, north))
+            covariance = with_vertical(covariance, up if has_height else math.inf)
         lever = self.mount(message.header.frame_id).xyz
         return [Reading(time, self.channel, place, covariance[: size * size], lever)]

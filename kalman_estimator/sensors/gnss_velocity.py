@@ -10,17 +10,18 @@ import numpy as np
 from kalman_estimator.config import SensorSettings
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.velocity import VelocityChannel
-from kalman_estimator.sensors.claims import NO_CLAIM, correlations, is_mark, turned
+from kalman_estimator.sensors.claims import NO_CLAIM, correlations, is_mark, turned, with_vertical
 from kalman_estimator.sensors.mounts import Mount
 from kalman_estimator.sensors.sensor import FASTEST, HUGE, Noise, Refusal, Sensor, check
 from kalman_estimator.sensors.twist import STAMPED_TWISTS, unpack_twist
 
 
 class GnssVelocity(Sensor[SensorSettings]):
-    """The antenna's velocity east and north, whatever the frame id. The fallback σ is 0.1 m/s."""
+    """The antenna's velocity east, north and up, in any frame id. The fallback σ is 0.1 m/s."""
 
     settings_type = SensorSettings
     message_types = STAMPED_TWISTS
+    _climbs = False
 
     def make_channels(self) -> list[Channel]:
         return [VelocityChannel(self)]
@@ -32,7 +33,7 @@ class GnssVelocity(Sensor[SensorSettings]):
         twist, covariance = unpack_twist(message)
         claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
         check(FASTEST, *twist[:2])
-        noise, claimed = self.noises[0], claimed[:2]
+        noise, claimed, vertical = self.noises[0], claimed[:2], claimed[2]
         if noise.is_marker(max(claimed) >= HUGE, twist[:2]) or any(map(is_mark, claimed)):
             raise Refusal("unmeasured")
         variances = [self.variance(noise, each) for each in claimed]
@@ -42,10 +43,20 @@ class GnssVelocity(Sensor[SensorSettings]):
         )
 
         cos, sin = math.cos(self.world.map_frame.east), math.sin(self.world.map_frame.east)
-        to_map = np.array([[cos, -sin], [sin, cos]])[: 1 + self.planar]
+        to_map = np.array([[cos, -sin], [sin, cos]])[: self.dimensions]
         velocity, R = to_map @ twist[:2], turned(variances, correlation, to_map)
         lever = self.mount(message.header.frame_id).xyz
-        return [Reading(time, self.channel, (*velocity.tolist(),), (*R.ravel().tolist(),), lever)]
+        value, flat = (*velocity.tolist(),), (*R.ravel().tolist(),)
+        if self.dimensions == 3:
+            # A receiver that gives only speed and course leaves the climb rate at zero.
+            self._climbs |= 0 < abs(twist[2]) < FASTEST
+            up = self.vertical_variance(noise, vertical, min(variances))
+            if self._climbs and abs(twist[2]) < FASTEST:
+                value += (twist[2] - self.world.map_frame.dip(*value),)
+            else:
+                value, up = (*value, 0.0), math.inf
+            flat = with_vertical(flat, up)
+        return [Reading(time, self.channel, value, flat, lever)]
 
     def _look_up(self, frame: str) -> Mount:
         """With no mounting of its own, it is at the antenna of the robot's only receiver."""

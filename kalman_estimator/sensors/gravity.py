@@ -16,17 +16,17 @@ SURE = 10
 class Gravity:
     def __init__(self) -> None:
         self.samples = 0
-        self._mean = (0.0, 0.0, 1.0)
+        self.mean = (0.0, 0.0, 1.0)
 
     def add(self, x: float, y: float, z: float) -> None:
         self.samples += 1
         gain = 1 / (self.samples if self.samples < LONGEST_MEAN else LONGEST_MEAN)
-        a, b, c = self._mean
-        self._mean = (a + gain * (x - a), b + gain * (y - b), c + gain * (z - c))
+        a, b, c = self.mean
+        self.mean = (a + gain * (x - a), b + gain * (y - b), c + gain * (z - c))
 
     def tipped_up(self) -> Triple | None:
         """The base's z axis in the IMU's frame, or None if the IMU is about level."""
-        x, y, z = self._mean
+        x, y, z = self.mean
         length = math.hypot(x, y, z)
         if z >= LEVEL * length:
             return None

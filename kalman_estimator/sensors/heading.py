@@ -28,7 +28,7 @@ class Heading(Sensor[HeadingSettings]):
 
     settings_type = HeadingSettings
     message_types = ("sensor_msgs/msg/Imu", "geometry_msgs/msg/QuaternionStamped")
-    models = ("planar",)
+    models = ("planar", "inertial")
     _filled = False  # whether a bare quaternion has been anything but the identity
 
     def make_channels(self) -> list[Channel]:

@@ -1,4 +1,4 @@
-"""Imu: a yaw rate, the tilt of the ground, and the orientation's yaw if asked for."""
+"""Imu: a yaw rate and the ground's tilt, or all six axes. Its orientation's yaw if asked for."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.config import LEAST_SIGMA, Triple, scale_setting
+from kalman_estimator.config import LEAST_SIGMA, Config, SensorSettings, Triple, scale_setting
 from kalman_estimator.notices import OK
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.body_rates import QUANTITIES, TURN_SIGMA, weighted, weights_along
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
+from kalman_estimator.sensors.channels.inertial import InertialChannel
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
 from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances
 from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
@@ -27,7 +28,8 @@ from kalman_estimator.sensors.orientation import (
     yaw_of_base,
 )
 from kalman_estimator.sensors.relative_yaw import RelativeYaw
-from kalman_estimator.sensors.sensor import FASTEST, REASONS, Noise, Refusal, Sensor, World
+from kalman_estimator.sensors.sensor import FASTEST, HUGE, REASONS, Noise, Refusal, Sensor, World
+from kalman_estimator.sensors.six_axes import GUESSED_FORCE, GUESSED_RATE, SixAxes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,20 +46,29 @@ class ImuSettings(OrientationSettings):
         at_least=LEAST_SIGMA,
         live=True,
     )
+    sigma_acceleration: float | None = setting(
+        None,
+        "Noise of the accelerometer, for `model: inertial`. Default: learned.",
+        "m/s²",
+        at_least=LEAST_SIGMA,
+        live=True,
+    )
     yaw_rate_scale_error: float = scale_setting("the rate about the base's z axis")
 
 
 class Imu(Sensor[ImuSettings]):
-    """Yaw rate and tilt, and the yaw on request. The fallback σ are 0.005 rad/s and 0.05 rad."""
+    """Yaw rate and tilt, or six axes; the yaw on request. Fallback σ: 0.005 rad/s, 0.05 rad."""
 
     settings_type = ImuSettings
     message_types = ("sensor_msgs/msg/Imu",)
-    models = ("planar",)
+    models = ("planar", "inertial")
 
     def __init__(self, name: str, settings: ImuSettings, world: World, channel: int) -> None:
         self._has_heading = settings.use_yaw and not settings.relative_yaw
+        self._drives = driving_imu(world.config) is settings
         super().__init__(name, settings, world, channel)
         self.gravity = Gravity()
+        self.six_axes = SixAxes(world.config.drive != "free", self.warn_once)
         self._orientation_covariances = Covariances()
         self._relative_yaw = RelativeYaw(world.priors, self._tell_jump)
         self._tilt_channel = channel + 1 + self._has_heading
@@ -68,11 +79,11 @@ class Imu(Sensor[ImuSettings]):
         priors = self.world.priors
         bias = priors.odometry_turn_offset if self.settings.relative_yaw else priors.gyro_bias
         errors = RateErrors(priors.gyro_scale, bias, priors.gyro_delay, priors.gyro_fault)
-        return [
-            RateChannel(self, QUANTITIES["yaw_rate"], errors, rolls=False),
-            *[HeadingChannel(self, priors.heading_offset)] * self._has_heading,
-            Channel(self, Quantity("tilt", Kind.TILT)),
-        ]
+        headings = [HeadingChannel(self, priors.heading_offset)] * self._has_heading
+        if self._drives:
+            return [InertialChannel(self), *headings]
+        tilt = [Channel(self, Quantity("tilt", Kind.TILT))] * (self.dimensions == 2)
+        return [RateChannel(self, QUANTITIES["yaw_rate"], errors, rolls=False), *headings, *tilt]
 
     def make_noises(self) -> list[Noise]:
         yaw = Noise("sigma_yaw", default=0.05, least=1e-4)
@@ -81,33 +92,90 @@ class Imu(Sensor[ImuSettings]):
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         frame, force = message.header.frame_id, specific_force(message)
         mount, ned = self.mount(frame), self.settings.is_ned(frame)
+        if self._drives:
+            readings = self._six_axes(message, time, mount, ned)
+            return self.usable(readings + self._yaw(message, time, mount, force, ned))
         # A north-east-down driver's axes may be forward-right-down, whatever its mounting says.
         tipped = self._up_if_tipped(force, mount) if mount.rotation is None or ned else None
         up = (mount.rotation or UNTURNED)[2]
         readings = self._yaw_rate(message, time, tipped or up)
         has_gyro = bool(readings)
-        if has_gyro and self.settings.use_tilt and not (tipped or self.world.config.textbook):
+        tilts = self.settings.use_tilt and self.dimensions == 2 and not self.world.config.textbook
+        if has_gyro and tilts and not tipped:
             readings += self._tilt(message, time, mount, force, ned)
-        if not (self._has_heading or self.settings.relative_yaw):
-            return self.usable(readings)
+        if not self.settings.relative_yaw:
+            return self.usable(readings + self._yaw(message, time, mount, force, ned))
 
-        claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
         try:
-            check_yaw(message.orientation, claimed)
-            rotation = orientation_in_enu(message.orientation, ned, mount)
-            if self._has_heading:
-                readings.append(self._heading(time, rotation, claimed[2], mount, force))
-            else:  # a north-east-down orientation has been turned into the mounting's axes
-                axis = up if ned else tipped or up
-                for each in self._relative_yaw.follow(time, rotation, axis, has_gyro):
-                    readings += self.rate(0, each.time, float(each.twist[3:] @ axis), TURN_SIGMA**2)
-                if not readings:
-                    return []
+            rotation, _ = self._orientation(message, mount, ned)
+            # A north-east-down orientation has been turned into the mounting's axes.
+            axis = up if ned else tipped or up
+            for each in self._relative_yaw.follow(time, rotation, axis, has_gyro):
+                readings += self.rate(0, each.time, float(each.twist[3:] @ axis), TURN_SIGMA**2)
+            if not readings:
+                return []
         except Refusal as refusal:
             self._relative_yaw.interrupt()
-            why = REASONS.get(refusal.args[-1], refusal.args[-1])
-            self.warn_once("yaw", f"a message gives no yaw, because {why}.")
+            self._tell_no_yaw(refusal)
         return self.usable(readings)
+
+    def _six_axes(self, message: Any, time: int, mount: Mount, ned: bool) -> list[Reading]:
+        spin, felt = message.angular_velocity, message.linear_acceleration
+        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
+        rates, force = mount.to_base(spin.x, spin.y, spin.z), None
+        if claimed[0] == ABSENT_FIELD:
+            return []
+        if not abs(rates[2]) < FASTEST:
+            self.skip(0, rates[2])
+            return []
+        stated = message.linear_acceleration_covariance.item(0)
+        if stated != ABSENT_FIELD and 0 < math.hypot(felt.x, felt.y, felt.z) < FASTEST:
+            force = mount.to_base(felt.x, felt.y, felt.z)
+        gyro = [self._stated(self.settings.sigma, claimed[2])] * 3
+        if not math.hypot(*rates) < FASTEST:
+            rates, gyro[:2] = (0.0, 0.0, rates[2]), [GUESSED_RATE] * 2
+        up = self._up(message, mount, ned)
+        value, guessed = self.six_axes.mend(
+            rates, force, up, mount.rotation is not None and not ned
+        )
+        value = (*value[:2], value[2] / self.scale_factor(Kind.YAW_RATE), *value[3:])
+        noise = GUESSED_FORCE if guessed else self._stated(self.settings.sigma_acceleration, stated)
+        return [Reading(time, self.channel, value, (*gyro, noise, noise, noise), mount.xyz)]
+
+    def _stated(self, sigma: float | None, claimed: float) -> float:
+        """The variance that is added to what is learned, or that replaces it."""
+        if sigma is not None:
+            return sigma * sigma
+        believed = not self.settings.adapt and 0 < claimed < HUGE
+        return claimed * self.settings.sigma_scale**2 if believed else 0.0
+
+    def _up(self, message: Any, mount: Mount, ned: bool) -> Triple | None:
+        """In the base, by the orientation. One that is unfilled or holds only a yaw looks level."""
+        q = message.orientation
+        filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
+        if filled and 0 <= message.orientation_covariance.item(0) < UNMEASURED:
+            return mount.to_base(*orientation_in_enu(q, ned, mount)[2])
+        return None
+
+    def _orientation(self, message: Any, mount: Mount, ned: bool) -> tuple[Rotation, float]:
+        """And the variance that it claims for its yaw."""
+        claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
+        check_yaw(message.orientation, claimed)
+        return orientation_in_enu(message.orientation, ned, mount), claimed[2]
+
+    def _yaw(
+        self, message: Any, time: int, mount: Mount, force: Triple | None, ned: bool
+    ) -> list[Reading]:
+        try:
+            if self._has_heading:
+                return [self._heading(time, *self._orientation(message, mount, ned), mount, force)]
+        except Refusal as refusal:
+            self._tell_no_yaw(refusal)
+        return []
+
+    def _tell_no_yaw(self, refusal: Refusal) -> None:
+        why = REASONS.get(refusal.args[-1], refusal.args[-1])
+        self.warn_once("yaw", f"a message gives no yaw, because {why}.")
 
     def _up_if_tipped(self, force: Triple | None, mount: Mount) -> Triple | None:
         """The base's z axis in the IMU's frame, if gravity contradicts the mounting."""
@@ -142,19 +210,14 @@ class Imu(Sensor[ImuSettings]):
     def _tilt(
         self, message: Any, time: int, mount: Mount, force: Triple | None, ned: bool
     ) -> list[Reading]:
-        spin, q = message.angular_velocity, message.orientation
+        spin = message.angular_velocity
         if not math.hypot(spin.x, spin.y, spin.z) < FASTEST:
             self.skip(self._tilt_channel - self.channel, spin.x, spin.y, spin.z)
             return []
-        # An unfilled orientation, or one that holds only a yaw, looks exactly level.
-        filled = (q.x or q.y) and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
-        if filled and 0 <= message.orientation_covariance.item(0) < UNMEASURED:
-            vector, is_up = orientation_in_enu(q, ned, mount)[2], 1.0
-        elif force is not None:
-            vector, is_up = force, 0.0
-        else:
+        up = self._up(message, mount, ned)
+        if not (vector := up or (force and mount.to_base(*force))):
             return []
-        values = (*mount.to_base(spin.x, spin.y, spin.z), *mount.to_base(*vector), is_up)
+        values = (*mount.to_base(spin.x, spin.y, spin.z), *vector, float(up is not None))
         return [Reading(time, self._tilt_channel, values, ())]
 
     def _heading(
@@ -172,6 +235,14 @@ class Imu(Sensor[ImuSettings]):
     def _tell_jump(self, distance: float, angle: float) -> None:
         text = f"its orientation jumped by {math.degrees(angle):.1f}°, which is not taken as a turn"
         self.world.notices.throttled((self.name, "jump"), f"{self.name}: {text}.", OK)
+
+
+def driving_imu(config: Config) -> SensorSettings | None:
+    """The one that drives `model: inertial`. An IMU that is there for its yaw may have no gyro."""
+    imus = [each for each in config.sensors.values() if isinstance(each, ImuSettings)]
+    if config.model != "inertial" or not imus:
+        return None
+    return min(imus, key=lambda each: (each.use_yaw or each.relative_yaw, each.topic))
 
 
 def about(axis: Triple, rates: Triple, claimed: Sequence[float]) -> tuple[float, float]:

@@ -46,11 +46,11 @@ class Mount:
             return x, y, z
         return a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + i * z
 
-    def is_near(self, other: Mount) -> bool:
-        """Whether the two differ too little to spoil an estimate. Height matters only on slopes."""
+    def is_near(self, other: Mount, dimensions: int) -> bool:
+        """Whether the two differ too little to spoil an estimate of so many dimensions."""
         axes = [(1.0, 0.0, 0.0), (0.0, 0.0, 1.0)]
         turned = max(math.dist(self.to_base(*axis), other.to_base(*axis)) for axis in axes)
-        return turned < 0.1 and math.dist(self.xyz[:2], other.xyz[:2]) < 0.05
+        return turned < 0.1 and math.dist(self.xyz[:dimensions], other.xyz[:dimensions]) < 0.05
 
 
 def rows(rotation: Array) -> tuple[Triple, ...]:

@@ -33,7 +33,7 @@ LEAP = 10.0  # the factor by which a variance rises at once when tracking is los
 class OdometrySettings(BodyRateSettings):
     axes: tuple[Axis, ...] = setting(
         ("vx", "vy", "vz", "yaw_rate"),
-        "Which of the base's rates to fuse, if the model has them. `vy` needs `drive: omni`.",
+        "Which of the base's rates to fuse, if `model` and `drive` leave them free.",
     )
 
 

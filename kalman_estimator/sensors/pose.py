@@ -14,20 +14,29 @@ from kalman_estimator.filters.arrays import Array
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
-from kalman_estimator.sensors.channels.position import PositionChannel
-from kalman_estimator.sensors.claims import NO_CLAIM, correlations, leave_out, turned
+from kalman_estimator.sensors.channels.position import HEIGHT, POSITION, PositionChannel
+from kalman_estimator.sensors.claims import NO_CLAIM, correlations, leave_out, turned, with_vertical
 from kalman_estimator.sensors.drifting import DriftingSettings
 from kalman_estimator.sensors.mounts import Mount, frame_name, rotation_of, rows
 from kalman_estimator.sensors.orientation import yaw_of_base
-from kalman_estimator.sensors.sensor import FARTHEST, HUGE, HUGE_POSITION, Noise, Sensor, World
+from kalman_estimator.sensors.sensor import (
+    DIMENSIONS,
+    FARTHEST,
+    HUGE,
+    HUGE_POSITION,
+    Noise,
+    Sensor,
+    World,
+)
 
 IN_MAP = Mount()
 
 
 @dataclass(frozen=True, kw_only=True)
 class PoseSettings(DriftingSettings):
-    axes: tuple[Literal["x", "y", "yaw"], ...] = setting(
-        ("x", "y", "yaw"), "Which to fuse. A point has no yaw, and a track has only x."
+    axes: tuple[Literal["x", "y", "z", "yaw"], ...] = setting(
+        ("x", "y", "z", "yaw"),
+        "Which to fuse, if the model has them. A point has no yaw.",
     )
     sigma_yaw: float | None = setting(
         None,
@@ -53,11 +62,14 @@ class PoseSensor(Sensor[PoseSettings]):
     )
 
     def __init__(self, name: str, settings: PoseSettings, world: World, channel: int) -> None:
-        self._axes = set(settings.axes) & (
-            {"x"} if world.config.model == "track" else {*settings.axes}
-        )
+        size = DIMENSIONS[world.config.model]
+        known = [*"xyz"[:size], *["yaw"] * (size > 1)]
+        self._axes = set(settings.axes) & set(known)
         if not self._axes:
-            raise InputError(f"'sensors.{name}.axes' leaves nothing to fuse. List x, y or yaw.")
+            raise InputError(
+                f"'sensors.{name}.axes' leaves nothing to fuse. With this 'model', "
+                f"list any of: {', '.join(known)}."
+            )
         self._has_position = self._axes != {"yaw"}
         super().__init__(name, settings, world, channel)
 
@@ -66,7 +78,8 @@ class PoseSensor(Sensor[PoseSettings]):
         return self.latched if self.settings.intermittent is None else self.settings.intermittent
 
     def make_channels(self) -> list[Channel]:
-        positions: list[Channel] = [PositionChannel(self)] * self._has_position
+        quantity = POSITION if self._axes & {"x", "y"} else HEIGHT
+        positions: list[Channel] = [PositionChannel(self, quantity)] * self._has_position
         return positions + [HeadingChannel(self, offset=0.0)] * ("yaw" in self._axes)
 
     def make_noises(self) -> list[Noise]:
@@ -89,9 +102,13 @@ class PoseSensor(Sensor[PoseSettings]):
         if place:
             R = self._covariance(flat, axes, claimed, (*variances, yaw_variance), origin)
             size = len(place)
-            if R.diagonal()[:size].min() < math.inf:
-                covariance = tuple(R[:size, :size].ravel().tolist())
-                readings.append(Reading(time, self.channel, place, covariance, mount.xyz))
+            covariance = tuple(R[:size, :size].ravel().tolist())
+            if self.dimensions == 3:
+                height, variance = self._height(point, origin, diagonal[up], min(variances))
+                place, covariance = (*place, height), with_vertical(covariance, variance)
+            reading = Reading(time, self.channel, place, covariance, mount.xyz)
+            if min(reading.variances) < math.inf:
+                readings.append(reading)
                 if R[2, :2].any():
                     with_yaw = (*R[2, :2].tolist(), yaw_variance)
                     readings[0] = readings[0]._replace(yaw_covariance=with_yaw, yaw=yaw)
@@ -107,9 +124,11 @@ class PoseSensor(Sensor[PoseSettings]):
         if not self._has_position:
             return (), []
         noise, shift = self.noises[0], origin.to_base(point.x, point.y, point.z)
+        if not self._axes & {"x", "y"}:
+            return (0.0, 0.0), [math.inf] * 2
         if noise.is_marker(min(claimed) >= HUGE_POSITION, (point.x, point.y)):
             return (), []
-        place = [origin.xyz[axis] + shift[axis] for axis in range(1 + self.planar)]
+        place = [origin.xyz[axis] + shift[axis] for axis in range(min(self.dimensions, 2))]
         for axis, value in enumerate(place):
             if not abs(value) < FARTHEST:
                 if "xy"[axis] in self._axes:
@@ -117,6 +136,17 @@ class PoseSensor(Sensor[PoseSettings]):
                     return (), []
                 place[axis] = 0.0
         return tuple(place), [self.variance(noise, each) for each in claimed]
+
+    def _height(
+        self, point: Any, origin: Mount, claimed: float, horizontal: float
+    ) -> tuple[float, float]:
+        """In the map, and its variance. A localiser in the plane leaves both at zero."""
+        noise, own = self.noises[0], origin.to_base(point.x, point.y, point.z)[2]
+        if "z" not in self._axes or not abs(own) < FARTHEST or not (own or 0 < claimed < HUGE):
+            return 0.0, math.inf
+        if horizontal == math.inf:
+            return origin.xyz[2] + own, self.variance(noise, claimed)
+        return origin.xyz[2] + own, self.vertical_variance(noise, claimed, horizontal)
 
     def _yaw(self, q: Any, origin: Mount, mount: Mount, claimed: float) -> tuple[float, float]:
         """The base's in the map, and its variance: infinite if it gives none."""

@@ -13,10 +13,12 @@ from kalman_estimator.config import Config, SensorSettings, Triple
 from kalman_estimator.notices import Notices
 from kalman_estimator.priors import Priors
 from kalman_estimator.sensors.channels.channel import NEVER, UNMEASURED, Channel, Kind, Reading
-from kalman_estimator.sensors.claims import Covariances, describe
+from kalman_estimator.sensors.channels.position import VERTICAL_RATIO
+from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances, describe
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import Mount, StaticTransforms, frame_name, rows
 
+DIMENSIONS = {"track": 1, "planar": 2, "inertial": 3}  # of a position, by model
 FASTEST = 1e3  # m/s, rad/s or per s²
 FARTHEST = 2e7  # m
 # No sensor is this noisy: drivers state such variances to mean "do not trust this".
@@ -134,11 +136,11 @@ T = TypeVar("T", bound=SensorSettings)
 
 class Sensor(Source[T]):
     settings_type: ClassVar[type[SensorSettings]]
-    models: ClassVar[tuple[str, ...]] = ("planar", "track")
+    models: ClassVar[tuple[str, ...]] = ("planar", "track", "inertial")
 
     def __init__(self, name: str, settings: T, world: World, channel: int) -> None:
         super().__init__(name, settings, world, channel)
-        self.planar = world.config.model == "planar"
+        self.dimensions = DIMENSIONS[world.config.model]
         self.noises = self.make_noises()
         self.covariances = Covariances()
         self._warned_of_claim = False
@@ -169,6 +171,14 @@ class Sensor(Source[T]):
             scale = self.settings.sigma_scale
             return claimed * (scale * scale)
         return self._fallback(noise, claimed)
+
+    def vertical_variance(self, noise: Noise, claimed: float, horizontal: float) -> float:
+        """Of a height or a climb rate, which leave what is known of the level axes alone."""
+        if claimed >= UNMEASURED or claimed == ABSENT_FIELD:
+            return math.inf
+        if self.believes(noise, claimed):
+            return float(claimed * self.settings.sigma_scale**2)
+        return VERTICAL_RATIO**2 * horizontal
 
     def believes(self, noise: Noise, claimed: float) -> bool:
         """Whether `variance` goes by this claim, so that the message's correlations hold too."""
@@ -241,8 +251,10 @@ class Sensor(Source[T]):
         return self._mount
 
     def remounted(self) -> bool:
+        if self._mount_key is None:
+            return False
         before = self._mount
-        return self._mount_key is not None and not self.mount(self._mount_key[0]).is_near(before)
+        return not self.mount(self._mount_key[0]).is_near(before, max(self.dimensions, 2))
 
     def _look_up(self, frame: str) -> Mount:
         xyz, rotation = self.settings.xyz, None

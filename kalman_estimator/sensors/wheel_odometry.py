@@ -47,9 +47,9 @@ class WheelOdometry(Sensor[WheelSettings]):
 
     def __init__(self, name: str, settings: WheelSettings, world: World, channel: int) -> None:
         self._kinds = [Kind.SPEED]
-        if world.config.model == "planar":
+        if world.config.model != "track":
             self._kinds += [Kind.YAW_RATE] * settings.use_yaw_rate
-            self._kinds += [Kind.SIDE_SPEED] * (world.config.drive == "omni")
+            self._kinds += [Kind.SIDE_SPEED] * (world.config.drive != "differential")
         super().__init__(name, settings, world, channel)
         self._still: Pose | None = None  # the previous message, if its twist was empty
         self._has_twist = False

@@ -7,8 +7,8 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.start import initial_state
 from kalman_estimator.filters.blocks import ABSENT
-from kalman_estimator.models.model import MEANS, POSE, RATES, VX, Drive, Slope
-from kalman_estimator.sensors.channels.absolute import Vantage
+from kalman_estimator.models.kinematic import MEANS, RATES, Drive, Slope
+from kalman_estimator.models.model import POSE, VX, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Reading
 
 GNSS, WHEELS = {"type": "gnss", "topic": "fix"}, {"type": "wheel_odometry", "topic": "wheels"}
@@ -99,7 +99,9 @@ def test_the_published_twist(setup, bank):
 
 def test_the_velocity_of_a_point(setup, bank):
     def velocity(bank):
-        value, H = setup.model.velocity(bank.x, 0.7 - 0.4j, setup.channels[0].delay, 0.05)
-        return np.array([value[0].real, value[0].imag]), np.array([H[0].real, H[0].imag])
+        value, H = setup.model.velocity(
+            bank.x, Vantage(0.7 - 0.4j, 1.1, 0.05), setup.channels[0].delay
+        )
+        return value[0], H[0]
 
     assert_is_derivative(bank, velocity)

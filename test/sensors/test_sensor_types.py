@@ -69,7 +69,8 @@ def test_map_yaw_turns_positions_and_headings_alike():
 def test_a_fix_survives_the_round_trip_through_the_map():
     frame = spoiled(None, 1, {"map_yaw": -2.0}).fusion.map_frame
     frame.altitude = 350.0
-    assert frame.to_fix(*frame.locate_fix(52.7, 13.1)) == pytest.approx((52.7, 13.1, 350), abs=1e-8)
+    x, y, _ = frame.locate_fix(52.7, 13.1)
+    assert frame.to_fix(x, y) == pytest.approx((52.7, 13.1, 350), abs=1e-8)
 
 
 def test_an_omni_drive_fuses_sideways_speed():

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.bank import Bank, Transition
 from kalman_estimator.filters.kalman import Innovation
 from kalman_estimator.filters.robust import Likelihood
-from kalman_estimator.models.model import Model
+from kalman_estimator.models.model import Model, Vantage
 from kalman_estimator.sensors.channels.channel import (
     NEVER,
     Channel,
@@ -32,14 +32,6 @@ if TYPE_CHECKING:
 WHITE_STEP = 2 * math.log(5)  # a leap of the white noise
 FIRST_INFORMATION = 1.0  # about a level that has just been guessed
 LARGEST_NIS = 12.0  # that counts in full towards the noise
-
-
-class Vantage(NamedTuple):
-    """Where and when a reading was made, from the base at the time of the state."""
-
-    lever: complex  # ahead and to the left, in level axes
-    height: float
-    age: float  # s later
 
 
 @dataclass

@@ -23,18 +23,21 @@ UNMEASURED = 1e6  # in ROS, a variance this large marks an axis that says nothin
 
 
 class Kind(IntEnum):
-    """The first three are also the axes of motion, and those up to HEADING are measurements."""
+    """The first four are also the axes of motion, and those up to HEADING are measurements."""
 
     SPEED = 0
     SIDE_SPEED = 1
     YAW_RATE = 2
-    POSITION = 3
-    DISTANCE = 4
-    VELOCITY = 5
-    HEADING = 6
-    TILT = 7
-    COMMAND = 8
-    SET_POSE = 9
+    VERTICAL_SPEED = 3
+    POSITION = 4
+    DISTANCE = 5
+    VELOCITY = 6
+    HEIGHT = 7
+    HEADING = 8
+    TILT = 9
+    INERTIAL = 10
+    COMMAND = 11
+    SET_POSE = 12
 
 
 PLACING = (Kind.POSITION, Kind.DISTANCE)  # the kinds that put the robot on the map
@@ -52,6 +55,20 @@ class Reading(NamedTuple):
     yaw_covariance: tuple[float, ...] = ()
     yaw: float = 0.0
 
+    @property
+    def variances(self) -> tuple[float, ...]:
+        return self.covariance[:: len(self.value) + 1]
+
+    @property
+    def place(self) -> complex:
+        """Of a position, in the plane."""
+        return complex(*self.value[:2])
+
+    @property
+    def height(self) -> float | None:
+        """Of a position, if it has one."""
+        return self.value[2] if len(self.value) == 3 and self.covariance[8] < math.inf else None
+
 
 class Quantity(NamedTuple):
     name: str
@@ -65,6 +82,13 @@ class Observation(NamedTuple):
     innovation: Array  # z − h(x)
     H: Array
     R: Array
+
+    def measured_by(self, reading: Reading) -> Observation:
+        """Without the axes that the reading lacks."""
+        if math.inf not in reading.covariance:
+            return self
+        axes = [axis for axis, variance in enumerate(reading.variances) if variance < math.inf]
+        return Observation(self.innovation[:, axes], self.H[:, axes], self.R[:, axes][:, :, axes])
 
 
 class Channel:

@@ -16,9 +16,9 @@ import numpy as np
 from kalman_estimator.config import Triple
 from kalman_estimator.filters.arrays import Mask
 from kalman_estimator.filters.bank import Bank, Transition, stepped
-from kalman_estimator.filters.blocks import ABSENT, Process
-from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, Model, X, Y
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState, Vantage
+from kalman_estimator.filters.blocks import Process
+from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, Model, Vantage, X, Y
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading, seconds
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class DistanceChannel(AbsoluteChannel):
         layout, priors = model.layout, self.priors
         self.degrees = priors.range_degrees
         # With no speed to go by they cannot be learned, and a wide prior would only blur the fix.
-        self._learns_offsets = model.gains[FORWARD] != ABSENT
+        self._learns_offsets = model.measures_speed
         share = 1.0 if self._learns_offsets else priors.unlearned_share
         self.scale = self.calibrate("scale", priors.range_scale * share, (-0.5, 0.5))
         self.offset = self.calibrate("offset", priors.range_offset)
@@ -102,11 +102,14 @@ class DistanceChannel(AbsoluteChannel):
     ) -> Observation:
         assert isinstance(channel_state, DistanceState)
         x, (east, north, up) = bank.x, self.beacons[reading.beacon][1]
-        place = self.model.locate(x, vantage.lever, self.delay, vantage.age)
+        place = self.model.locate(x, vantage, self.delay)
         offset = place.position - complex(east, north)
-        distance = np.maximum(np.hypot(np.abs(offset), vantage.height - up), 1e-6)
+        above = (vantage.height if place.height is None else place.height) - up
+        distance = np.maximum(np.hypot(np.abs(offset), above), 1e-6)
         direction, gain = offset / distance, 1 + x[:, self.scale]
         H = ((gain * direction.conj())[:, None] * place.H_position).real.copy()
+        if place.H_height is not None:
+            H += (gain * above / distance)[:, None] * place.H_height
         H[:, self.scale] = distance
         predicted, R = gain * distance, reading.covariance[0] * self.white_ratio(bank)
         if self.room:
@@ -119,6 +122,8 @@ class DistanceChannel(AbsoluteChannel):
             P, dx, dy = bank.P, direction.real, direction.imag
             along = dx * dx * P[:, X, X] + 2 * dx * dy * P[:, X, Y] + dy * dy * P[:, Y, Y]
             across = P[:, X, X] + P[:, Y, Y] - along
+            for z in self.model.position[2:]:
+                across += P[:, z, z] * (1 - np.square(above / distance))
             R = R + np.minimum(np.square(across / distance) / 2, np.abs(across))
         return Observation((reading.value[0] - predicted)[:, None], H[:, None], R[:, None, None])
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from kalman_estimator.filters.bank import ONSET, Bank, Transition, toggled
 from kalman_estimator.filters.blocks import Process, wrapped
-from kalman_estimator.models.model import UNKNOWN_YAW, YAW, Model, X
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState, Vantage
+from kalman_estimator.models.model import UNKNOWN_YAW, YAW, Model, Vantage, X
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class HeadingChannel(AbsoluteChannel):
         self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
     ) -> Observation:
         x = bank.x
-        place = self.model.locate(x, 0j, self.delay, vantage.age)
+        place = self.model.locate(x, vantage, self.delay)
         H = place.H_yaw
         H[:, self.offset] = H[:, self.error] = 1.0
         innovation = wrapped(reading.value[0] - place.yaw - x[:, self.offset] - x[:, self.error])

@@ -14,12 +14,11 @@ import numpy as np
 from kalman_estimator.filters.arrays import Array, Mask, diagonals, transposed
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.filters.blocks import ABSENT, Process
-from kalman_estimator.models.model import Model, X, planar_rows
+from kalman_estimator.models.model import Model, Vantage, X
 from kalman_estimator.sensors.channels.absolute import (
     WHITE_STEP,
     AbsoluteChannel,
     ChannelState,
-    Vantage,
 )
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading, seconds
 from kalman_estimator.sensors.channels.drift import Drift
@@ -38,6 +37,8 @@ FIRST_LEVELS = (
     (5, 0, 0),  # far worse
     (5, 2, 0),
 )
+POSITION, HEIGHT = Quantity("position", Kind.POSITION, "m"), Quantity("height", Kind.HEIGHT, "m")
+VERTICAL_RATIO = 2.0  # of a height's σ to a position's, where nothing says
 PARKED_SHARE = 0.25
 RESOLUTION = 0.004  # m: the rounding error of a latitude with seven decimals
 
@@ -46,8 +47,8 @@ class PositionChannel(AbsoluteChannel):
     least_white = 0.3
     fault: int
 
-    def __init__(self, source: Sensor[Any]) -> None:
-        super().__init__(source, Quantity("position", Kind.POSITION, "m"))
+    def __init__(self, source: Sensor[Any], quantity: Quantity = POSITION) -> None:
+        super().__init__(source, quantity)
 
     def declare(self, model: Model) -> None:
         super().declare(model)
@@ -55,7 +56,6 @@ class PositionChannel(AbsoluteChannel):
         size = model.dimensions * (not model.textbook)
         self.offset = model.layout.block(f"{self.name} offset", size, Process())
         self.fault = model.layout.mode(self.name, self.priors.fault_time)
-        self._position = slice(X, X + model.dimensions)
 
     def white_limits(self, channel_state: ChannelState) -> tuple[float, float]:
         least, most = super().white_limits(channel_state)
@@ -70,7 +70,8 @@ class PositionChannel(AbsoluteChannel):
         )
 
     def prepare(self, bank: Bank, channel_state: ChannelState, reading: Reading) -> Bank:
-        variances = [each for each in reading.covariance[::3] if each < math.inf]
+        variances = [each for each in reading.variances[:2] if each < math.inf]
+        variances = variances or [reading.variances[-1]]
         dt, before = (
             seconds(reading.time - (channel_state.latest or reading).time),
             channel_state.variance,
@@ -106,9 +107,8 @@ class PositionChannel(AbsoluteChannel):
         self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
     ) -> Observation:
         x, size = bank.x, len(reading.value)
-        place = self.model.locate(x, vantage.lever, self.delay, vantage.age)
-        H = planar_rows(place.H_position)[:, :size].copy()
-        innovation = reading.value - planar_rows(place.position[:, None])[:, :size, 0]
+        place, H = self.model.locate(x, vantage, self.delay).vector()
+        innovation, H = reading.value - place[:, :size], H[:, :size].copy()
         R = self.white_ratio(bank)[:, None, None] * np.reshape(reading.covariance, (size, size))
         if not self.model.textbook:
             H[:, :, self.drift.states] = H[:, :, self.drift.bias] = channel_state.shape
@@ -116,12 +116,10 @@ class PositionChannel(AbsoluteChannel):
             slow = x[:, self.drift.states] + x[:, self.drift.bias]
             innovation -= slow @ H[0, :, self.drift.states] + x[:, self.offset]
             diagonals(R)[:] += (self.priors.acceleration * vantage.age**2) ** 2
-        if reading.yaw_covariance and math.inf not in reading.covariance:
-            return self._given_yaw(bank, reading, vantage, Observation(innovation, H, R))
-        if math.inf in reading.covariance:
-            axis = slice(1, 2) if reading.covariance[0] == math.inf else slice(0, 1)
-            return Observation(innovation[:, axis], H[:, axis], R[:, axis, axis])
-        return Observation(innovation, H, R)
+        observation = Observation(innovation, H, R).measured_by(reading)
+        if reading.yaw_covariance and math.inf not in reading.variances[:2]:
+            return self._given_yaw(bank, reading, vantage, observation)
+        return observation
 
     def unobservable(self, bank: Bank, channel_state: ChannelState, measured: Mask) -> Mask | None:
         """A late source corrects only its own errors."""
@@ -183,7 +181,7 @@ class PositionChannel(AbsoluteChannel):
         calm.levels[:, self.drift.level] -= max(round(drift), 0)
         self.drift.resize(calm, channel_state)
         self._take_for_motion(calm, self.drift.states, self.offset)
-        calm.widen(self._position, channel_state.variance * self.white_ratio(leader)[0])
+        calm.widen(self.model.position, channel_state.variance * self.white_ratio(leader)[0])
         calm.reset(self.drift.states, 0.0, calm.stationary[:, self.drift.states])
         return calm
 
@@ -202,7 +200,7 @@ class PositionChannel(AbsoluteChannel):
         yaw = reading._replace(value=(reading.yaw,), covariance=(variance,))
         innovation, H, R = heading.observe(bank, ChannelState(), yaw, vantage)
         ratios = np.sqrt(self.white_ratio(bank) * heading.white_ratio(bank))
-        shared = ratios[:, None, None] * np.array(cross)[:, None]
+        shared = ratios[:, None, None] * np.array([*cross, 0.0])[: own.H.shape[1], None]
         gain = shared / R
         return Observation(
             own.innovation - gain[:, :, 0] * innovation,
@@ -247,15 +245,22 @@ class PositionChannel(AbsoluteChannel):
 
     def _take_for_motion(self, bank: Bank, *errors: slice) -> None:
         F = np.eye(bank.x.shape[1])
-        bank.transform(self._position, F[self._position] + sum(F[block] for block in errors))
+        F[self.model.position] += sum(F[block] for block in errors)
+        moved = slice(X, self.model.position[-1] + 1)
+        bank.transform(moved, F[moved])
         self._clear_offset(bank)
 
 
 def shape_of(reading: Reading) -> Array:
     """The symmetric square root of its covariance, over its mean σ. Slow errors have it too."""
-    if len(reading.value) == 1 or math.inf in reading.covariance:
-        return np.eye(len(reading.value))
-    xx, xy, _, yy = reading.covariance
+    size, variances = len(reading.value), reading.variances
+    shape: Array = np.eye(size)
+    if size == 1 or math.inf in variances[:2]:
+        return shape
+    (xx, yy, *zz), xy = variances, reading.covariance[1]
     root = math.sqrt(max(xx * yy - xy * xy, 0.0))
     scale = math.sqrt((xx + yy + 2 * root) * (xx + yy) / 2)
-    return np.asarray(np.array([[xx + root, xy], [xy, yy + root]]) / scale)
+    shape[:2, :2] = np.array([[xx + root, xy], [xy, yy + root]]) / scale
+    if zz:
+        shape[2, 2] = math.sqrt(2 * zz[0] / (xx + yy)) if zz[0] < math.inf else VERTICAL_RATIO
+    return shape

@@ -58,8 +58,7 @@ class RateChannel(Channel):
         skids = self.rolls and self.axis == TURN and not self.is_reference
         lasts = self.priors.skid_time if skids else self.priors.fault_time
         self.fault = model.layout.mode(self.name, lasts)
-        if self.is_reference:
-            model.gains[self.axis], model.delays[self.axis] = self.scale, self.delay
+        if self.is_reference and model.adopt(self.axis, self.scale, self.delay):
             self.scale = ABSENT
 
     def trusted(self, bank: Bank) -> Mask:

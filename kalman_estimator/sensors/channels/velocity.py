@@ -12,8 +12,8 @@ import numpy as np
 
 from kalman_estimator.filters.arrays import diagonals
 from kalman_estimator.filters.bank import Bank, Transition, toggled
-from kalman_estimator.models.model import Model, planar_rows
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState, Vantage
+from kalman_estimator.models.model import Model, Vantage
+from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
 
 if TYPE_CHECKING:
@@ -44,14 +44,15 @@ class VelocityChannel(AbsoluteChannel):
         self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
     ) -> Observation:
         size = len(reading.value)
-        velocity, H = self.model.velocity(bank.x, vantage.lever, self.delay, vantage.age)
-        innovation = reading.value - planar_rows(velocity[:, None])[:, :size, 0]
+        velocity, H = self.model.velocity(bank.x, vantage, self.delay)
+        innovation = reading.value - velocity
         R = self.white_ratio(bank)[:, None, None] * np.reshape(reading.covariance, (size, size))
         if not self.model.textbook:
             unseen = np.square(self.priors.acceleration * vantage.age)
-            useless = np.square(np.abs(velocity)) + np.square(reading.value).sum()
+            useless = np.square(velocity).sum(axis=1) + np.square(reading.value).sum()
             diagonals(R)[:] += (unseen + useless * (bank.modes[:, self.fault] > 0))[:, None]
-        return Observation(innovation, planar_rows(H)[:, :size].copy(), R)
+            diagonals(R)[:] += self.model.velocity_doubt(bank)
+        return Observation(innovation, H.copy(), R).measured_by(reading)
 
     def transitions(
         self, parents: Bank, channel_state: ChannelState, size: float

@@ -1,0 +1,174 @@
+"""The published estimate in 3-D: each hypothesis moved on to the present, and their mixture."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kalman_estimator.estimator.inertial.series import WINDOW
+from kalman_estimator.estimator.inertial.standstill import GATE, rest_variances
+from kalman_estimator.estimator.prediction import COAST, LOST
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.state import State
+from kalman_estimator.filters.arrays import Array, diagonals, transposed
+from kalman_estimator.filters.bank import Bank
+from kalman_estimator.filters.blocks import wrapped
+from kalman_estimator.filters.rotations import euler_angles
+from kalman_estimator.models.model import FORWARD, TURN, Vantage
+from kalman_estimator.models.strapdown import (
+    ANGLE,
+    POSITION,
+    RATE,
+    SPEED,
+    TURN_RATE,
+    VELOCITY,
+    Kinematics,
+    body_twist,
+)
+from kalman_estimator.sensors.channels.channel import NEVER, seconds
+
+TURNING = 0.5  # s for which a turn is extrapolated
+SLEW_RATE = 0.2  # rad/s at which the local pose takes up a correction of the tilt
+
+
+PLANAR = [0, 1, 5, 6, 7, 11]  # where x, y, yaw, vx, vy and the yaw rate are among the twelve
+PLANAR_BLOCK = np.ix_(PLANAR, PLANAR)
+
+
+class Mixture(NamedTuple):
+    weights: Array
+    shares: Array  # of each hypothesis in the mean of each value
+    best: int
+
+    def mean(self, values: Array) -> Array:
+        shares = self.shares[:, : values.shape[1]]
+        return np.asarray(
+            values[self.best] + (shares * minus(values, values[self.best])).sum(axis=0)
+        )
+
+    def covariance(self, values: Array, covariances: Array) -> Array:
+        offsets = minus(values, self.mean(values))
+        own = self.weights.dot(covariances.reshape(len(values), -1)).reshape(covariances.shape[1:])
+        return np.asarray(own + (offsets.T * self.weights) @ offsets)
+
+
+class Spatial(NamedTuple):
+    """Twelve values in the order of `spatial_row`, and the hypotheses that they come from."""
+
+    mean: Array
+    covariance: Array
+    bank: Bank
+    mixture: Mixture
+    clock: int  # the delay state of the sensor that is taken to be on time
+
+
+def minus(values: Array, other: Array) -> Array:
+    offsets = values - other
+    offsets[:, ANGLE] = wrapped(offsets[:, ANGLE])
+    return offsets
+
+
+def base_at(
+    setup: Setup, state: State, x: Array, time: int, clock: int
+) -> tuple[Kinematics, Vantage, float]:
+    """The base by the IMU's readings since the state. Also the s that those do not cover."""
+    assert setup.imu and setup.inertial
+    start, motion = state.time, None
+    time = start if start == NEVER else max(time, start)
+    if state.parked and is_still_parked(setup, start, time):
+        x, time = x.copy(), start
+        x[:, VELOCITY] = x[:, TURN_RATE] = 0.0
+    elif state.aligned:
+        end = max(setup.imu.covered_until(start, time), start)
+        motion = setup.imu.motion(start, end, end)
+    blind = seconds(time - start) - (motion.dt if motion else 0.0)
+    turning = 0.0 if motion else min(blind, TURNING)
+    ahead, left, up = state.imu_lever or (0.0, 0.0, 0.0)
+    vantage = Vantage(-complex(ahead, left), -up, motion.dt if motion else turning, motion)
+    body = setup.inertial.point(x, vantage, clock)
+    if blind > turning:  # it goes straight on for a while, and then stops
+        coast = min(blind, seconds(COAST)) - turning
+        body.H[:, POSITION] += body.H[:, SPEED] * coast
+        body = body._replace(
+            position=body.position + body.velocity * coast,
+            velocity=body.velocity * (blind <= seconds(COAST)),
+            rate=body.rate * 0.0,
+        )
+    return body, vantage, min(blind, seconds(LOST))
+
+
+def is_still_parked(setup: Setup, start: int, end: int) -> bool:
+    """Whether the IMU reads what it did before the step."""
+    series = setup.imu
+    assert series
+    if not series.covers(start - WINDOW, end):
+        return False
+    before, since = series.means(start - 5 * WINDOW, start), series.means(start - WINDOW, end)
+    noise = before[6:] + since[6:] + rest_variances(setup.priors)
+    return bool((np.square(since[:6] - before[:6]) / noise).sum() < 2 * GATE)
+
+
+def describe(setup: Setup, state: State, bank: Bank, time: int, clock: int) -> tuple[Array, Array]:
+    """The twelve values of each hypothesis, and their covariance."""
+    body, vantage, blind = base_at(setup, state, bank.x, time, clock)
+    twist, H_twist = body_twist(body)
+    H = np.concatenate([body.H[:, : ANGLE.stop], H_twist], axis=1)
+    covariances = H @ bank.P @ transposed(H)
+    noise = np.zeros(12)
+    if motion := vantage.motion:
+        turned, sped = motion.variances[:3], motion.variances[3:]
+        noise = np.concatenate([sped * motion.dt**2 / 3, turned, sped, motion.latest_variances[:3]])
+    elif not state.parked:
+        noise[RATE.start : RATE.stop - 1] = (setup.priors.slope / setup.priors.turn_time) ** 2
+    else:
+        noise[RATE] = setup.priors.steady_rate**2
+    if blind:
+        linear, angular = setup.model.densities[[FORWARD, TURN]]
+        speed = np.square(bank.x[:, VELOCITY]).sum(axis=1).max()
+        noise[POSITION] += (speed * min(blind / 2, 1.0) ** 2 / 2 + linear * blind / 3) * blind**2
+        noise[ANGLE] += setup.priors.slope**2 * min(blind, 1.0)
+        noise[ANGLE.stop - 1] += (bank.x[0, TURN_RATE] ** 2 + angular * blind / 3) * blind**2
+        noise[SPEED] += linear * blind + speed * (blind > seconds(COAST))
+        noise[RATE] += angular * blind
+    diagonals(covariances)[:] += noise
+    return np.concatenate([body.position, euler_angles(body.attitude), twist], axis=1), covariances
+
+
+def estimate_at(setup: Setup, state: State, spatial: Spatial, time: int) -> tuple[Array, Array]:
+    values, covariances = describe(setup, state, spatial.bank, time, spatial.clock)
+    return spatial.mixture.mean(values), spatial.mixture.covariance(values, covariances)
+
+
+def pose_at(setup: Setup, state: State, spatial: Spatial, time: int) -> list[float]:
+    body, _, _ = base_at(setup, state, spatial.bank.x, time, spatial.clock)
+    poses = np.concatenate([body.position, euler_angles(body.attitude)], axis=1)
+    return list(spatial.mixture.mean(poses).tolist())
+
+
+class LocalFrame(NamedTuple):
+    """The level frame `odom`. It takes up every correction, so that the base never jumps."""
+
+    shift: complex = 0j
+    rise: float = 0.0
+    turn: float = 0.0
+    tilt: complex = 0j  # roll + i pitch, of which the local pose has yet to follow a correction
+    time: int = NEVER  # at which that was so
+
+    def pose_of(self, pose: list[float], time: int) -> list[float]:
+        """From x, y, z, roll, pitch and yaw in the map."""
+        x, y, z, roll, pitch, yaw = pose
+        place = self.shift + complex(x, y) * cmath.rect(1, self.turn)
+        left = max(abs(self.tilt) - SLEW_RATE * seconds(max(time - self.time, 0)), 0.0)
+        tilt = cmath.rect(left, cmath.phase(self.tilt))
+        yaw = math.remainder(yaw + self.turn, math.tau)
+        return [place.real, place.imag, z + self.rise, roll + tilt.real, pitch + tilt.imag, yaw]
+
+    @classmethod
+    def joining(cls, local: list[float], pose: list[float], time: int) -> LocalFrame:
+        turn = local[5] - pose[5]
+        shift = complex(*local[:2]) - complex(*pose[:2]) * cmath.rect(1, turn)
+        tilt = complex(math.remainder(local[3] - pose[3], math.tau), local[4] - pose[4])
+        return cls(shift, local[2] - pose[2], turn, tilt, time)

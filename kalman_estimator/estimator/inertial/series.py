@@ -1,0 +1,133 @@
+"""The recent readings of the IMU, with their running integral and their noise.
+
+Nothing here depends on a hypothesis, or on the order in which readings arrive. The noise of each
+reading is taken from its second difference, in which smooth motion cancels. So it follows the
+vibration at once, and a spike brings its own doubt.
+"""
+
+from __future__ import annotations
+
+import math
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.models import preintegration
+from kalman_estimator.models.preintegration import (
+    NOTHING,
+    SUMS,
+    VARIANCES,
+    VELOCITY,
+    Integral,
+    Preintegrated,
+)
+from kalman_estimator.sensors.channels.channel import NEVER, Reading, seconds
+
+LONGEST_GAP = 250_000_000  # ns between two readings that are joined by a line
+WINDOW = 100_000_000  # ns over which the rates and the force of an instant are averaged
+LARGEST_SPEED = 1e4  # m/s of the integral, beyond which differences would lose precision
+SILENT = (0.0,) * 6
+
+
+class ImuSeries:
+    def __init__(self, learns: bool) -> None:
+        self.times: list[int] = []
+        self.readings: list[Reading] = []
+        self.integrals: list[Integral] = []
+        self.resumed: list[int] = []  # for each reading, the end of the last gap
+        self.forgotten = 0
+        self._share = learns / 6  # of a second difference's variance that is one reading's
+
+    def add(self, reading: Reading) -> bool:
+        """False for a repeat."""
+        readings = self.readings
+        place = len(readings)
+        if place and reading <= readings[-1]:
+            place = bisect_left(readings, reading)
+            if readings[place] == reading:
+                return False
+            del self.integrals[place:], self.resumed[place:]
+        readings.insert(place, reading)
+        self.times.insert(place, reading.time)
+        for index in range(place, len(readings)):
+            self._integrate(index)
+        return True
+
+    def forget(self, count: int) -> None:
+        self.forgotten += count
+        del self.times[:count], self.readings[:count], self.integrals[:count], self.resumed[:count]
+        if count and self.times and math.hypot(*self.integrals[0][VELOCITY]) > LARGEST_SPEED:
+            self.integrals = [
+                preintegration.rebased(each, self.integrals[0], seconds(time - self.times[0]))
+                for time, each in zip(self.times, self.integrals, strict=True)
+            ]
+
+    def index(self, time: int) -> int:
+        """Of the last reading at or before `time`; −1 if there is none."""
+        return bisect_right(self.times, time) - 1
+
+    def covered_since(self, time: int) -> int | None:
+        """The start of the unbroken run of readings that reaches this time, if one does."""
+        last = self.index(time)
+        if last < 0 or time - self.times[last] > LONGEST_GAP:
+            return None
+        return max(self.resumed[last], self.times[0])
+
+    def covers(self, start: int, end: int) -> bool:
+        since = self.covered_since(end)
+        return since is not None and since <= start
+
+    def covered_until(self, start: int, end: int) -> int:
+        """How far from `start` towards `end` the readings reach."""
+        last = self.index(end)
+        while last >= 0 and self.resumed[last] > start:
+            last = self.index(self.resumed[last] - 1)
+        return NEVER if last < 0 else min(self.times[last] + LONGEST_GAP, end)
+
+    def at(self, time: int) -> Integral:
+        """As known at that time: the next reading corrects what holding the last got wrong."""
+        index = max(self.index(time), 0)
+        value, dt = self.readings[index].value, seconds(time - self.times[index])
+        if not dt:
+            return self.integrals[index]
+        return preintegration.advanced(self.integrals[index], value, value, SILENT, dt)
+
+    def means(self, start: int, end: int) -> Array:
+        """Of the six axes, between the readings that these times follow. Then their variances."""
+        first, last = max(self.index(start), 0), max(self.index(end), 0)
+        if not (dt := seconds(self.times[last] - self.times[first])):
+            return np.array(self.readings[last].value + SILENT)
+        sums = slice(SUMS.start, VARIANCES.stop)
+        means = np.subtract(self.integrals[last][sums], self.integrals[first][sums]) / dt
+        means[6:] /= dt
+        return np.asarray(means)
+
+    def motion(
+        self, start: int, end: int, known: int, window: int = WINDOW
+    ) -> Preintegrated | None:
+        """From the readings up to the time `known`, as far towards `end` as they go."""
+        since = self.covered_since(known)
+        if since is None or since > start:
+            return None
+        end = min(max(end, since), known)
+        last = min(end + window // 2, known)
+        means = self.means(max(last - window, since), last)
+        return preintegration.between(self.at(start), self.at(end), seconds(end - start), means)
+
+    def _integrate(self, index: int) -> None:
+        time, _, value, stated = self.readings[index][:4]
+        gap = time - self.times[index - 1] if index else 0
+        if not index or gap > LONGEST_GAP:
+            self.integrals.append(preintegration.advanced(NOTHING, value, value, SILENT, 0.0))
+            self.resumed.append(time)
+            return
+        share, last = self._share, self.readings[index - 1].value
+        earlier = self.readings[index - 2].value if index > 1 else last
+        noise = [
+            share * (a - 2 * b + c) ** 2 + variance
+            for a, b, c, variance in zip(value, last, earlier, stated, strict=True)
+        ]
+        integral = preintegration.advanced(self.integrals[-1], last, value, noise, gap * 1e-9)
+        self.integrals.append(integral)
+        self.resumed.append(self.resumed[-1])

@@ -1,0 +1,80 @@
+"""Reads a summary out as rows, and keeps the local pose from jumping when the summary changes."""
+
+from __future__ import annotations
+
+import math
+
+from kalman_estimator.estimator.inertial.output import LocalFrame, estimate_at, pose_at
+from kalman_estimator.estimator.output import LOCAL_X, LOCATED, ROW_WIDTH, read_out
+from kalman_estimator.estimator.reckoning import LocalPose, reckon
+from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.spatial_row import LOCAL_Z, SPATIAL_WIDTH, write_spatial
+from kalman_estimator.estimator.summary import Summary
+from kalman_estimator.filters.arrays import Array
+from kalman_estimator.sensors.channels.channel import NEVER, seconds
+
+
+class PlanarReadout:
+    width = ROW_WIDTH
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._steers = setup, setup.model.steers
+        self._local = self._held = LocalPose()  # at the time of the summary, and of `hold`
+
+    def write(self, summary: Summary, time: int, row: Array) -> None:
+        motion = reckon(self._setup, summary, time)
+        place, yaw, _ = self._local.after(motion, self._steers)
+        row[LOCAL_X:LOCATED] = place.real, place.imag, math.remainder(yaw, math.tau)
+        read_out(self._setup, summary, motion, row)
+
+    def local_pose(self, summary: Summary, time: int) -> LocalPose:
+        return self._local.after(reckon(self._setup, summary, time), self._steers)
+
+    def hold(self, summary: Summary, time: int) -> LocalPose:
+        """Notes the local pose of this instant, before the summary changes."""
+        self._held = self.local_pose(summary, time)
+        return self._held
+
+    def resume(self, summary: Summary, time: int) -> None:
+        """Whatever the bank has concluded since, the local pose that was held stays."""
+        self._local = self._held.before(reckon(self._setup, summary, time), self._steers)
+
+
+class SpatialReadout:
+    width = SPATIAL_WIDTH
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._frame = setup, LocalFrame()
+        self._held, self._travel_time, self._held_at = [0.0] * 6, 0.0, NEVER
+
+    def write(self, summary: Summary, time: int, row: Array) -> None:
+        assert summary.spatial
+        mean, covariance = estimate_at(self._setup, summary.state, summary.spatial, time)
+        write_spatial(row, mean, covariance)
+        x, y, z, roll, pitch, yaw = self._frame.pose_of(mean[:6].tolist(), time)
+        row[LOCAL_X:LOCATED], row[LOCAL_Z:] = (x, y, yaw), (z, roll, pitch)
+        row[LOCATED] = summary.state.located
+
+    def local_pose(self, summary: Summary, time: int) -> LocalPose:
+        return self._planar(self._frame.pose_of(self._pose(summary, time), time), summary, time)
+
+    def hold(self, summary: Summary, time: int) -> LocalPose:
+        pose = self._frame.pose_of(self._pose(summary, time), time)
+        planar = self._planar(pose, summary, time)
+        self._held, self._held_at = [*pose[:5], planar.yaw], time
+        self._travel_time = planar.travel_time
+        return planar
+
+    def resume(self, summary: Summary, time: int) -> None:
+        self._frame = LocalFrame.joining(self._held, self._pose(summary, time), time)
+
+    def _pose(self, summary: Summary, time: int) -> list[float]:
+        assert summary.spatial
+        return pose_at(self._setup, summary.state, summary.spatial, time)
+
+    def _planar(self, pose: list[float], summary: Summary, time: int) -> LocalPose:
+        """Its yaw is not wrapped."""
+        moves = not summary.state.parked and summary.state.time != NEVER != self._held_at
+        yaw = self._held[5] + math.remainder(pose[5] - self._held[5], math.tau)
+        elapsed = max(seconds(time - self._held_at), 0.0) * moves
+        return LocalPose(complex(*pose[:2]), yaw, self._travel_time + elapsed)

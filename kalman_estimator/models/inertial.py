@@ -1,0 +1,258 @@
+"""A body in three dimensions, driven by a six-axis IMU.
+
+The state describes the IMU, at the time that its stamps say. Other sensors are at a lever arm from
+it, and earlier or later by the difference of their delays.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from kalman_estimator.config import Config
+from kalman_estimator.filters import kalman
+from kalman_estimator.filters.arrays import Array, Mask, transposed
+from kalman_estimator.filters.bank import Bank, Transition, stepped
+from kalman_estimator.filters.blocks import ABSENT, Layout, Process
+from kalman_estimator.filters.rotations import applied, euler_angles
+from kalman_estimator.models import strapdown
+from kalman_estimator.models.constraint import Constraint
+from kalman_estimator.models.model import (
+    AT_REST,
+    FORWARD,
+    LEVEL_RATIO,
+    OPEN_YAW,
+    SIDEWAYS,
+    TURN,
+    UNKNOWN_YAW,
+    UP,
+    YAW,
+    Model,
+    Place,
+    Vantage,
+    X,
+    Y,
+)
+from kalman_estimator.models.preintegration import GRAVITY, Preintegrated
+from kalman_estimator.models.strapdown import (
+    ANGLE,
+    GYRO_BIAS,
+    GYRO_SCALE,
+    NAVIGATION,
+    POSITION,
+    SPEED,
+    TILT,
+    TURN_RATE,
+    VELOCITY,
+    VERTICAL,
+    Kinematics,
+    Z,
+)
+from kalman_estimator.priors import Priors
+
+EARTH_RADIUS = 6.371e6  # m
+NOISE_LEVELS = (-2, 3)
+
+
+class Inertial(Model):
+    position: ClassVar[list[int]] = [X, Y, Z]
+    steers = True
+    delay = ABSENT  # the IMU's state of that name,
+    fault: int  # and the mode in which its readings are wrong
+
+    def __init__(self, layout: Layout, config: Config, priors: Priors, has_speed: bool) -> None:
+        super().__init__(layout, config, priors)
+        slow, self.measures_speed = priors.calibration_time, has_speed
+        layout.block("velocity", 3, Process())
+        layout.block("tilt", 2, Process())
+        layout.block("height", 1, Process())
+        layout.block("gyro bias", 3, Process(priors.gyro_bias, slow))
+        layout.block("accelerometer bias", 3, Process(priors.accelerometer_bias, slow))
+        layout.block("gyro scale", 3, Process(priors.gyro_scale, slow))
+        layout.block("turn rate", 1, Process())
+        self.levels = [layout.level("gyro noise"), layout.level("accelerometer noise")]
+        self.walk, self.resting = layout.level("dead reckoning noise"), layout.level("at rest")
+        self.drives_ahead = config.drive == "differential"
+        self.axes = [FORWARD, SIDEWAYS, TURN, UP]
+        # In the axes in which it is best known, so that finding the yaw does not spoil it.
+        self.in_body = self.drives_ahead or has_speed
+        self.constraint = None
+        if config.drive != "free":
+            self.constraint = Constraint(layout, priors, self.drives_ahead)
+            self.sliding = layout.mode("sliding", priors.fault_time)
+        # The map is a plane, and the vertical leans outward from its origin.
+        on_earth = any(each.type == "gnss" for each in config.sensors.values())
+        self._lean = np.array([1.0, 1.0, 0.0]) * (on_earth / EARTH_RADIUS)
+        self.retune(config)
+
+    def retune(self, config: Config) -> None:
+        super().retune(config)
+        self.speed_variances = np.square([config.initial_sigma.speed] * 2 + [self.priors.climb])
+
+    def start(self, bank: Bank) -> None:
+        bank.reset(VELOCITY, 0.0, self.speed_variances)
+        bank.reset(YAW, 0.0, UNKNOWN_YAW)
+        bank.reset(TILT, 0.0, self.priors.slope**2)
+        bank.reset(Z, 0.0, self.priors.height**2)
+        bank.reset(TURN_RATE, 0.0, self.priors.yaw_rate**2)
+
+    def align(self, bank: Bank, force: Array, variance: float, lever: Array) -> None:
+        """Levels it by the specific force, and moves the state by `lever` to the IMU."""
+        x = bank.x
+        yaw = euler_angles(strapdown.kinematics(x, self.in_body).attitude)[:, 2]
+        up = force / (np.linalg.norm(force) or 1.0)
+        tilt = strapdown.tilt_of(up[None])
+        # The body may be accelerating, and one that is free to may do so by leaning far.
+        doubt = (self.priors.slope * (1 if self.constraint else 2)) ** 2 + variance / GRAVITY**2
+        bank.reset(TILT, tilt, doubt * min(1 + np.square(tilt).sum() / 4, 10.0) ** 2)
+        x[:, YAW] += yaw - euler_angles(strapdown.kinematics(x, self.in_body).attitude)[:, 2]
+        body = strapdown.at_point(strapdown.kinematics(x, self.in_body), lever)
+        self._commit(bank, body, np.zeros((len(x), 9, 0)))
+
+    def moved(self, x: Array, motion: Preintegrated | None, dt: float) -> Kinematics:
+        """The IMU after its `motion`, or after dt without."""
+        body = strapdown.kinematics(x, self.in_body)
+        if motion is None:
+            return strapdown.coasted(x, body, dt, self.in_body)
+        gravity = (VERTICAL + body.position * self._lean) * -GRAVITY
+        return strapdown.integrated(x, body, motion, gravity)
+
+    def predict(self, bank: Bank, motion: Preintegrated | None, dt: float, still: Mask) -> None:
+        """A body that is `still` keeps its yaw, whatever the gyro's noise and bias."""
+        body, yaw = self.moved(bank.x, motion, dt), bank.x[:, YAW].copy()
+        G = self.noise(bank, body, motion, dt)
+        if motion and not self.in_body:
+            # Noise in a Jacobian would pass for information about the yaw.
+            level = np.square(body.H[:, SPEED, YAW]).sum(axis=1)
+            usual = 9 * motion.variances[3:].max() + (self.priors.steady_acceleration * dt) ** 2
+            body.H[level < usual, :3, YAW] = body.H[level < usual, SPEED, YAW] = 0.0
+        if still.any():
+            body.H[still, 5, GYRO_BIAS.start : GYRO_SCALE.stop] = G[still, 5] = 0.0
+        self._commit(bank, body, G)
+        bank.x[still, YAW] = yaw[still]
+        # An unsure speed in an unsure direction: a product that no Jacobian sees.
+        bank.widen(self.position, self.velocity_doubt(bank) * (dt * dt))
+        if motion:
+            turning = applied(body.attitude, body.rate)[:, 2:]
+            bank.reset(TURN_RATE, turning, motion.latest_variances[2] + AT_REST**2)
+        else:
+            bank.widen(TURN_RATE, self.densities[TURN] * dt)
+        bank.decay[:, TURN_RATE] = (motion is None) / self.priors.turn_time
+        bank.decay[:, TILT] = (motion is None) / self.priors.turn_time
+        bank.stationary[:, TILT] = self.priors.slope**2
+
+    def noise(self, bank: Bank, body: Kinematics, motion: Preintegrated | None, dt: float) -> Array:
+        """A G for which G Gᵀ is the process noise of the position, attitude and velocity."""
+        priors, dt = self.priors, abs(dt)
+        variances = np.repeat(LEVEL_RATIO ** (2 * bank.levels[:, self.levels]), 3, axis=1)
+        if motion is None:
+            variances[:, :3] = 0.0, 0.0, self.densities[TURN] * dt**3 / 3
+            variances[:, 3:] = LEVEL_RATIO**2 * self.densities[FORWARD] * dt
+        else:
+            turned, sped = math.hypot(*motion.sums[:3]), math.hypot(*motion.sums[3:5])
+            gyro = priors.gyro_noise**2 * dt + priors.turn_walk**2 * turned
+            accelerometer = priors.accelerometer_noise**2 * dt + priors.speed_walk**2 * sped
+            variances *= motion.variances + np.repeat([gyro, accelerometer], 3)
+            hard = priors.hard_acceleration**2 * dt
+            useless = np.array([hard / GRAVITY**2] * 2 + [hard / 4] + [hard] * 3)
+            variances += (bank.modes[:, [self.fault]] > 0) * useless
+        sigmas, G = np.sqrt(variances)[:, None], np.zeros((len(bank), 9, 9))
+        G[:, ANGLE, :3] = body.attitude * sigmas[:, :, :3]
+        G[:, SPEED, 3:6] = pushed = body.attitude * sigmas[:, :, 3:]
+        G[:, POSITION, 3:6], G[:, POSITION, 6:] = pushed * (dt / 2), pushed * (dt / math.sqrt(12))
+        return G
+
+    def point(self, x: Array, vantage: Vantage, delay: int) -> Kinematics:
+        """The sensor when it made its reading. The IMU's record leads to about that time."""
+        motion = vantage.motion
+        body = self.moved(x, motion, 0.0)
+        lead = x[:, self.delay] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
+        body = strapdown.extrapolated(body, lead)
+        if delay != self.delay:
+            turning = applied(body.attitude, body.rate)
+            rates = np.concatenate([body.velocity, turning, body.acceleration], axis=1)
+            body.H[:, :9, self.delay], body.H[:, :9, delay] = rates, -rates
+        if vantage.lever or vantage.height:
+            lever = np.array([vantage.lever.real, vantage.lever.imag, vantage.height])
+            body = strapdown.at_point(body, lever)
+        return body
+
+    def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:
+        body = self.point(x, vantage, delay)
+        (east, north, up), (ahead_x, ahead_y, ahead_z) = body.position.T, body.attitude[:, :, 0].T
+        H, steep = body.H, ahead_z / np.maximum(1 - ahead_z * ahead_z, strapdown.INVERTED)
+        H_yaw = (
+            H[:, 5] - (steep * ahead_x)[:, None] * H[:, 3] - (steep * ahead_y)[:, None] * H[:, 4]
+        )
+        yaw = np.arctan2(ahead_y, ahead_x)
+        return Place(east + 1j * north, yaw, H[:, 0] + 1j * H[:, 1], H_yaw, up, H[:, 2])
+
+    def velocity(self, x: Array, vantage: Vantage, delay: int) -> tuple[Array, Array]:
+        body = self.point(x, vantage, delay)
+        return body.velocity, body.H[:, SPEED]
+
+    def velocity_doubt(self, bank: Bank) -> Array:
+        variances = bank.variances
+        angles = np.minimum(variances[:, [YAW, YAW, TILT.stop - 1]], 1.0)
+        return np.asarray(angles * variances[:, VELOCITY].max(axis=1, keepdims=True) * self.in_body)
+
+    def unobservable(self, bank: Bank, measured: Mask) -> Mask | None:
+        """While the heading is open, the IMU's delay would learn only errors of linearisation."""
+        fixed = np.zeros(bank.x.shape, bool)
+        fixed[:, self.delay] = bank.variances[:, YAW] > OPEN_YAW / 10
+        return fixed
+
+    def is_still(self, bank: Bank) -> Mask:
+        states = [*range(VELOCITY.start, VELOCITY.stop), TURN_RATE]
+        bound = 9 * bank.variances[:, states] + AT_REST**2
+        slow = (np.square(bank.x[:, states]) < bound).all(axis=1)
+        # An acceleration tells the heading of a free body, however slow it is.
+        return np.asarray(slow if self.in_body else bank.levels[:, self.resting] > 0)
+
+    def restart_rates(self, bank: Bank) -> None:
+        velocity = bank.x[:, VELOCITY].copy()
+        speed = np.square(velocity[:, :2]).sum(axis=1, keepdims=True)
+        bank.reset(VELOCITY, velocity, speed * (4.0, 4.0, 0.0) + 1.0)
+        bank.widen(TILT, (self.priors.slope / 3) ** 2)
+        bank.widen(Z, self.priors.height**2)
+        bank.levels[:, self.resting] = 0.0
+
+    def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:
+        direction = np.zeros(bank.x.shape)
+        direction[:, delay] = 1.0
+        if delay == self.delay:
+            direction[:, self.position] = -strapdown.kinematics(bank.x, self.in_body).velocity
+            direction[:, YAW] = -bank.x[:, TURN_RATE]
+        bank.widen_along(direction, variance)
+
+    def manoeuvres(
+        self, parents: Bank, measured: Mask, leaps_only: bool = False
+    ) -> Iterator[Transition]:
+        """The IMU measures them. Its noise may be other than its readings' scatter says."""
+        for level in self.levels if self._adapts and not leaps_only else ():
+            for step in (-1, 1):
+                children = stepped(parents, level, step, NOISE_LEVELS)
+                yield Transition(f"IMU noise {level} {step}", self.priors.noise_change, children)
+
+    def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
+        if not stirs:
+            return
+        for step in (-1, 1) if self._adapts and self.in_body else ():
+            children = stepped(parents, self.walk, step, (-1, 2))
+            yield Transition(f"dead reckoning noise {step}", self.priors.noise_change, children)
+        if self.constraint:
+            yield from self.constraint.recalibrations(parents)
+
+    def _commit(self, bank: Bank, body: Kinematics, G: Array) -> None:
+        """Makes these kinematics the state, and turns their errors into the state's own."""
+        size = bank.x.shape[1]
+        strapdown.store(bank.x, body, self.in_body)
+        chart = strapdown.kinematics(bank.x[:, : NAVIGATION.stop], self.in_body).H[
+            :, :9, NAVIGATION
+        ]
+        both = np.linalg.solve(chart, np.concatenate([body.H[:, :9], G], axis=2))
+        F, G = np.asarray(both[:, :, :size]), np.asarray(both[:, :, size:])
+        kalman.predict(bank.P, NAVIGATION, F, G @ transposed(G))
