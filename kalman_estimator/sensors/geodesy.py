@@ -16,6 +16,7 @@ from kalman_estimator.notices import OK, Notices
 NEARBY = 5_000.0  # m
 FAR = 30_000.0  # m, at which the ground lies 70 m below the plane
 CONFIRMATIONS = 3  # fixes near an automatic datum that make it final, or far that replace it
+SEMI_AXES = 6_378_137.0, 6_356_752.31424518  # m, of WGS 84
 
 
 class MapFrame:
@@ -75,10 +76,8 @@ class MapFrame:
         return x, y, z
 
     def to_geodetic(self, x: float, y: float, z: float) -> Triple:
-        cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        east, north = cos * x - sin * y, sin * x + cos * y
-        latitude, longitude, altitude = pymap3d.enu2geodetic(east, north, z, *self._origin())
-        return float(latitude), float(longitude), float(altitude)
+        origin, axes = map_on_earth(*self._origin(), self.yaw)
+        return geodetic_of(*(origin + np.dot((x, y, z), axes)).tolist())
 
     def to_fix(self, x: float, y: float) -> Triple:
         """The place at the latest measured altitude that `locate_fix` would put at x and y."""
@@ -113,3 +112,18 @@ def map_on_earth(
     cos, sin = math.cos(yaw), math.sin(yaw)
     axes = np.array([cos * east + sin * north, cos * north - sin * east, up])
     return np.array(pymap3d.geodetic2ecef(latitude, longitude, altitude)), axes
+
+
+def geodetic_of(x: float, y: float, z: float) -> Triple:
+    """Of an earth-centred point, by Bowring's iteration. pymap3d's is too slow for every tick."""
+    (a, b), from_axis = SEMI_AXES, math.hypot(x, y)
+    reduced = math.atan2(a * z, b * from_axis)
+    for _ in range(2):
+        latitude = math.atan2(
+            z + (a * a - b * b) / b * math.sin(reduced) ** 3,
+            from_axis - (a * a - b * b) / a * math.cos(reduced) ** 3,
+        )
+        cos, sin = math.cos(latitude), math.sin(latitude)
+        reduced = math.atan2(b * sin, a * cos)
+    altitude = from_axis * cos + z * sin - math.hypot(a * cos, b * sin)
+    return math.degrees(latitude), math.degrees(math.atan2(y, x)), altitude
