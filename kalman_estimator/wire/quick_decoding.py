@@ -21,12 +21,14 @@ Decoder = Callable[[bytes], Any]
 
 PREFIX = 4  # bytes that name the encoding; alignment counts from their end
 LITTLE_ENDIAN = 0x0100
+MOST_PADDING = 3  # bytes that DDS may add to a message's end
 HEAD = struct.Struct("<H2xiI")  # encoding and stamp; it ends where a double could begin
 SEQUENCE = struct.Struct("<H2xI")  # encoding and count
 STAMP, LENGTH, TRANSFORM = struct.Struct("<iI"), struct.Struct("<I"), struct.Struct("<7d")
 IMU = struct.Struct("<4d72s3d72s3d72s")
 POSE = struct.Struct("<7d288s")
 ODOMETRY = struct.Struct(f"<{POSE.size}s6d288s")
+STATUS, SERVICE, FIX = struct.Struct("<b"), struct.Struct("<H"), struct.Struct("<3d72sB")
 DOUBLE = np.dtype("<f8")
 
 
@@ -70,6 +72,25 @@ def decode_odometry(data: bytes) -> Odometry:
     return Odometry(header, child, pose, msg.TwistWithCovariance(twist, _covariance(covariance)))
 
 
+def decode_fix(data: bytes) -> msg.NavSatFix:
+    encoding, sec, nanosec = HEAD.unpack_from(data)
+    body = data[HEAD.size :]
+    (frame,), _ = _strings(body, 0, 1)
+    status_at = LENGTH.size + LENGTH.unpack_from(body)[0]
+    service_at = _aligned(status_at + STATUS.size, SERVICE.size)
+    start = _aligned(service_at + SERVICE.size, DOUBLE.itemsize)
+    if encoding != LITTLE_ENDIAN or len(body) - start - FIX.size > MOST_PADDING:
+        raise ValueError("not little-endian CDR of this type")
+    latitude, longitude, altitude, covariance, kind = FIX.unpack_from(body, start)
+    header = msg.Header(msg.Time(sec, nanosec), frame)
+    status = msg.NavSatStatus(
+        *STATUS.unpack_from(body, status_at), *SERVICE.unpack_from(body, service_at)
+    )
+    return msg.NavSatFix(
+        header, status, latitude, longitude, altitude, _covariance(covariance), kind
+    )
+
+
 def decode_transforms(data: bytes) -> msg.TFMessage:
     encoding, count = SEQUENCE.unpack_from(data)
     if encoding != LITTLE_ENDIAN:
@@ -90,6 +111,7 @@ def decode_transforms(data: bytes) -> msg.TFMessage:
 
 QUICK_DECODERS: dict[str, Decoder] = {
     "sensor_msgs/msg/Imu": decode_imu,
+    "sensor_msgs/msg/NavSatFix": decode_fix,
     "nav_msgs/msg/Odometry": decode_odometry,
     "tf2_msgs/msg/TFMessage": decode_transforms,
 }
@@ -123,12 +145,16 @@ def _strings(data: bytes, end: int, count: int) -> tuple[list[str], int]:
     """Those that follow `end`, and where a double after them begins."""
     strings = []
     for _ in range(count):
-        start = end + -end % LENGTH.size + LENGTH.size
+        start = _aligned(end, LENGTH.size) + LENGTH.size
         end = start + LENGTH.unpack_from(data, start - LENGTH.size)[0]
         if not start < end <= len(data) or data[end - 1]:
             raise ValueError("a string lacks its end")
         strings.append(data[start : end - 1].decode())
-    return strings, end + -end % DOUBLE.itemsize
+    return strings, _aligned(end, DOUBLE.itemsize)
+
+
+def _aligned(offset: int, size: int) -> int:
+    return offset + -offset % size
 
 
 @lru_cache(maxsize=64)
