@@ -1,11 +1,13 @@
 """The live node's CPU, memory, latency and overload, each beside an empty rclpy node.
 
     ./run exec python benchmarks/node.py [--seconds 10] [--only PART] [--beside CHECKOUT]
+    ./run exec python benchmarks/node.py --model inertial [--imu-rate 1000]
     ./run exec python benchmarks/node.py --hours 24 [--thin 10]
 
 The robot has an IMU at 100 Hz, wheels and odom→base_link at 50 Hz, and fixes at 10 Hz that are
-100 ms late. Output is at 50 Hz. Latency runs from just before a message is published to just after
-the first output that includes it, so a 50 Hz timer alone gives a median of 10 ms.
+100 ms late. With `--model inertial` the IMU is at 200 Hz. Output is at 50 Hz. Latency runs from
+just before a message is published to just after the first output that includes it, so a 50 Hz
+timer alone gives a median of 10 ms.
 """
 
 import os
@@ -33,7 +35,7 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from node_parts import SENSORS, Drive, Robot, serialised
+from node_parts import IMU_RATES, SENSORS, Drive, Robot, serialised
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 from sensor_msgs.msg import NavSatFix
@@ -70,6 +72,7 @@ ROWS = {
     "estimator, parked with no heading": Row(drive=Drive(parked=True)),
     "estimator, 60 beacons": Row(drive=Drive(beacons=True)),
 }
+PROBED = {"empty node": Row("probed empty node"), "estimator": Row("probed estimator")}
 
 
 class Phase(NamedTuple):
@@ -88,8 +91,8 @@ class Phase(NamedTuple):
 
 
 class Bench:
-    def __init__(self, folder: Path, seconds: float) -> None:
-        self.folder, self.seconds = folder, seconds
+    def __init__(self, folder: Path, seconds: float, imu_rate: float) -> None:
+        self.folder, self.seconds, self.imu_rate = folder, seconds, imu_rate
         self.node = rclpy.create_node("bench")
         self.robot = Robot(self.node, WARM_UP + max(seconds + RECOVERY, STEP * len(RATES)) + 2)
         self.listen({"odometry/filtered": Odometry})
@@ -102,7 +105,7 @@ class Bench:
     def running(self, row: Row) -> Iterator[psutil.Process]:
         role = row.role
         self.robot.start(row.drive)
-        (self.folder / "robot.yaml").write_text(parameter_text({"sensors": row.drive.sensors}))
+        (self.folder / "robot.yaml").write_text(parameter_text(row.drive.config))
         command = [sys.executable, row.checkout / "benchmarks/node_parts.py", role]
         command = ["estimator_node"] if role == "estimator" else [*command, self.folder / "probe"]
         environment = os.environ | {"PYTHONPATH": f"{row.checkout}:{os.getenv('PYTHONPATH', '')}"}
@@ -115,7 +118,7 @@ class Bench:
             while not self.robot.publishers["imu"].get_subscription_count():
                 assert time.monotonic() < deadline, self.log()
                 time.sleep(0.05)
-            self.robot.play(WARM_UP, 100)
+            self.robot.play(WARM_UP, self.imu_rate)
             yield process
         finally:
             process.terminate()
@@ -130,7 +133,7 @@ class Bench:
         listeners = self.listen(topics | {topic: OPTIONAL[topic] for topic in row.listened})
         with self.running(row) as process:
             before = sum(process.cpu_times()[:2])
-            start, end, _ = self.robot.play(self.seconds, 100)
+            start, end, _ = self.robot.play(self.seconds, self.imu_rate)
             share = (sum(process.cpu_times()[:2]) - before) / ((end - start) / 1e9)
             memory = process.memory_info().rss / 1e6
         for listener in listeners:
@@ -157,16 +160,19 @@ def compare_cpu(bench: Bench, rows: dict[str, Row]) -> None:
     for name, share, ratio, memory in zip(rows, shares.T, ratios.T, memories.T, strict=True):
         spread = f"{np.median(ratio):.2f}× ({ratio.min():.2f}–{ratio.max():.2f})"
         print(f"{name:46}{np.median(share):6.1%} of a core  {spread}  {memory.max():.0f} MB")
-    for name, row in ROWS.items():
-        if row.role == "estimator" and not row.listened:
-            alone = name.replace("estimator", "filter alone")
-            print(f"{alone:46}{core_cost(row.drive):6.1%} of a core, in a tight loop")
+    for name, row in rows.items():
+        if name.startswith("estimator") and not row.listened:
+            alone, share = (
+                name.replace("estimator", "filter alone"),
+                core_cost(row.drive, bench.imu_rate),
+            )
+            print(f"{alone:46}{share:6.1%} of a core, in a tight loop")
 
 
-def core_cost(drive: Drive, seconds: int = 10) -> float:
-    fusion = Fusion(load_config({"sensors": drive.sensors}))
+def core_cost(drive: Drive, imu_rate: float, seconds: int = 10) -> float:
+    fusion = Fusion(load_config(drive.config))
     feeds = {feed.topic: feed for feed in fusion.feeds}
-    records = [record for record in simulate(drive.scenario(100), seconds) if record[1] in feeds]
+    records = [each for each in simulate(drive.scenario(imu_rate), seconds) if each[1] in feeds]
     started = time.process_time()
     for arrival, topic, _, message in records:
         fusion.receive(feeds[topic], message, arrival)
@@ -178,7 +184,7 @@ def core_cost(drive: Drive, seconds: int = 10) -> float:
 def highest_rate(bench: Bench, name: str, row: Row) -> None:
     with bench.running(row):
         spans = [bench.robot.play(STEP, rate) for rate in RATES]
-        bench.robot.play(1.0, 100)
+        bench.robot.play(1.0, bench.imu_rate)
     highest = 0.0
     print(f"\n{name}, with the IMU at")
     for phase in bench.phases(spans):
@@ -194,8 +200,8 @@ def overload(bench: Bench, name: str, row: Row) -> None:
         before = process.memory_info().rss
         spans = [bench.robot.play(bench.seconds, FLOOD)]
         grown = (process.memory_info().rss - before) / 1e6
-        spans += [bench.robot.play(1.0, 100), bench.robot.play(RECOVERY - 1, 100)]
-        bench.robot.play(1.0, 100)
+        spans += [bench.robot.play(each, bench.imu_rate) for each in (1.0, RECOVERY - 1)]
+        bench.robot.play(1.0, bench.imu_rate)
     flood, first, later = bench.phases(spans)
     gaps = np.diff(flood.outputs) / 1e6
     print(f"\n{name}, overloaded with {FLOOD} Hz\n  during   {flood}")
@@ -209,21 +215,22 @@ def overload(bench: Bench, name: str, row: Row) -> None:
     print(f"  it said: {' '.join(said) or 'nothing'}")
 
 
-def soak(hours: float, thin: int) -> None:
+def soak(drive: Drive, imu_rate: float, hours: float, thin: int) -> None:
     """Calls a real node's callbacks as fast as they go, on simulated time.
 
     Every rate is divided by `thin`.
     """
     budget.SHARE = 100.0  # so that it sheds nothing, though it takes the whole core
     values = {f"sensors.{name}.{key}": each[key] for name, each in SENSORS.items() for key in each}
+    values |= {"model": drive.model, "use_sim_time": True}
     overrides = [Parameter(name, value=value) for name, value in values.items()]
-    node = EstimatorNode(parameter_overrides=[*overrides, Parameter("use_sim_time", value=True)])
+    node = EstimatorNode(parameter_overrides=overrides)
     for topic, kind in {"odometry/filtered": Odometry, **OPTIONAL}.items():
         node.create_subscription(kind, topic, lambda _: None, 1)
     callbacks = {each.topic: each.callback for each in node.subscriptions}
     watch, tick = (timer.callback for timer in node.timers)
     ticks, rate = 0, 50 // thin
-    for arrival, topic, data in serialised(Drive().scenario(100, thin), hours * 3600 + 1):
+    for arrival, topic, data in serialised(drive.scenario(imu_rate, thin), hours * 3600 + 1):
         node.get_clock().set_ros_time_override(Time(nanoseconds=arrival))
         callbacks[topic](data)
         if topic == "/tf":
@@ -239,6 +246,8 @@ def soak(hours: float, thin: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seconds", type=float, default=10, help="length of each measurement")
+    parser.add_argument("--model", choices=list(IMU_RATES), default="planar")
+    parser.add_argument("--imu-rate", type=float, help="Hz, in place of the model's usual rate")
     parser.add_argument("--only", choices=["cpu", "rate", "overload"])
     parser.add_argument("--beside", type=Path, help="another checkout, to measure in the same run")
     parser.add_argument("--hours", type=float, help="instead, follow memory through a long run")
@@ -246,11 +255,14 @@ def main() -> None:
         "--thin", type=int, default=1, choices=[1, 2, 5, 10], help="divides its rates"
     )
     arguments = parser.parse_args()
+    model, imu_rate = arguments.model, arguments.imu_rate or IMU_RATES[arguments.model]
     rclpy.init()
     if arguments.hours:
-        return soak(arguments.hours, arguments.thin)
-    rows = dict(ROWS)
-    probed = {"empty node": Row("probed empty node"), "estimator": Row("probed estimator")}
+        return soak(Drive(model=model), imu_rate, arguments.hours, arguments.thin)
+    rows, probed = (
+        {name: row._replace(drive=row.drive._replace(model=model)) for name, row in each.items()}
+        for each in (ROWS, PROBED)
+    )
     for each in (rows, probed) if arguments.beside else ():
         each |= {
             f"other {name}": row._replace(checkout=arguments.beside.resolve())
@@ -258,7 +270,7 @@ def main() -> None:
             if "estimator" in row.role
         }
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), arguments.seconds)
+        bench = Bench(Path(folder), arguments.seconds, imu_rate)
         if arguments.only in (None, "cpu"):
             compare_cpu(bench, rows)
         for part, measure in (("rate", highest_rate), ("overload", overload)):

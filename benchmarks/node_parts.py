@@ -23,8 +23,8 @@ from tf2_msgs.msg import TFMessage
 
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros import main
+from kalman_estimator.ros.clock import read_stamp
 from kalman_estimator.ros.endpoints import interface, latched, tolerant
-from kalman_estimator.ros.planar import read_stamp
 from kalman_estimator.ros.reader import DEPTH
 from kalman_estimator.ros.session import Session
 from kalman_estimator.ros.simulator_node import fill
@@ -47,16 +47,18 @@ MOTION = {
 SENSORS = {"gnss": {"type": "gnss", "topic": "gnss/fix"}, **MOTION}
 GRID = itertools.product(range(-45, 46, 10), range(-25, 26, 10))  # m
 BEACONS = {f"beacon_{index}": [x, y, 2.5] for index, (x, y) in enumerate(GRID)}
+IMU_RATES = {"planar": 100.0, "inertial": 200.0}  # Hz
 
 
 class Drive(NamedTuple):
     parked: bool = False  # so that its heading stays in doubt
     beacons: bool = False  # all in view and ranged in turn, in place of the fixes
+    model: str = "planar"
 
     @property
-    def sensors(self) -> dict[str, Any]:
+    def config(self) -> dict[str, Any]:
         uwb = {"type": "beacon_range", "topic": "range", "beacons": BEACONS}
-        return {"uwb": uwb, **MOTION} if self.beacons else SENSORS
+        return {"model": self.model, "sensors": {"uwb": uwb, **MOTION} if self.beacons else SENSORS}
 
     def scenario(self, imu_rate: float, thin: int = 1) -> Scenario:
         gnss = {"rate": 10 / thin, "latency": GNSS_LATENCY / 1e9}
@@ -64,7 +66,7 @@ class Drive(NamedTuple):
         sensors = {"gyro": {"rate": imu_rate / thin}, "wheels": {"rate": 50 / thin}}
         sensors |= {"uwb": uwb, "gnss": None} if self.beacons else {"uwb": None, "gnss": gnss}
         motion = {"parked": [[0, 3600]]} if self.parked else {}
-        return load_scenario({"sensors": sensors, "motion": motion})
+        return load_scenario({"model": self.model, "sensors": sensors, "motion": motion})
 
 
 def serialised(robot: Scenario, duration: float) -> Iterator[tuple[int, str, bytes]]:

@@ -8,17 +8,20 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from transforms3d.euler import mat2euler
 
 from kalman_estimator.estimator.clock import StampGuard
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.ros.planar import Pose, read_stamp
+from kalman_estimator.ros.clock import read_stamp
+from kalman_estimator.ros.pose import Pose
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
-from kalman_estimator.sensors.mounts import Mount, frame_name, rotation_of, rows
+from kalman_estimator.sensors.mounts import UNTURNED, Mount, frame_name, rotation_of, rows
 from kalman_estimator.sensors.orientation import yaw_of_base
 from kalman_estimator.sensors.sensor import FARTHEST
 from kalman_estimator.sensors.wheel_odometry import WheelOdometry
@@ -26,12 +29,18 @@ from kalman_estimator.wire.messages import NS_PER_S
 
 SILENCE = 2 * NS_PER_S
 AT_BASE = Mount()
+LEVEL = 1e-6  # rad; a base that reports less roll and pitch than this does not estimate them
 
 
 class Tick(NamedTuple):
     time: int
     reckoned: Pose
-    twist: list[float]  # ahead, aside and turning
+    twist: Sequence[float]  # linear and angular
+
+    def in_plane(self) -> Tick:
+        x, y, _, yaw, _ = self.reckoned
+        ahead, aside, *_, turn = self.twist
+        return Tick(self.time, Pose(x, y, 0.0, yaw), (ahead, aside, 0.0, 0.0, 0.0, turn))
 
 
 class Report(NamedTuple):
@@ -52,6 +61,8 @@ class BaseFollower:
         self._ticks: deque[Tick] = deque(maxlen=math.ceil(config.history * config.frequency) + 1)
         self._report: Report | None = None
         self._offset = Pose()  # from the frame of our dead reckoning to odom
+        self._spatial = config.model == "inertial"
+        self._flatten = False  # whether our estimate is 3-D and the base's is planar
         self._wheels_heard = self._wheels_have_pose = False
         self._restart_clock()
 
@@ -87,10 +98,11 @@ class BaseFollower:
             self._restart_clock()
         self._ticks.append(tick)
         report, self._report = self._report, None
-        reported = report and base_pose(report)
+        reported = report and base_pose(report, self._spatial)
         if report and reported:
+            self._flatten = self._spatial and reported.tilt is None
             self._offset = reported @ self._reckoned_at(report.time).inverse()
-        return self._offset @ tick.reckoned
+        return self._offset @ self._as_base(tick).reckoned
 
     def complaint(self, now: int) -> str:
         config = self._fusion.config
@@ -118,6 +130,10 @@ class BaseFollower:
         stepped = min(made, key=lambda total: abs(stamp - total + guard.lag - arrival))
         return guard.time_of(stamp and stamp - stepped, arrival)
 
+    def _as_base(self, tick: Tick) -> Tick:
+        """A planar base's next transform will not climb or tilt, whatever the robot does."""
+        return tick.in_plane() if self._flatten else tick
+
     def _reckoned_at(self, time: int) -> Pose:
         """From the first tick after that time, back along its arc."""
         nearest = self._ticks[-1]
@@ -125,10 +141,12 @@ class BaseFollower:
             if tick.time < time:
                 break
             nearest = tick
+        nearest = self._as_base(nearest)
         dt = seconds(max(time - nearest.time, -SILENCE))
-        ahead, aside, turned = (rate * dt for rate in nearest.twist)
-        half_turn = Pose(0.0, 0.0, turned / 2)
-        return nearest.reckoned @ half_turn @ Pose(ahead, aside, turned / 2)
+        vx, vy, vz, wx, wy, wz = nearest.twist
+        half_turn = Pose.from_euler(0.0, 0.0, 0.0, wx * dt / 2, wy * dt / 2, wz * dt / 2)
+        step = Pose(vx * dt, vy * dt, vz * dt, half_turn.yaw, half_turn.tilt)
+        return nearest.reckoned @ half_turn @ step
 
     def _mount(self, frame: str) -> Mount | None:
         transforms, base = self._fusion.transforms, self._fusion.config.base_frame
@@ -138,13 +156,19 @@ class BaseFollower:
         return None if pose is None else Mount(tuple(pose[:3, 3].tolist()), rows(pose[:3, :3]))
 
 
-def base_pose(report: Report) -> Pose | None:
+def base_pose(report: Report, spatial: bool) -> Pose | None:
+    """None if the report is invalid. Unless `spatial`, it is projected onto the plane."""
     rotation, mount = rotation_of(report.orientation), report.mount
-    x, y = report.position.x, report.position.y
-    if rotation is None or not math.hypot(x, y) < FARTHEST:
+    x, y, z = report.position.x, report.position.y, report.position.z if spatial else 0.0
+    if rotation is None or not math.hypot(x, y, z) < FARTHEST:
         return None
     if any(mount.xyz):
         lever = np.dot(mount.xyz, mount.rotation) if mount.rotation else mount.xyz
-        shift_x, shift_y, _ = np.dot(rotation, lever).tolist()
-        x, y = x - shift_x, y - shift_y
-    return Pose(x, y, yaw_of_base(rotation.tolist(), mount))
+        shift_x, shift_y, shift_z = np.dot(rotation, lever).tolist()
+        x, y, z = x - shift_x, y - shift_y, z - shift_z
+    if not spatial:
+        return Pose(x, y, 0.0, yaw_of_base(rotation.tolist(), mount))
+    roll, pitch, yaw = mat2euler(rotation.dot(np.transpose(mount.rotation or UNTURNED)))
+    if math.hypot(roll, pitch) < LEVEL:
+        return Pose(x, y, z, yaw)
+    return Pose.from_euler(x, y, z, roll, pitch, yaw)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import time
 import uuid
 
+from kalman_estimator.ros.clock import write_stamp
 from kalman_estimator.ros.endpoints import Endpoints, interface
-from kalman_estimator.ros.planar import write_stamp
 
 PERIOD, TIMEOUT = 0.1, 4.0  # s, as Nav2's own servers have them
 

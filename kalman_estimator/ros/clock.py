@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 from rclpy.node import Node
+
+from kalman_estimator.wire.messages import NS_PER_S
 
 SIM_TIME = "use_sim_time"
 LEAST_STEP = 10_000_000  # ns; a virtual machine's two clocks can part by less
@@ -36,3 +39,11 @@ class NodeClock:
         if step > LEAST_STEP:
             self._on_step(step)
         return now
+
+
+def write_stamp(stamp: Any, time: int) -> None:
+    stamp.sec, stamp.nanosec = divmod(time, NS_PER_S)
+
+
+def read_stamp(stamp: Any) -> int:
+    return int(stamp.sec * NS_PER_S + stamp.nanosec)

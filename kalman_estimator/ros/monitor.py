@@ -10,12 +10,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.health import FilterHealth, SensorHealth, Watch, filter_health
 from kalman_estimator.notices import ERROR, OK, WARN
-from kalman_estimator.ros.clock import SIM_TIME
+from kalman_estimator.ros.clock import SIM_TIME, write_stamp
 from kalman_estimator.ros.diagnostics import filter_status, sensor_status
 from kalman_estimator.ros.endpoints import Endpoints
 from kalman_estimator.ros.inputs import Input, key_of
 from kalman_estimator.ros.log import Log
-from kalman_estimator.ros.planar import write_stamp
 from kalman_estimator.sensors.sensor import REASONS
 
 PAUSE = 2  # looks in a row at a clock that has not moved

@@ -12,24 +12,24 @@ from std_srvs.srv import Trigger
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.estimator.output import LOCAL_X, LOCAL_YAW, LOCATED, VX, YAW, YAW_RATE, X
+from kalman_estimator.estimator.spatial_row import is_spatial
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import WARN
 from kalman_estimator.ros.base_follower import BaseFollower, Tick
 from kalman_estimator.ros.bond import Bond
 from kalman_estimator.ros.clock import NodeClock
 from kalman_estimator.ros.endpoints import TF_IS_OFF, Endpoints, tolerant
-from kalman_estimator.ros.globe import Globe
+from kalman_estimator.ros.estimate import local_covariance, read_row
+from kalman_estimator.ros.geodetic import Geodetic
 from kalman_estimator.ros.inbox import Inbox
 from kalman_estimator.ros.inputs import Input
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.monitor import Monitor
-from kalman_estimator.ros.odometry import POSE_IN_ROW, OdometryWriter
-from kalman_estimator.ros.planar import Pose
 from kalman_estimator.ros.qos import QOS_OVERRIDES
 from kalman_estimator.ros.state_file import StateFile
 from kalman_estimator.ros.transforms import Transforms
 from kalman_estimator.schema import suggest
+from kalman_estimator.wire.quick_encoding import Link
 
 
 class Session:
@@ -45,9 +45,9 @@ class Session:
 
         self._filtered = endpoints.publisher(Odometry, "odometry/filtered")
         self._local = endpoints.publisher(Odometry, "odometry/local")
-        self._in_map = OdometryWriter(config.map_frame, config.base_frame)
-        self._in_odom = OdometryWriter(config.odom_frame, config.base_frame)
-        self._globe = Globe(fusion, endpoints, log)
+        self._from_map = Link(config.map_frame, config.base_frame)
+        self._from_odom = Link(config.odom_frame, config.base_frame)
+        self._geodetic = Geodetic(fusion, endpoints, log)
         self._monitor = Monitor(fusion, endpoints, log)
 
         self._inbox = Inbox(endpoints, self._clock, period)
@@ -75,7 +75,7 @@ class Session:
         if self._bond:
             self._bond.switch(active)
         if active:
-            self._globe.announce_datum(self._clock.now())
+            self._geodetic.announce_datum(self._clock.now())
 
     def watch(self) -> None:
         """Call once a second, whatever the node's clock does."""
@@ -137,29 +137,23 @@ class Session:
             self._timer.reset()
 
     def _publish(self, now: int, row: Array) -> None:
-        values = row.tolist()
-        in_map = Pose(*values[X : YAW + 1]) if values[LOCATED] else None
-        in_odom = Pose(*values[LOCAL_X : LOCAL_YAW + 1])
+        estimate, steady = read_row(row), self.fusion.steady(now)
+        in_map, in_odom, covariance = estimate.in_map, estimate.in_odom, estimate.pose_covariance
         if self._follower:
-            in_odom = self._follower.pose(
-                Tick(self.fusion.steady(now), in_odom, values[VX : YAW_RATE + 1])
-            )
+            in_odom = self._follower.pose(Tick(steady, in_odom, estimate.twist))
         if not self._active:
             return
         if self._transforms:  # first, so that whoever gets the odometry can transform it
             self._transforms.broadcast(now, in_map, in_odom)
         if self.fusion.mapless:
-            self._filtered.publish(self._in_odom.write(now, in_odom, row[POSE_IN_ROW], row))
+            self._filtered.publish(estimate.odometry(self._from_odom, now, in_odom, covariance))
         elif in_map is not None:
-            self._filtered.publish(self._in_map.write(now, in_map, row[POSE_IN_ROW], row))
-            self._globe.publish(now, row)
+            self._filtered.publish(estimate.odometry(self._from_map, now, in_map, covariance))
+            self._geodetic.publish(now, in_map, covariance)
         if self._local.get_subscription_count() and (not self._follower or self._follower.ready):
-            self._local.publish(self._local_odometry(now, in_odom, row))
-        self._globe.announce_datum(now)
-
-    def _local_odometry(self, now: int, pose: Pose, row: Array) -> bytes:
-        covariance = self.fusion.engine.local_covariance(self.fusion.steady(now))
-        return self._in_odom.write(now, pose, covariance.ravel(), row)
+            covariance = local_covariance(self.fusion.engine, steady, is_spatial(row))
+            self._local.publish(estimate.odometry(self._from_odom, now, in_odom, covariance))
+        self._geodetic.announce_datum(now)
 
     def _catch_up(self) -> int:
         """Runs what has arrived since the last tick, which may be long ago. Returns the time."""

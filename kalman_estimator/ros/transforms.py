@@ -9,7 +9,7 @@ from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.ros.base_follower import BaseFollower
 from kalman_estimator.ros.endpoints import TF, TF_MESSAGE, TF_STATIC, Endpoints, interface, latched
 from kalman_estimator.ros.inbox import Inbox, Route
-from kalman_estimator.ros.planar import Pose
+from kalman_estimator.ros.pose import Pose
 from kalman_estimator.ros.reader import DEPTH
 from kalman_estimator.sensors.mounts import frame_name
 from kalman_estimator.wire.messages import NS_PER_S
@@ -46,11 +46,10 @@ class Transforms:
     def broadcast(self, now: int, in_map: Pose | None, in_odom: Pose) -> None:
         links = []
         if in_map is not None and self._odom in self._ours:
-            links.append(
-                (self._to_odom, now + self._tolerance, (in_map @ in_odom.inverse()).spatial())
-            )
+            correction = in_map @ in_odom.inverse()
+            links.append((self._to_odom, now + self._tolerance, correction.in_ros_order()))
         if self._base in self._ours:
-            links.append((self._to_base, now, in_odom.spatial()))
+            links.append((self._to_base, now, in_odom.in_ros_order()))
         if links:
             # TF names no sender, so its very bytes are how we know our own message again.
             data = encode_transforms(links)

@@ -1,4 +1,4 @@
-"""The map on the globe: `gnss/filtered`, `gnss/datum`, and the services `fromLL` and `toLL`."""
+"""The map in geodetic coordinates: `gnss/filtered`, `gnss/datum`, `fromLL` and `toLL`."""
 
 from __future__ import annotations
 
@@ -10,27 +10,30 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from kalman_estimator.config import Triple
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.estimator.output import LOCAL_X, SIZE, X, Y
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, symmetric
+from kalman_estimator.ros.clock import write_stamp
 from kalman_estimator.ros.endpoints import Endpoints, interface, latched
 from kalman_estimator.ros.log import Log
-from kalman_estimator.ros.planar import write_stamp
-from kalman_estimator.sensors.channels.channel import UNMEASURED
+from kalman_estimator.ros.pose import Pose
+from kalman_estimator.sensors.gnss import HIGHEST
 
 FARTHEST = 1e6  # m; beyond this a flat map means nothing
 NOWHERE = (math.nan, math.nan, math.nan)
 
 
-class Globe:
+class Geodetic:
+    """A model that does not estimate z takes every point to be at the latest measured altitude."""
+
     def __init__(self, fusion: Fusion, endpoints: Endpoints, log: Log) -> None:
         self._config, self._frame = fusion.config, fusion.map_frame
         self._endpoints, self._log = endpoints, log
+        self._spatial = self._config.model == "inertial"
         self._filtered = endpoints.publisher(NavSatFix, "gnss/filtered")
         self._datum = endpoints.publisher(NavSatFix, "gnss/datum", latched())
         self._announced: Triple | None = None
         self._fix = fix_in(self._config.base_frame, NavSatFix.COVARIANCE_TYPE_KNOWN)
         cos, sin = math.cos(self._frame.yaw), math.sin(self._frame.yaw)
-        self._to_east_north = np.array([[cos, -sin], [sin, cos]])
+        self._to_enu = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
     def announce_datum(self, now: int) -> None:
         """Does nothing until there is a datum, and again only if that is replaced."""
@@ -43,14 +46,17 @@ class Globe:
         fix = fix_in(self._config.map_frame, NavSatFix.COVARIANCE_TYPE_UNKNOWN)
         self._datum.publish(placed(fix, now, datum))
 
-    def publish(self, now: int, row: Array) -> None:
+    def publish(self, now: int, pose: Pose, pose_covariance: Array) -> None:
         if self._frame.datum is None or not self._filtered.get_subscription_count():
             return
-        in_map = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)[: Y + 1, : Y + 1]
-        turned = self._to_east_north @ in_map @ self._to_east_north.T
-        covariance = self._fix.position_covariance.reshape(3, 3)
-        covariance[:2, :2], covariance[2, 2] = (turned + turned.T) / 2, UNMEASURED
-        self._filtered.publish(placed(self._fix, now, self._frame.to_fix(row[X], row[Y])))
+        turned = self._to_enu @ pose_covariance.reshape(6, 6)[:3, :3] @ self._to_enu.T
+        self._fix.position_covariance[:] = symmetric(turned).ravel()
+        self._filtered.publish(placed(self._fix, now, self._place_of(pose)))
+
+    def _place_of(self, point: Any) -> Triple:
+        if self._spatial:
+            return self._frame.to_geodetic(point.x, point.y, point.z)
+        return self._frame.to_fix(point.x, point.y)
 
     def _offer_services(self) -> None:
         """Their responses cannot say "failed", so without a datum they do not exist."""
@@ -65,9 +71,11 @@ class Globe:
     def _from_ll(self, request: Any, response: Any) -> None:
         place, point = request.ll_point, response.map_point
         if abs(place.latitude) <= 90 and abs(place.longitude) <= 360:
-            # At the robot's altitude, a waypoint lands where a fix there would.
-            x, y, _ = self._frame.to_map(place.latitude, place.longitude, self._frame.altitude)
-            point.x, point.y = x, y
+            # Callers leave the altitude 0. At the robot's, a waypoint lands where a fix would.
+            given = self._spatial and 0 < abs(place.altitude) < HIGHEST
+            altitude = place.altitude if given else self._frame.altitude
+            point.x, point.y, z = self._frame.to_map(place.latitude, place.longitude, altitude)
+            point.z = z if self._spatial else 0.0
         else:
             point.x, point.y, point.z = self._refuse(
                 "fromLL", "a latitude and longitude in degrees"
@@ -75,8 +83,8 @@ class Globe:
 
     def _to_ll(self, request: Any, response: Any) -> None:
         point, place = request.map_point, response.ll_point
-        if math.hypot(point.x, point.y) < FARTHEST:
-            answer = self._frame.to_fix(point.x, point.y)
+        if math.hypot(point.x, point.y, point.z if self._spatial else 0.0) < FARTHEST:
+            answer = self._place_of(point)
         else:
             answer = self._refuse("toLL", f"a point within {FARTHEST / 1000:.0f} km of the datum")
         place.latitude, place.longitude, place.altitude = answer
