@@ -62,9 +62,11 @@ class Drive(NamedTuple):
 
     def scenario(self, imu_rate: float, thin: int = 1) -> Scenario:
         gnss = {"rate": 10 / thin, "latency": GNSS_LATENCY / 1e9}
-        uwb = {"rate": 10 / thin, "beacons": BEACONS}
-        sensors = {"gyro": {"rate": imu_rate / thin}, "wheels": {"rate": 50 / thin}}
-        sensors |= {"uwb": uwb, "gnss": None} if self.beacons else {"uwb": None, "gnss": gnss}
+        uwb = {"type": "beacon_range", "rate": 10 / thin, "beacons": BEACONS}
+        imu, unused = ("imu", "velocity") if self.model == "inertial" else ("gyro", "uwb")
+        sensors = {imu: {"rate": imu_rate / thin}, "wheels": {"rate": 50 / thin}, unused: None}
+        sensors[imu]["xyz"] = [0, 0, 0]  # as this robot sends no /tf_static
+        sensors |= {"uwb": uwb, "gnss": None} if self.beacons else {"gnss": gnss}
         motion = {"parked": [[0, 3600]]} if self.parked else {}
         return load_scenario({"model": self.model, "sensors": sensors, "motion": motion})
 
