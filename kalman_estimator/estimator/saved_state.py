@@ -17,6 +17,7 @@ from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.planar import Planar
+from kalman_estimator.models.strapdown import Z
 from kalman_estimator.sensors.channels.channel import Channel, Kind
 from kalman_estimator.sensors.channels.distance import DistanceChannel, DistanceState
 from kalman_estimator.sensors.channels.rate import RateChannel
@@ -24,6 +25,7 @@ from kalman_estimator.sensors.sensor import FARTHEST
 
 FORMAT, VERSION = "kalman_estimator state", 1
 POSE = ("x", "y", "yaw", "position_sigma", "yaw_sigma")
+HEIGHT = ("z", "z_sigma")  # of a pose in 3-D; the accelerometer tells its roll and pitch afresh
 
 
 class Configured(NamedTuple):
@@ -49,6 +51,8 @@ def snapshot(fusion: Fusion) -> dict[str, Any]:
     leader = state.bank.leader()
     x, sigmas = state.bank.x[leader], np.sqrt(np.abs(state.bank.variances[leader]))
     pose = *summary.mean[:3], math.sqrt(max(variances[:2])), math.sqrt(variances[2])
+    if spatial := summary.spatial:
+        pose += spatial.mean.item(2), math.sqrt(spatial.covariance.item(2, 2))
     calibration = {
         name: configured.whole(x[index], sigmas[index])
         for name, index, configured in calibration_states(setup)
@@ -64,7 +68,7 @@ def snapshot(fusion: Fusion) -> dict[str, Any]:
         "robot": robot_of(fusion),
         "datum": fusion.map_frame.datum,
         "map_yaw": fusion.config.map_yaw,
-        "pose": dict(zip(POSE, pose, strict=True)) if state.located else None,
+        "pose": dict(zip(pose_keys(setup), pose, strict=True)) if state.located else None,
         "calibration": calibration,
     }
 
@@ -80,7 +84,8 @@ def restore(fusion: Fusion, text: str | bytes) -> list[str]:
     try:
         datum = saved["datum"] and numbers(saved["datum"], 90, 360, 2e4)
         (map_yaw,) = numbers([saved["map_yaw"]], math.inf)
-        pose = saved["pose"] and numbers([saved["pose"][key] for key in POSE], *[FARTHEST] * 5)
+        pose = saved["pose"] and [saved["pose"][key] for key in pose_keys(setup)]
+        pose = pose and numbers(pose, *[FARTHEST] * len(pose))
         calibration = {name: numbers(each, 1e3, 1e3) for name, each in saved["calibration"].items()}
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         raise InputError("it is damaged") from None
@@ -92,13 +97,19 @@ def restore(fusion: Fusion, text: str | bytes) -> list[str]:
     same_map = (datum or None) == fusion.map_frame.datum and map_yaw == config.map_yaw
     # With no position source, nothing could ever show that the robot was moved.
     if pose and same_map and setup.sources and config.initial_pose is None:
-        sigmas = (max(abs(each), EXACT) for each in pose[3:])
+        sigmas = (max(abs(each), EXACT) for each in pose[3:5])
         set_pose(setup, state, pose_reading(0, 0, pose[:3], *sigmas))
+        if setup.inertial:
+            state.bank.reset(Z, pose[5], max(abs(pose[6]), EXACT) ** 2)
         state.start_place, state.restored = complex(*pose[:2]), True
         taken.append("pose")
     calibrate(setup, state, calibration)
     fusion.engine.restore(state)
     return taken
+
+
+def pose_keys(setup: Setup) -> tuple[str, ...]:
+    return POSE + HEIGHT if setup.inertial else POSE
 
 
 def parsed(text: str | bytes) -> dict[str, Any]:
