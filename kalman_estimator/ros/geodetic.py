@@ -10,11 +10,13 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from kalman_estimator.config import Triple
 from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.output import isolate
 from kalman_estimator.filters.arrays import Array, symmetric
 from kalman_estimator.ros.clock import write_stamp
 from kalman_estimator.ros.endpoints import Endpoints, interface, latched
 from kalman_estimator.ros.log import Log
 from kalman_estimator.ros.pose import Pose
+from kalman_estimator.sensors.channels.channel import UNMEASURED
 from kalman_estimator.sensors.gnss import HIGHEST
 
 FARTHEST = 1e6  # m; beyond this a flat map means nothing
@@ -25,7 +27,7 @@ class Geodetic:
     """A model that does not estimate z takes every point to be at the latest measured altitude."""
 
     def __init__(self, fusion: Fusion, endpoints: Endpoints, log: Log) -> None:
-        self._config, self._frame = fusion.config, fusion.map_frame
+        self._config, self._frame, self._engine = fusion.config, fusion.map_frame, fusion.engine
         self._endpoints, self._log = endpoints, log
         self._spatial = self._config.model == "inertial"
         self._filtered = endpoints.publisher(NavSatFix, "gnss/filtered")
@@ -50,6 +52,8 @@ class Geodetic:
         if self._frame.datum is None or not self._filtered.get_subscription_count():
             return
         turned = self._to_enu @ pose_covariance.reshape(6, 6)[:3, :3] @ self._to_enu.T
+        if not self._engine.state.has_height:  # z then counts from wherever the robot began
+            isolate(turned, 2, UNMEASURED)
         self._fix.position_covariance[:] = symmetric(turned).ravel()
         self._filtered.publish(placed(self._fix, now, self._place_of(pose)))
 

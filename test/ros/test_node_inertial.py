@@ -183,11 +183,12 @@ def test_the_filtered_fix_has_the_estimated_altitude_and_is_east_north_up(bench,
     place = pymap3d.geodetic2enu(fix.latitude, fix.longitude, fix.altitude, *DATUM)
     assert place == pytest.approx(to_enu @ xyz(estimate.pose.position), abs=1e-6)
     in_map = estimate.covariance.reshape(6, 6)[:3, :3]
-    assert fix.position_covariance == pytest.approx((to_enu @ in_map @ to_enu.T).ravel(), abs=1e-9)
+    in_enu = to_enu @ in_map @ to_enu.T
     if altitude:
-        assert place[2] == pytest.approx(25.5, abs=1) and fix.position_covariance[8] < 1
+        assert place[2] == pytest.approx(25.5, abs=1) and in_enu[2, 2] < 1
     else:
-        assert fix.position_covariance[8] > 100
+        in_enu[2] = in_enu[:, 2] = 0, 0, 1e6
+    assert fix.position_covariance == pytest.approx(in_enu.ravel(), abs=1e-9)
 
 
 def test_from_ll_and_to_ll_keep_the_height_and_take_the_robots_if_none_is_given(bench):
@@ -216,14 +217,15 @@ def test_from_ll_and_to_ll_keep_the_height_and_take_the_robots_if_none_is_given(
 
 
 def test_after_a_restart_it_has_its_3_d_pose_before_any_fix(bench, heard, tmp_path):
-    parameters, records = drive(4.0, {"start": [2, 1, 0.7], "parked": [[0, 9]]})
+    parked = {"start": [2, 1, 0.7], "parked": [[0, 9]]}
+    parameters, records = drive(4.0, parked, gnss={"offset": [0, 0, 30]})
     path = tmp_path / "state.json"
-    parameters |= {"state_file": str(path), "publish_tf": "both", "initial_pose": [2, 1, 0.7]}
+    parameters |= {"state_file": str(path), "publish_tf": "both", "initial_pose": [2.0, 1.0, 0.7]}
     first = bench.estimator(**parameters)
     bench.play(records[: len(records) // 2])
     first.trigger_shutdown()
     _, before = poses(heard["odometry/filtered"]).popitem()
-    assert json.loads(path.read_text())["pose"] and before[2, 3] > 0.3
+    assert json.loads(path.read_text())["pose"]["z"] > 29
 
     heard["odometry/filtered"].clear()
     bench.estimator(**parameters | {"initial_pose": None, "datum": None})
