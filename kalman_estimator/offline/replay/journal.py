@@ -14,11 +14,12 @@ from kalman_estimator.estimator.history import Step
 from kalman_estimator.estimator.log import settled_readings
 from kalman_estimator.estimator.output import LOCATED
 from kalman_estimator.estimator.state import Outcome, Verdict
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.notices import Notice
 from kalman_estimator.offline.replay.spool import Sample, Spool
 from kalman_estimator.offline.results.result import RAW, TRACE, ChannelResult, Look, Stretch
 from kalman_estimator.offline.results.tables import (
+    AXES,
     OUTCOME,
     READING,
     Table,
@@ -43,8 +44,12 @@ class ChannelJournal:
         self._sums = InnovationSums()
 
     def add(self, lap: int, readings: Table, outcomes: Table) -> None:
+        variances = np.transpose([readings[f"variance{axis}"] for axis in AXES])
+        measured = np.isfinite(variances)
+        outcomes = by_axis(outcomes, measured)
         self._sums.add(readings, outcomes)
-        rows = gathered(TRACE, lap, outcomes, readings, claimed=readings["variance"])
+        claimed = variances[np.arange(len(readings)), measured.argmax(axis=1)]
+        rows = gathered(TRACE, lap, outcomes, readings, claimed=claimed)
         refused = outcomes["verdict"] == Verdict.OUTLIER
         self._trace.add(rows[~refused])
         self._outliers.add(rows[refused])
@@ -54,6 +59,17 @@ class ChannelJournal:
     def result(self) -> ChannelResult:
         samples = self._trace.rows, self._outliers.rows
         return ChannelResult(self.sensor, self.quantity, *samples, self._sums.statistics())
+
+
+def by_axis(outcomes: Table, measured: Mask) -> Table:
+    """An innovation leaves out the axes that its reading lacks. This gives each entry its own."""
+    places, spread = np.cumsum(measured, axis=1) - 1, outcomes.copy()
+    for name in ("innovation", "variance"):
+        entries = np.transpose([outcomes[name + axis] for axis in AXES])
+        entries = np.where(measured, np.take_along_axis(entries, places, axis=1), np.nan)
+        for axis, column in zip(AXES, entries.T, strict=True):
+            spread[name + axis] = column
+    return spread
 
 
 def gathered(dtype: np.dtype[Any], lap: int, *tables: Table, **columns: Table) -> Table:

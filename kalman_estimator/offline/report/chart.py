@@ -16,6 +16,7 @@ from kalman_estimator.terminal import printable
 ESTIMATE, SMOOTHED, TRUTH, REFUSED, BEACON = "#0072b2", "#009e73", "#a3abb5", "#d55e00", "#7b3294"
 SENSORS = ("#e69f00", "#56b4e9", "#999933", "#882255")
 OTHERS = ("#cc79a7", "#8c6d31", "#777777", "#44aa99")
+AXES = (ESTIMATE, SENSORS[0], SMOOTHED)  # x, y and z
 MARKERS_PER_POINT = 0.5  # a marker costs the browser far more than a point of a line
 
 
@@ -77,19 +78,21 @@ class Chart:
         edge = {"color": REFUSED, "width": 1.5}
         self.dots(name, x, y, REFUSED, symbol="x-thin", size=7, opacity=0.9, line=edge)
 
-    def band(self, name: str, t: Array, centre: Array | float, half: Array, colour: str) -> None:
+    def band(
+        self, name: str, t: Array, centre: Array | float, half: Array, colour: str, **style: Any
+    ) -> None:
         """Each unbroken part is a polygon, so that nothing is filled across a gap."""
         t, low, high = thinned(t, [centre - half, centre + half], self._points // 2)
         known = np.flatnonzero(np.isfinite(low) & np.isfinite(high))
         parts = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
         x = np.concatenate([np.r_[t[part], t[part[::-1]], np.nan] for part in parts])
         y = np.concatenate([np.r_[low[part], high[part[::-1]], np.nan] for part in parts])
-        self.area(name, x, y, colour, edge=0)
+        self.area(name, x, y, colour, edge=0, **style)
 
-    def area(self, name: str, x: Array, y: Array, colour: str, edge: float) -> None:
+    def area(self, name: str, x: Array, y: Array, colour: str, edge: float, **style: Any) -> None:
         red, green, blue = bytes.fromhex(colour[1:])
         fill = {"fill": "toself", "fillcolor": f"rgba({red},{green},{blue},0.16)"}
-        self.add(name, x, y, hoverinfo="skip", **fill, **line_style(colour, width=edge))
+        self.add(name, x, y, hoverinfo="skip", **fill, **style, **line_style(colour, width=edge))
 
     def shade(self, start: float, end: float) -> None:
         span = {"x0": start, "x1": end, "yref": "paper", "y0": 0, "y1": 1}

@@ -12,8 +12,9 @@ from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.report import chart as colours
 from kalman_estimator.offline.report.chart import Chart
 from kalman_estimator.offline.report.series import TimeAxis, usual_range
-from kalman_estimator.offline.report.verdict.finding import spoken
+from kalman_estimator.offline.report.verdict.finding import IMU_ERRORS, spoken
 from kalman_estimator.offline.results.result import ChannelResult, Result
+from kalman_estimator.offline.results.tables import AXES
 from kalman_estimator.sensors.channels.channel import Kind
 
 ALL_POINTS = 40_000  # shared by the channels, so that many sensors do not swell the page
@@ -48,8 +49,8 @@ def innovation_charts(channel: ChannelResult, time: TimeAxis, points: int) -> It
     quantity, fused, outliers = channel.quantity, channel.trace, channel.outliers
     t = time.of(fused)
     is_vector = quantity.kind in (Kind.POSITION, Kind.VELOCITY)
-    axes = {"": " in x", "_y": " in y", "_z": " in z"} if is_vector else {"": ""}
-    for suffix, words in axes.items():
+    for suffix, axis in zip(AXES, "xyz", strict=True):
+        words = f" in {axis}" * is_vector
         chart = Chart(
             f"Innovation of {spoken(quantity.name)}{words}", quantity.unit, time, points=points
         )
@@ -82,19 +83,32 @@ def learning_charts(
 ) -> Iterator[Chart]:
     unit = found[-1].unit
     heard = np.where([each.fused > 0 for each in found], 1.0, np.nan)
-    noise = Chart(f"Noise of {quantity}, as σ", unit, time, "small", points)
+    errors = {name: own for name, own in IMU_ERRORS.items() if f"{name}_x" in found[-1].calibration}
+    noise = Chart(
+        f"Noise of {'the z gyro' if errors else quantity}, as σ", unit, time, "small", points
+    )
     claimed, white, drift = (
         heard
         * np.array([(each.claimed_sigma, each.white_sigma, each.drift_sigma) for each in found]).T
     )
-    noise.line("claimed", t, claimed, colours.OTHERS[2], dash="dot")
+    if not errors:  # all of an IMU's noise is learned
+        noise.line("claimed", t, claimed, colours.OTHERS[2], dash="dot")
     noise.line("learned", t, white, colours.ESTIMATE)
     if unit == "m" and (drift > 0).any():
         noise.line("drift", t, drift, colours.SENSORS[0])
     noise.y_axis["rangemode"] = "tozero"
     yield noise
 
-    for name in found[-1].calibration:
+    for error, own in errors.items():
+        chart = Chart(spoken(error).capitalize(), own, time, "small", points)
+        for axis, colour in zip("xyz", colours.AXES, strict=True):
+            learned = np.array([each.calibration[f"{error}_{axis}"] for each in found]).T
+            value, sigma = (100 if own == "%" else 1) * heard * learned
+            chart.band(f"±2σ of {axis}", t, value, 2 * sigma, colour, showlegend=False)
+            chart.line(axis, t, value, colour)
+        yield chart
+
+    for name in (each for each in found[-1].calibration if not each.startswith((*errors,))):
         shown_in, factor = {"scale": ("%", 100), "delay": ("s", 1)}.get(name, (unit, 1))
         chart = Chart(f"{name.capitalize()} of {quantity}", shown_in, time, "small", points)
         value, sigma = factor * heard * np.array([each.calibration[name] for each in found]).T

@@ -156,6 +156,10 @@ def axis_chart(title: str, axis: str, study: Study, time: TimeAxis, size: str = 
         for name, rows in refused_positions(study):
             rows = rows[np.isfinite(rows[f"innovation{suffix}"])]
             chart.crosses(name, time.of(rows), rows[f"value{suffix}"])
+    for channel in study.result.channels if axis == "z" else ():
+        if channel.quantity.kind == Kind.HEIGHT:
+            measured.append(channel.trace["value_z"])
+            chart.dots(channel.sensor, time.of(channel.trace), measured[-1], colours.OTHERS[-1])
     centre, half = factor * given(estimate, axis), factor * two_sigma(estimate, axis)
     chart.band("±2σ", time.of(estimate), centre, half, colours.ESTIMATE)
     chart.line("truth", time.of(truth), factor * truth[axis], colours.TRUTH, width=5)
@@ -197,7 +201,7 @@ def claim_chart(study: Study, time: TimeAxis) -> Chart:
     estimate = study.result.estimate
     chart = Chart("The 2σ that the estimate claims", "m", time)
     axes = {"track": "x", "planar": "xy", "inertial": "xyz"}[study.result.config.model]
-    for axis, colour in zip(axes, (colours.ESTIMATE, *colours.SENSORS[1:]), strict=False):
+    for axis, colour in zip(axes, colours.AXES, strict=False):
         chart.line(axis, time.of(estimate), two_sigma(estimate, axis), colour)
     chart.y_axis["rangemode"] = "tozero"
     return chart
@@ -221,7 +225,7 @@ def drift_chart(drift: Drift) -> Chart:
 
 def shown_in(axis: str) -> tuple[str, float]:
     """A unit, and the factor that gives it."""
-    return ("°", math.degrees(1)) if axis in ANGLES else ("m", 1.0)
+    return ("degrees", math.degrees(1)) if axis in ANGLES else ("m", 1.0)
 
 
 def two_sigma(poses: Table, axis: str) -> Array:

@@ -121,7 +121,7 @@ def sensor_metrics(result: Result, health: SensorHealth) -> Json:
         "refused": dict(sorted(health.refused.items())),
         "faults": fault_metrics(health.faults),
         "quantities": {
-            name: quantity_metrics(found, innovations[name])
+            name: quantity_metrics(found, innovations.get(name))
             for name, found in health.quantities.items()
         },
     }

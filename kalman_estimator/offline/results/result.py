@@ -21,7 +21,7 @@ RAW = np.dtype(
     + [(name + axis, np.float64) for axis in AXES for name in ("value", "variance")]
     + [(name, np.float64) for name in LEVER]
 )
-# A reading with its outcome. `claimed` is the reading's own variance, `variance` its innovation's.
+# A reading with its outcome. `claimed` is its first axis's variance, `variance` its innovation's.
 TRACE = np.dtype(
     [(name, np.int64) for name in ("lap", "time", "beacon")]
     + [(f"value{axis}", np.float64) for axis in AXES]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+from kalman_estimator.offline.report.verdict.finding import IMU_ERRORS, spoken
 from kalman_estimator.offline.results.metrics import Json
 from kalman_estimator.terminal import printable
 
@@ -68,9 +69,19 @@ def learned_text(found: Json) -> str:
     words = [f"noise {number(sigma['white'], '{:.2g}')} {unit}"]
     if sigma["drift"] and unit == "m":
         words.append(f"drift {number(sigma['drift'])} {unit}")
-    for name, each in found["calibration"].items():
-        if abs(each["value"] or 0) > SIGNIFICANT * (each["sigma"] or math.inf):
-            words.append(CALIBRATIONS[name].format(each["value"], unit))
+    learned = {
+        name: each["value"]
+        for name, each in found["calibration"].items()
+        if abs(each["value"] or 0) > SIGNIFICANT * (each["sigma"] or math.inf)
+    }
+    words += [
+        CALIBRATIONS[k].format(value, unit) for k, value in learned.items() if k in CALIBRATIONS
+    ]
+    for error, own_unit in IMU_ERRORS.items():  # the verdict gives each axis
+        if values := [value for name, value in learned.items() if name.startswith(error)]:
+            size = math.hypot(*values)
+            shown = f"{size:.1%}" if own_unit == "%" else f"{size:.2g} {own_unit}"
+            words.append(f"{spoken(error)} {shown}")
     return ", ".join(words)
 
 

@@ -36,7 +36,6 @@ class InnovationSums:
         for axis in AXES:
             errors, variances = outcomes[f"innovation{axis}"], outcomes[f"variance{axis}"]
             used = (outcomes["verdict"] != Verdict.OUTLIER) & np.isfinite(errors) & (variances > 0)
-            used &= np.isfinite(variances)  # an axis that the reading lacks
             errors, beacons = errors[used], readings["beacon"][used]
             scores = errors / np.sqrt(variances[used])
             inside = np.sum(np.abs(scores) < NORMAL_95, dtype=float)

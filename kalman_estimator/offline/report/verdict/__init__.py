@@ -15,6 +15,7 @@ from kalman_estimator.offline.report.verdict.exclusions import (
     is_beyond_chance,
 )
 from kalman_estimator.offline.report.verdict.finding import WHOLE_RESULT, Finding, times
+from kalman_estimator.offline.report.verdict.imu import about_the_driver
 from kalman_estimator.offline.report.verdict.noise import about_the_noise
 from kalman_estimator.offline.scoring.evaluation import Study
 
@@ -31,8 +32,9 @@ def verdict(study: Study) -> list[Finding]:
         *about_the_estimate(study),
         *about_the_run(study, timeline),
     ]
-    findings += about_the_motion(timeline)
-    for index in range(len(sensors)):
+    findings += about_the_motion(study.result, timeline)
+    for index, health in enumerate(sensors):
+        findings += about_the_driver(study.result, health.name)
         findings += about_the_sensor(study.result, timeline, index)
     failed = [each.name for each in sensors if each.faults and each.name in blamed(findings)]
     for index, health in enumerate(sensors):

@@ -8,15 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalman_estimator.estimator.findings import Findings
-from kalman_estimator.notices import OK, WARN
+from kalman_estimator.notices import OK
 from kalman_estimator.offline.report.series import TimeAxis, evenly
 from kalman_estimator.offline.report.timeline import Timeline
 from kalman_estimator.offline.report.verdict.causes import FAULTS
 from kalman_estimator.offline.report.verdict.exclusions import MOST_OF_THE_RUN, share_of
 from kalman_estimator.offline.report.verdict.finding import (
     LEAST_READINGS,
-    SIGNIFICANT,
-    WORST_SCALE,
     Finding,
     acts,
     figure,
@@ -24,22 +22,15 @@ from kalman_estimator.offline.report.verdict.finding import (
     set_key,
     spoken,
 )
+from kalman_estimator.offline.report.verdict.imu import about_the_imu_errors
 from kalman_estimator.offline.report.verdict.readings import scale_against_twin
+from kalman_estimator.offline.report.verdict.sizes import SIZES, level_of
 from kalman_estimator.offline.results.result import ChannelResult, Result
 from kalman_estimator.offline.results.tables import LEVER
 from kalman_estimator.offline.scoring.attitude import in_map
 from kalman_estimator.sensors.beacon_range import BeaconSettings
 from kalman_estimator.sensors.mounts import frame_name
 
-# By unit: the error that is worth a word, and the one that a sound sensor seldom has.
-SIZES = {
-    "%": (0.002, WORST_SCALE),
-    "s": (0.005, 0.1),
-    "m": (0.0, 0.1),
-    "m/s": (0.0, 0.1),
-    "rad": (0.0, 0.1),
-    "rad/s": (0.0, 0.02),
-}
 WHEEL_SCALES = {
     "speed": ("The wheel radius is off.", "Multiply it by {:.3f} in the driver."),
     "yaw_rate": (
@@ -63,18 +54,11 @@ def about_the_calibration(result: Result, timeline: Timeline, index: int) -> Ite
     for quantity, found in used.items():
         direct = scale_against_twin(result, timeline, index, quantity)
         yield from about_the_readings(result, health.name, quantity, found, direct)
+        yield from about_the_imu_errors(health.name, found)
     for channel in result.channels:
         settings = result.config.sensors[channel.sensor]
         if channel.sensor == health.name and isinstance(settings, BeaconSettings):
             yield from about_the_beacons(result, timeline.axis, channel, settings)
-
-
-def level_of(value: float, sigma: float, unit: str) -> int | None:
-    """None if it is too small or too uncertain to tell."""
-    least, usual = SIZES[unit]
-    if abs(value) <= max(SIGNIFICANT * sigma, least):
-        return None
-    return WARN if abs(value) - SIGNIFICANT * sigma > usual else OK
 
 
 def about_the_delay(result: Result, name: str, found: Findings) -> Iterator[Finding]:

@@ -39,6 +39,10 @@ FAULTS: dict[str, Advice] = {
         "Clear the line of sight, or measure its place again and correct it under 'beacons'.",
     ),
 }
+FAULTY_IMU = (
+    "It saturated or stuck, it is loose on its mount, or an axis has the wrong sign or unit.",
+    "Check its range, its mount and its 'rpy'. A gyro must give rad/s.",
+)
 REFUSALS: dict[str, Advice] = {
     "outlier": (
         "It gives wild readings, as from reflections, or its mounting is wrong.",
@@ -67,7 +71,12 @@ BAD_VALUES = (
     "The driver sends values that are no measurements.",
     "Look at them with 'ros2 topic echo', and check the driver's units and limits.",
 )
-RATES = {Kind.SPEED: "vx", Kind.SIDE_SPEED: "vy", Kind.YAW_RATE: "yaw_rate"}
+RATES = {
+    Kind.SPEED: "vx",
+    Kind.SIDE_SPEED: "vy",
+    Kind.VERTICAL_SPEED: "vz",
+    Kind.YAW_RATE: "yaw_rate",
+}
 
 
 class Failure(NamedTuple):
@@ -125,7 +134,7 @@ FAILURES = (  # of those that fit about equally well, the first is named
 def named_failure(result: Result, time: TimeAxis, episodes: Episodes) -> Advice | None:
     """A rate's failure is named if it explains the readings far better than a sound sensor does."""
     channel = channel_of(result, episodes)
-    if channel.quantity.kind in RATES:
+    if channel and channel.quantity.kind in RATES:
         t, v, z = beside_the_estimate(result, time, channel)
         during = within(t, episodes.spans)
         if failure := likeliest_failure(v[during], z[during]):
@@ -133,9 +142,10 @@ def named_failure(result: Result, time: TimeAxis, episodes: Episodes) -> Advice 
     return None
 
 
-def channel_of(result: Result, episodes: Episodes) -> ChannelResult:
-    wanted = episodes.fault.subject, episodes.fault.quantity
-    return next(each for each in result.channels if (each.sensor, each.quantity.name) == wanted)
+def channel_of(result: Result, episodes: Episodes) -> ChannelResult | None:
+    """None for the IMU that drives the model, whose readings are no measurements."""
+    channels = {(each.sensor, each.quantity.name): each for each in result.channels}
+    return channels.get((episodes.fault.subject, episodes.fault.quantity))
 
 
 def likeliest_failure(v: Array, z: Array) -> Failure | None:
@@ -165,5 +175,6 @@ def turn_over(result: Result, channel: ChannelResult) -> str:
     if settings.rpy is not None and any(settings.rpy):
         return f"turn 'rpy' under sensors.{channel.sensor} by half a turn"
     half = f"{math.pi:.4f}"
-    rpy = f"{half}, 0.0, 0.0" if channel.quantity.kind == Kind.YAW_RATE else f"0.0, 0.0, {half}"
+    is_vertical = channel.quantity.kind in (Kind.YAW_RATE, Kind.VERTICAL_SPEED)
+    rpy = f"{half}, 0.0, 0.0" if is_vertical else f"0.0, 0.0, {half}"
     return f"if that has it level, {set_key(channel.sensor, f'rpy: [{rpy}]')}"

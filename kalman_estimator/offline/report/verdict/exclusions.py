@@ -20,7 +20,9 @@ from kalman_estimator.offline.report.timeline import (
 from kalman_estimator.offline.report.verdict.causes import (
     BAD_VALUES,
     FAULTS,
+    FAULTY_IMU,
     REFUSALS,
+    channel_of,
     named_failure,
 )
 from kalman_estimator.offline.report.verdict.finding import (
@@ -61,14 +63,18 @@ def level_of(share: float) -> int:
     return ERROR if share > MOST_OF_THE_RUN else WARN
 
 
-def about_the_motion(timeline: Timeline) -> Iterator[Finding]:
+def about_the_motion(result: Result, timeline: Timeline) -> Iterator[Finding]:
+    how, remedy = "sideways", "If it can drive sideways, set 'drive: omni'."
+    if result.config.model == "inertial":
+        how = "sideways or off the ground"
+        remedy += " If it flies, floats or walks, set 'drive: free'. Else check the IMU's 'rpy'."
     for fault, spans in timeline.faults(MOTION):
         if is_beyond_chance(spans, timeline.axis.length):
             yield Finding(
                 WARN,
-                f"The robot moved sideways, {listed(spans)}.",
+                f"The robot moved {how}, {listed(spans)}.",
                 "It was carried, or it skidded.",
-                "If it can drive sideways, set 'drive: omni'.",
+                remedy,
                 extent=share_of(spans, timeline),
             )
         else:
@@ -133,6 +139,8 @@ def about_a_fault(result: Result, timeline: Timeline, episodes: Episodes) -> Fin
         cause = f"The filter probably left out the wrong sensor, since {culprit} has failed."
         return Finding(WARN, seen, cause, f"Mend {culprit} first.", culprit, 0.0)
     cause, remedy = named or FAULTS.get(fault.kind, FAULTS["exclusion"])
+    if channel_of(result, episodes) is None:
+        cause, remedy = FAULTY_IMU
     level = WARN if fault.kind == "range offset" else level_of(share)  # other beacons remain
     return Finding(level, seen, cause, remedy, fault.subject, share)
 

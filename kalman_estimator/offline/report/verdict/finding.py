@@ -17,6 +17,8 @@ FAR_OFF = 2.0  # the factor by which a variance or a reported σ must miss
 LEAST_READINGS = 20
 WORST_SCALE = 0.15  # the scale error that a sound sensor seldom exceeds
 MOST_SPANS = 4  # that are listed
+# The calibration of an IMU that drives the model has each of these for x, y and z, in this unit.
+IMU_ERRORS = {"gyro_bias": "rad/s", "accelerometer_bias": "m/s²", "gyro_scale": "%"}
 WHOLE_RESULT = 2.0  # an extent above that of any one sensor
 
 

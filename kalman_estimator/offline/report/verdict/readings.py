@@ -60,7 +60,7 @@ def scale_against_twin(
 def is_evident(result: Result, time: TimeAxis, episodes: Episodes) -> bool:
     """Whether a speed, however briefly, added a distance that the position rules out."""
     channel = channel_of(result, episodes)
-    if channel.quantity.kind != Kind.SPEED or not len(result.estimate):
+    if not channel or channel.quantity.kind != Kind.SPEED or not len(result.estimate):
         return False
     t, v, z = beside_the_estimate(result, time, channel)
     at, poses = time.of(result.estimate), result.estimate
