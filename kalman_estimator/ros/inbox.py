@@ -38,6 +38,7 @@ class Route:
     deliver: Callable[[Any, int], None]  # a message and its arrival
     drop: Callable[[str, str, int], None] = lambda reason, detail, count: None
     wants: Callable[[bytes], bool] = bool
+    reserved: int = 0  # messages of each batch that are kept whatever the budget
 
     def __post_init__(self) -> None:
         self.kind = interface(self.message_type)
@@ -89,7 +90,8 @@ class Inbox:
         surplus: Counter[Route] = Counter()
         if affordable < len(letters):
             counts = Counter(letter.route for letter in letters)
-            surplus = counts - Counter(fair_shares(counts, affordable))
+            reserved = Counter({route: route.reserved for route in counts})
+            surplus = counts - (Counter(fair_shares(counts, affordable)) | reserved)
             letters = shed_oldest(letters, surplus.copy())
         self._choose_polled(surplus)
         for route, data, arrival in letters:

@@ -15,11 +15,15 @@ from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.ros.endpoints import Endpoints, latched
 from kalman_estimator.ros.inbox import Inbox, Route
 from kalman_estimator.ros.reader import DEPTH
+from kalman_estimator.sensors.channels.channel import Kind
 from kalman_estimator.sensors.commands import MESSAGE_TYPES, Commands
 from kalman_estimator.sensors.pose import PoseSensor
 from kalman_estimator.sensors.sensor import Source
 
 MOST_SUGGESTIONS = 3
+# The inertial model's IMU is only summed between steps. Shedding it would save little time, and
+# would spoil that sum.
+RESERVED_FOR_IMU = 200  # messages a tick
 
 
 def key_of(source: Source[Any]) -> str:
@@ -99,8 +103,10 @@ class Input:
             return  # within one process, DDS refuses a second type on a topic
         kind = (usable or self._types)[0]
         wants = partial(self._twins.is_first, 0) if self._twins else bool
+        drives = any(each.quantity.kind == Kind.INERTIAL for each in self.feed.source.channels)
+        route = Route(kind, self._deliver, self._drop, wants, RESERVED_FOR_IMU * drives)
         try:
-            self._inbox.subscribe(self.feed.topic, Route(kind, self._deliver, self._drop, wants))
+            self._inbox.subscribe(self.feed.topic, route)
         except RuntimeError:
             raise InputError(
                 f"'{key_of(self.feed.source)}.topic' is {self.topic}, which this process "

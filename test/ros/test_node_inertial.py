@@ -17,6 +17,7 @@ from support.ros_bench import DATUM, STEP, stamp_ns, stamped
 from kalman_estimator.estimator import spatial_row
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.ros import budget
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
@@ -28,9 +29,13 @@ RTK = {"sigma": 0.02, "drift": 0, "outlier_share": 0}
 SETTLED = START_NS + 20 * STEP
 
 
-def drive(duration=3.0, motion=BEND, gnss=None):
+def drive(duration=3.0, motion=BEND, gnss=None, imu_rate=50, wheel_rate=10):
     """The estimator's parameters, and the records."""
-    sensors = {"imu": {"rate": 50}, "wheels": {"rate": 10}, "gnss": RTK | (gnss or {})}
+    sensors = {
+        "imu": {"rate": imu_rate},
+        "wheels": {"rate": wheel_rate},
+        "gnss": RTK | (gnss or {}),
+    }
     changes = {"sensors": sensors | {"velocity": None}, "terrain": HILLS, "motion": motion}
     scenario = load_scenario(changes, model="inertial")
     parameters = {**estimator_parameters(scenario), "initial_pose": [0, 0, 0]}
@@ -214,6 +219,18 @@ def test_from_ll_and_to_ll_keep_the_height_and_take_the_robots_if_none_is_given(
     for missing in (0.0, math.nan):
         assert to_ll(*from_ll(*goal[:2], missing))[2] == pytest.approx(DATUM[2] + 500, abs=1.5)
     assert np.isnan(to_ll(0.0, 0.0, math.nan)).all()
+
+
+def test_with_no_time_to_spare_it_sheds_other_messages_but_not_the_imus(bench, monkeypatch):
+    monkeypatch.setattr(budget, "SHARE", 0.0)
+    monkeypatch.setattr(budget, "LONGEST_BURST", 0.0)
+    parameters, records = drive(0.3, imu_rate=1000, wheel_rate=200)
+    bench.estimator(**parameters)
+    bench.play(records)
+    statuses = bench.diagnostics()
+    assert int(statuses["sensors.wheels"].values["refused.shed"]) > 30
+    imu = statuses["sensors.imu"].values
+    assert int(imu["received"]) >= 300 and "refused.shed" not in imu
 
 
 def test_after_a_restart_it_has_its_3_d_pose_before_any_fix(bench, heard, tmp_path):
