@@ -80,7 +80,7 @@ def test_an_estimate_in_the_plane_has_no_height_or_tilt_to_score():
 
 def test_an_antenna_on_a_leaning_mast_is_scored_at_the_base():
     lever, raw = (0.3, -0.2, 1.5), np.ones(len(T), RAW)
-    raw["time"], raw["lap"] = TIMES, 0
+    raw["time"], raw["lap"], raw["values"] = TIMES, 0, 3
     raw["lever_x"], raw["lever_y"], raw["lever_z"] = lever
     antenna = TUMBLE[:, :3] + rotations(TUMBLE).apply(lever) + [0, 0, 0.25]
     raw["value"], raw["value_y"], raw["value_z"] = antenna.T

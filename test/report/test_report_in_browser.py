@@ -146,3 +146,20 @@ def test_a_track_without_truth_shows_position_against_time(browser, tmp_path):
     estimate = read_estimate(tmp_path / "out")
     np.testing.assert_allclose(drawn["estimate"]["y"], estimate["x"], atol=1e-3)
     np.testing.assert_allclose(np.diff(drawn["estimate"]["x"]), 0.1, atol=1e-3)
+
+
+def test_a_robot_on_hills_shows_height_attitude_and_the_imus_biases(browser, tmp_path):
+    robot = {"sensors": {"imu": {"rate": 50}, "wheels": {"rate": 10}}}
+    write_bag(tmp_path / "bag", simulate(load_scenario(robot, "inertial"), 6))
+    config = write_config(tmp_path / "robot.yaml", parameters(robot, "inertial"))
+    flags = ["--config", config, "--out", tmp_path / "out", "--skip", 2]
+    assert replay_command(tmp_path / "bag", *flags) == 0
+
+    page, estimate = opened(browser, tmp_path / "out"), read_estimate(tmp_path / "out")
+    columns = estimate["z"], np.degrees(estimate["roll"]), np.degrees(estimate["pitch"])
+    for title, column in zip(("Height", "Roll", "Pitch"), columns, strict=True):
+        drawn = traces(plot_of(page, title))
+        assert {"±2σ", "truth"} <= set(drawn) and ("gnss" in drawn) == (title == "Height")
+        np.testing.assert_allclose(drawn["estimate"]["y"], column, atol=1e-3)
+    assert {"x", "y", "z"} <= set(traces(plot_of(page, "Accelerometer bias")))
+    assert "tilt RMSE" in page.inner_text(".scores")

@@ -17,7 +17,7 @@ from kalman_estimator.sensors.channels.channel import Quantity
 
 # The fields of a position's reading that say where the sensor put itself.
 RAW = np.dtype(
-    [("time", np.int64), ("lap", np.int64)]
+    [(name, np.int64) for name in ("time", "lap", "values")]
     + [(name + axis, np.float64) for axis in AXES for name in ("value", "variance")]
     + [(name, np.float64) for name in LEVER]
 )

@@ -104,7 +104,8 @@ def score_sensor(
 def at_base(readings: Table, base: Table, axes: int) -> Table:
     """Takes the lever arm off, as far as the attitude in `base` is known."""
     has_height = np.isfinite(readings["variance_z"])
-    attitude = base.copy() if has_height.any() else flattened(base)
+    # A model in the plane takes the arm to be level, so its sensors are scored that way too.
+    attitude = base.copy() if (readings["values"] == 3).any() else flattened(base)
     if axes == 1:
         attitude["yaw"] = 0.0
     lever, up = in_map(attitude, *(readings[name] for name in LEVER))

@@ -15,7 +15,7 @@ from kalman_estimator.offline.report.verdict.exclusions import (
     is_beyond_chance,
 )
 from kalman_estimator.offline.report.verdict.finding import WHOLE_RESULT, Finding, times
-from kalman_estimator.offline.report.verdict.imu import about_the_driver
+from kalman_estimator.offline.report.verdict.imu import about_the_driver, wrong_gyro
 from kalman_estimator.offline.report.verdict.noise import about_the_noise
 from kalman_estimator.offline.scoring.evaluation import Study
 
@@ -32,11 +32,15 @@ def verdict(study: Study) -> list[Finding]:
         *about_the_estimate(study),
         *about_the_run(study, timeline),
     ]
-    findings += about_the_motion(study.result, timeline)
+    findings += (of_motion := [*about_the_motion(study.result, timeline)])
     for index, health in enumerate(sensors):
         findings += about_the_driver(study.result, health.name)
         findings += about_the_sensor(study.result, timeline, index)
     failed = [each.name for each in sensors if each.faults and each.name in blamed(findings)]
+    if gyro := wrong_gyro(study.result):
+        failed = sorted({*failed, gyro})
+    elif study.result.config.model == "inertial" and any(each.level != OK for each in of_motion):
+        failed.append("'drive'")  # the IMU's errors take up what a wrong constraint leaves
     for index, health in enumerate(sensors):
         for each in about_the_calibration(study.result, timeline, index):
             is_doubtful = failed and health.name not in failed and each.level != OK

@@ -65,9 +65,14 @@ def about_the_estimate(study: Study) -> Iterator[Finding]:
     yield from about_the_covariance(errors, "ellipse" if evaluation.axes == 2 else "interval")
     yaw = study.evaluation.estimate.yaw
     if yaw and yaw.claimed and yaw.rmse > max(SIGNIFICANT * yaw.claimed, LEAST_YAW_ERROR):
+        cause = (
+            "A heading sensor or the truth is mounted at an angle, or the speed's sign is wrong."
+        )
+        if study.result.config.model == "inertial":
+            cause += " A wrong 'drive', or a robot that hardly accelerates, can also cause it."
         yield warning(
             f"The heading errs by {degrees(yaw.rmse)} RMS, but claims {degrees(yaw.claimed)}.",
-            "A heading sensor or the truth is mounted at an angle, or the speed's sign is wrong.",
+            cause,
             "Check each 'yaw_offset' and 'rpy', and the wheels' sign in reverse.",
         )
     yield from about_the_height(evaluation)

@@ -35,6 +35,7 @@ from kalman_estimator.offline.report.verdict.finding import (
     spoken,
     times,
 )
+from kalman_estimator.offline.report.verdict.imu import wrong_gyro
 from kalman_estimator.offline.report.verdict.readings import frozen_spans, is_evident
 from kalman_estimator.offline.results.result import Result
 from kalman_estimator.sensors.sensor import REASONS
@@ -135,7 +136,9 @@ def about_a_fault(result: Result, timeline: Timeline, episodes: Episodes) -> Fin
     )
     seen = f"{fault.subject}, {listed(spans)} ({share:.0%} of the run): {what}."
     named = named_failure(result, timeline.axis, episodes)
-    if not named and (culprit := failed_twin(result, timeline, fault)):
+    # The estimate that names a rate's failure is no better than the gyro that drove it.
+    culprit = wrong_gyro(result) or (None if named else failed_twin(result, timeline, fault))
+    if culprit and culprit != fault.subject:
         cause = f"The filter probably left out the wrong sensor, since {culprit} has failed."
         return Finding(WARN, seen, cause, f"Mend {culprit} first.", culprit, 0.0)
     cause, remedy = named or FAULTS.get(fault.kind, FAULTS["exclusion"])

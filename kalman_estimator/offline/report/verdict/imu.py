@@ -17,7 +17,10 @@ ADVICE = {
         "That is large, or the IMU leans otherwise than its mounting says.",
         "Check its 'rpy' or its frame in /tf_static, then calibrate it.",
     ),
-    "gyro_scale": ("Its range or unit may be wrong.", "Make the driver publish rad/s."),
+    "gyro_scale": (
+        "Its sign, range or unit is wrong.",
+        "Make the driver publish rad/s, anticlockwise positive.",
+    ),
 }
 
 
@@ -29,9 +32,23 @@ def about_the_driver(result: Result, name: str) -> Iterator[Finding]:
             yield Finding(WARN, text, sensor=name)
 
 
+def wrong_gyro(result: Result) -> str | None:
+    """The IMU, if its scale had to go far beyond a sound gyro's for it to agree with the rest."""
+    for health in result.end.sensors:
+        for found in health.quantities.values():
+            if any(level_of(*each, "%") == WARN for each in axes_of(found, "gyro_scale")):
+                return health.name
+    return None
+
+
+def axes_of(found: Findings, error: str) -> list[tuple[float, float]]:
+    """The value and σ for x, y and z; zeros for any other sensor."""
+    return [found.calibration.get(f"{error}_{axis}", (0.0, 0.0)) for axis in "xyz"]
+
+
 def about_the_imu_errors(name: str, found: Findings) -> Iterator[Finding]:
     for error, unit in IMU_ERRORS.items():
-        axes = [found.calibration.get(f"{error}_{axis}", (0.0, 0.0)) for axis in "xyz"]
+        axes = axes_of(found, error)
         levels = {level_of(value, sigma, unit) for value, sigma in axes}
         if levels == {None}:
             continue
