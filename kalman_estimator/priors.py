@@ -44,6 +44,8 @@ class Priors:
     accelerometer_bias: float = setting(0.15, "σ of an accelerometer's bias.", "m/s²")
     gyro_noise: float = setting(2e-4, "A gyro's noise beyond its scatter.", "rad/√s")
     accelerometer_noise: float = setting(5e-3, "An accelerometer's, likewise.", "m/s/√s")
+    flex: float = setting(0.004, "Random walk of the position that the IMU misses.", "m/√m")
+    jolt: float = setting(0.3, "σ of an acceleration that is over at once.", "m/s²")
     speed_walk: float = setting(0.02, "Random walk of the speed as it changes.", "m/s/√(m/s)")
 
     # Calibration

@@ -2,7 +2,8 @@
 
 The bank steps to each position, range and heading, and at least every STRIDE. Rates, tilts and
 commands are only filed, for the steps to look up. The bank stays LAG behind the newest of those,
-which spares it a rewind for each one that is a little late.
+which spares it a rewind for each one that is a little late. An inertial model fuses everything at
+a delayed horizon, so that it has the readings of an IMU that is later than the other sensors.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from kalman_estimator.estimator.control import ControlInput
-from kalman_estimator.estimator.inertial.series import ImuSeries
+from kalman_estimator.estimator.inertial.series import LOOKAHEAD, ImuSeries
 from kalman_estimator.estimator.prediction import COAST
 from kalman_estimator.estimator.series import LONGEST_GAP, Series
 from kalman_estimator.estimator.setup import LONGEST_DELAY, Setup
@@ -24,6 +25,7 @@ from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading
 
 STRIDE = 250_000_000  # ns: short enough for a turn to be an arc
 LAG = 150_000_000  # ns
+BATCH = 100_000_000  # ns
 CAPACITY = 20_000  # readings of each kind; bounds memory even if the clock stands still
 KEPT_LONGER = LONGEST_GAP + round(2 * LONGEST_DELAY * 1e9)  # ns before a step that it may look up
 
@@ -48,6 +50,7 @@ class History:
         """`settled` is given a time, and the steps after it that can change no more."""
         self.setup, self.state, self._settled = setup, state, settled
         self.span = round(setup.config.history * 1e9)
+        self._lookahead = LOOKAHEAD if setup.inertial else 0
         self.events: list[Reading] = []  # the readings that get a step each
         self.steps: list[Step] = []
         self.newest = self._oldest = NEVER
@@ -77,8 +80,10 @@ class History:
                 return
             if len(series.times) > 8 * CAPACITY:  # the clock stands still
                 series.forget(CAPACITY)
-            if time <= self.state.time:
-                self._stale_from = min(time - 1, self._stale_from or time)
+            if (
+                first_use := time - self._lookahead * (series is self.setup.imu)
+            ) <= self.state.time:
+                self._stale_from = min(first_use - 1, self._stale_from or first_use)
             if not self.setup.textbook or isinstance(series, Tilts):
                 return
         place = bisect_left(self.events, reading)
@@ -90,7 +95,9 @@ class History:
 
     def has_due_event(self, now: int) -> bool:
         done, events = self._snapshots[-1].events, self.events
-        return done < len(events) and (events[done].time <= now or done + CAPACITY < len(events))
+        if done == len(events):
+            return False
+        return events[done].time <= self._horizon(now) or done + CAPACITY < len(events)
 
     def is_behind(self, now: int) -> bool:
         """Whether `catch_up` has work. Changed inputs wait for a step that is due anyway."""
@@ -98,13 +105,13 @@ class History:
             return self.newest != NEVER
         if self._stale_from is not None and now - self._ran_at > STRIDE:
             return True
-        return self.next_stop(self.state) <= min(now, self.newest) - LAG
+        return self.next_stop(self.state) <= self._stride_horizon(now)
 
     def catch_up(self, now: int, horizon: int | None = None) -> None:
         if (stale := self._stale_from) is not None:
             self._rewind(lambda each: each.state.time <= stale)
         self._stale_from, self._ran_at = None, now
-        horizon = min(now, self.newest) - LAG if horizon is None else horizon
+        horizon = self._stride_horizon(now) if horizon is None else horizon
         while True:
             done, stop = self._snapshots[-1].events, self.next_stop(self.state)
             event = self.events[done] if done < len(self.events) else None
@@ -119,7 +126,7 @@ class History:
     def finish(self) -> None:
         """Runs every reading that is left, and lets go of all steps."""
         if self.newest != NEVER:
-            self.catch_up(self.newest, self.newest)
+            self.catch_up(self.newest + 2 * self._lookahead, self.newest)
             if self.state.time < self.newest:
                 self._step(self.newest, None)
             self._let_go(len(self._snapshots) - 1)
@@ -142,6 +149,15 @@ class History:
                 stride = min(stride, max(series.times[resumed] - state.time, STRIDE))
         lapse = self.setup.commands.lapse(state.time) if self.setup.textbook else NEVER
         return lapse if state.time < lapse < state.time + stride else state.time + stride
+
+    def _horizon(self, now: int) -> int:
+        """Up to which readings are fused. A delayed one moves in batches, which share their cost."""
+        if not self._lookahead:
+            return now
+        return (now - self._lookahead - BATCH // 4) // BATCH * BATCH
+
+    def _stride_horizon(self, now: int) -> int:
+        return min(min(now, self.newest) - LAG, self._horizon(now))
 
     def _passed(self, snapshot: Snapshot, time: int) -> bool:
         """Whether a reading at this time should have come before the snapshot's last step."""

@@ -43,17 +43,18 @@ def relocations(
     probability = max(probability, channel.relocation_odds)
 
     leader.modes[:] = 0.0
-    model.restart_rates(leader)
     banks = [leader]
     if state.restored:
         size = max(size, MOVED**2)
     says_heading = channel.intermittent and len(channel.siblings) > 1
-    if model.steers and (not state.parked or state.restored) and not says_heading:
+    stands = state.parked or (setup.inertial and model.is_still(leader)[0])
+    if model.steers and (not stands or state.restored) and not says_heading:
         banks.append(all_headings(leader))
         banks[1].log_weight -= math.log(HEADINGS)
-        for rate in [*setup.rates.values(), *filter(None, [setup.imu_channel])]:
+        for rate in setup.rates.values():
             rate.forget_calibration(banks[1])
     for turned, bank in enumerate(banks):
+        model.restart_rates(bank, bool(turned))
         for absolute in setup.absolutes.values():
             absolute.relocate(bank, bool(turned))
     children = placed(setup, state, Bank.joined(banks), reading, size)

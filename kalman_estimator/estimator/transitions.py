@@ -55,8 +55,9 @@ def gather(
     yield from channel.transitions(parents, channel_state, size)
 
     # More noise can excuse a fault or a manoeuvre, and then no single change is any better.
+    # An IMU would have felt either.
     leader = parents[[0]]
-    if calm := channel.calmed(leader, channel_state):
+    if calm := None if setup.inertial else channel.calmed(leader, channel_state):
         for name, probability, children, *_ in (
             Transition("", setup.priors.source_fault, calm.copy()),
             *wheel_failures(setup, calm, span),

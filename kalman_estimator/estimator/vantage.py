@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from kalman_estimator.estimator.inertial.series import WINDOW
+from kalman_estimator.estimator.inertial.series import LOOKAHEAD, WINDOW
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.bank import Bank
@@ -28,13 +28,11 @@ def vantage_at(
     delay: int,
     window: int = WINDOW,
 ) -> Vantage:
-    """A late sensor is compared with what the IMU felt then, by the leader's delays.
-
-    Readings after the state's time are left alone, or a rewind would change the step.
-    """
+    """A sensor is compared with what the IMU felt at its time, by the leader's delays."""
     assert setup.imu and setup.inertial
     x, y, z = (own - imus for own, imus in zip(lever, state.imu_lever or (0, 0, 0), strict=True))
     delays = bank.x[bank.leader()]
     then = time + round((delays[setup.inertial.delay] - delays[delay]) * 1e9)
-    motion = setup.imu.motion(state.time, then, state.time, window) if state.aligned else None
+    known = state.time + LOOKAHEAD
+    motion = setup.imu.motion(state.time, then, known, window) if state.aligned else None
     return Vantage(complex(x, y), z, seconds(time - state.time), motion)

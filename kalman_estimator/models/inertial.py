@@ -59,13 +59,13 @@ NOISE_LEVELS = (-2, 3)
 
 class Inertial(Model):
     position: ClassVar[list[int]] = [X, Y, Z]
-    steers = True
+    steers = measures_speed = True
     delay = ABSENT  # the IMU's state of that name,
     fault: int  # and the mode in which its readings are wrong
 
     def __init__(self, layout: Layout, config: Config, priors: Priors, has_speed: bool) -> None:
         super().__init__(layout, config, priors)
-        slow, self.measures_speed = priors.calibration_time, has_speed
+        slow, self.has_speed = priors.calibration_time, has_speed
         layout.block("velocity", 3, Process())
         layout.block("tilt", 2, Process())
         layout.block("height", 1, Process())
@@ -125,16 +125,13 @@ class Inertial(Model):
         body, yaw = self.moved(bank.x, motion, dt), bank.x[:, YAW].copy()
         G = self.noise(bank, body, motion, dt)
         if motion and not self.in_body:
-            # Noise in a Jacobian would pass for information about the yaw.
-            level = np.square(body.H[:, SPEED, YAW]).sum(axis=1)
-            usual = 9 * motion.variances[3:].max() + (self.priors.steady_acceleration * dt) ** 2
-            body.H[level < usual, :3, YAW] = body.H[level < usual, SPEED, YAW] = 0.0
+            self._discount_yaw(bank, body.H, motion.variances[3:].max())
         if still.any():
             body.H[still, 5, GYRO_BIAS.start : GYRO_SCALE.stop] = G[still, 5] = 0.0
         self._commit(bank, body, G)
         bank.x[still, YAW] = yaw[still]
-        # An unsure speed in an unsure direction: a product that no Jacobian sees.
-        bank.widen(self.position, self.velocity_doubt(bank) * (dt * dt))
+        walk = self.priors.flex**2 * dt * np.linalg.norm(body.velocity, axis=1, keepdims=True)
+        bank.widen(self.position, self._product(bank) * (dt * dt) + walk)
         if motion:
             turning = applied(body.attitude, body.rate)[:, 2:]
             bank.reset(TURN_RATE, turning, motion.latest_variances[2] + AT_REST**2)
@@ -170,6 +167,12 @@ class Inertial(Model):
         motion = vantage.motion
         body = self.moved(x, motion, 0.0)
         lead = x[:, self.delay] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
+        if motion:
+            # A jolt does not last, and its noise would pass for information about a delay.
+            doubt = 4 * motion.latest_variances[3:].max() + self.priors.jolt**2
+            squares = np.square(body.acceleration)
+            squares[:, :2] = squares[:, :2].sum(axis=1, keepdims=True)
+            body = body._replace(acceleration=body.acceleration * squares / (squares + doubt))
         body = strapdown.extrapolated(body, lead)
         if delay != self.delay:
             turning = applied(body.attitude, body.rate)
@@ -194,7 +197,19 @@ class Inertial(Model):
         body = self.point(x, vantage, delay)
         return body.velocity, body.H[:, SPEED]
 
-    def velocity_doubt(self, bank: Bank) -> Array:
+    def velocity_doubt(self, bank: Bank, vantage: Vantage, delay: int) -> Array:
+        return self._product(bank) + self.timing_doubt(bank, vantage, delay)[:, None]
+
+    def timing_doubt(self, bank: Bank, vantage: Vantage, delay: int) -> Array:
+        """The variance of a speed that is due to an acceleration other than the one assumed."""
+        x, P, own, motion = bank.x, bank.P, self.delay, vantage.motion
+        lead = x[:, own] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
+        unsure = P[:, own, own] + P[:, delay, delay] - 2 * P[:, own, delay]
+        noise = motion.variances[3:].mean() if motion else 0.0
+        return np.asarray(self.priors.acceleration**2 * (lead * lead + unsure) + noise)
+
+    def _product(self, bank: Bank) -> Array:
+        """An unsure speed in an unsure direction, which no Jacobian sees."""
         variances = bank.variances
         angles = np.minimum(variances[:, [YAW, YAW, TILT.stop - 1]], 1.0)
         return np.asarray(angles * variances[:, VELOCITY].max(axis=1, keepdims=True) * self.in_body)
@@ -212,7 +227,10 @@ class Inertial(Model):
         # An acceleration tells the heading of a free body, however slow it is.
         return np.asarray(slow if self.in_body else bank.levels[:, self.resting] > 0)
 
-    def restart_rates(self, bank: Bank) -> None:
+    def restart_rates(self, bank: Bank, turned: bool) -> None:
+        """The IMU has followed them, so they are as sound as the heading."""
+        if not turned:
+            return
         velocity = bank.x[:, VELOCITY].copy()
         speed = np.square(velocity[:, :2]).sum(axis=1, keepdims=True)
         bank.reset(VELOCITY, velocity, speed * (4.0, 4.0, 0.0) + 1.0)
@@ -245,6 +263,16 @@ class Inertial(Model):
             yield Transition(f"dead reckoning noise {step}", self.priors.noise_change, children)
         if self.constraint:
             yield from self.constraint.recalibrations(parents)
+
+    def _discount_yaw(self, bank: Bank, H: Array, noise: float) -> None:
+        """Only a level acceleration tells the yaw, and noise in that would pass for information."""
+        by_others = H[:, SPEED.start : SPEED.stop - 1].copy()
+        change = np.square(by_others[:, :, YAW]).sum(axis=1)
+        by_others[:, :, YAW : VELOCITY.stop] = 0.0
+        doubt = ((by_others @ bank.P) * by_others).sum(axis=(1, 2)) + 2 * noise
+        kept = (change > 4 * doubt)[:, None]
+        H[:, POSITION, YAW] *= kept
+        H[:, SPEED, YAW] *= kept
 
     def _commit(self, bank: Bank, body: Kinematics, G: Array) -> None:
         """Makes these kinematics the state, and turns their errors into the state's own."""

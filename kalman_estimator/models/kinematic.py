@@ -146,7 +146,7 @@ class Kinematic(Model):
         bound = 9 * bank.variances[:, RATES] + AT_REST**2
         return np.asarray((np.square(bank.x[:, RATES]) < bound).all(axis=1) & self.steers)
 
-    def restart_rates(self, bank: Bank) -> None:
+    def restart_rates(self, bank: Bank, turned: bool) -> None:
         moving = self.moving_axes(bank)
         rates = bank.x[:, RATES] * moving
         bank.reset(RATES, rates, np.square(2 * rates) + moving)

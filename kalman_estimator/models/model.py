@@ -95,9 +95,9 @@ class Model:
         """That point's velocity in the map, and its Jacobian."""
         raise NotImplementedError
 
-    def velocity_doubt(self, bank: Bank) -> Array | float:
+    def velocity_doubt(self, bank: Bank, vantage: Vantage, delay: int) -> Array | float:
         """The variance of that velocity's parts that its Jacobian misses."""
-        return 0.0
+        return (self.priors.acceleration * vantage.age) ** 2
 
     def unobservable(self, bank: Bank, measured: Mask) -> Mask | None:
         """The states that an update must leave alone."""
@@ -107,8 +107,8 @@ class Model:
         """Whether a body that steers may be standing."""
         raise NotImplementedError
 
-    def restart_rates(self, bank: Bank) -> None:
-        """Doubts them anew, for a relocation."""
+    def restart_rates(self, bank: Bank, turned: bool) -> None:
+        """Doubts them anew, for a relocation that may have `turned` the heading."""
         raise NotImplementedError
 
     def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:

@@ -66,9 +66,9 @@ def test_prediction(setup, bank, has_imu):
 
     def move(bank):
         # Beside a clone of the state, F shows as the covariance with that clone.
-        bank.x, bank.P = np.tile(bank.x, 2), np.tile(np.eye(size), (1, 2, 2))
+        bank.x, bank.P = np.tile(bank.x, 2), np.tile(np.eye(size) * 1e-9, (1, 2, 2))
         setup.model.predict(bank, motion, 0.2, np.zeros(1, bool))
-        return bank.x[0, NAVIGATION], bank.P[0, NAVIGATION, size:]
+        return bank.x[0, NAVIGATION], bank.P[0, NAVIGATION, size:] * 1e9
 
     assert_is_derivative(bank, move)
 

@@ -27,6 +27,7 @@ from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.robust import student_cost
 from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, SIDEWAYS, TURN, UP, Vantage
+from kalman_estimator.models.planar import SLOWEST_SLIDE
 from kalman_estimator.models.strapdown import VELOCITY, body_twist
 from kalman_estimator.sensors.channels.channel import seconds
 
@@ -110,7 +111,7 @@ def rate_rows(setup: Setup, model: Inertial, state: State, bank: Bank, span: Spa
         variance += series.density * max(seconds(span.end - series.times[last]) - FRESH, 0.0)
         if channel.axis != TURN:
             noise = variance + rolling_noise(model, bank, twist, dt)
-            noise += vantage.motion.variances[3 + row] if vantage.motion else 0.0
+            noise += model.timing_doubt(bank, vantage, channel.delay)
         else:
             noise = variance + np.square(setup.priors.rate_mismatch * twist[:, row])
             noise += vantage.motion.latest_variances[2] if vantage.motion else 0.0
@@ -136,13 +137,12 @@ def constraint_rows(
     force = vantage.motion.latest[3:5] if vantage.motion else np.zeros(2)
     speeds, H, product = model.constraint.observe(bank, twist, H_twist, force)
     noise = rolling_noise(model, bank, twist, dt) + setup.priors.sway**2 / dt
+    holds = bank.modes[:, model.sliding] == 0
+    # A slide that goes nowhere would only serve to excuse another sensor.
+    idle = ~holds & (np.square(speeds).sum(axis=1) < SLOWEST_SLIDE**2)
+    bank.log_weight -= idle * (dt / setup.priors.agreement_time)
     for axis in range(speeds.shape[1]):
-        yield Row(
-            -speeds[:, axis],
-            H[:, axis],
-            noise + product[:, axis],
-            bank.modes[:, model.sliding] == 0,
-        )
+        yield Row(-speeds[:, axis], H[:, axis], noise + product[:, axis], holds)
 
 
 def speed_bounds(model: Inertial, bank: Bank, dt: float) -> Iterator[Row]:

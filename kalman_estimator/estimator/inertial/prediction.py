@@ -41,7 +41,8 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
     """Returns what the wheels, the twists and the constraint cost each hypothesis."""
     assert setup.imu
     dt, priors = seconds(span.end - span.start), setup.priors
-    motion = setup.imu.motion(span.start, span.end, span.end)
+    covered = setup.imu.covers(span.start, span.end)
+    motion = setup.imu.motion(span.start, span.end, span.end) if covered else None
     bank.levels[:, model.resting] *= state.quiet.since is not None
     standing = bank.levels[:, model.resting] > 0
     wheels = rates.wheels_stand(setup, span)
@@ -60,7 +61,8 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
     state.parked = bool((standing & unturning)[bank.leader()])
     # An IMU that stays quiet speaks for rest, though never for certain.
     bank.log_weight += bank.levels[:, model.resting] * (dt / priors.fault_time)
-    if model.drives_ahead and not model.measures_speed and priors.reverse_time:
+    bank.log_weight -= bank.levels[:, model.walk].clip(0) * (dt / priors.excess_time)
+    if model.drives_ahead and not model.has_speed and priors.reverse_time:
         reversing = bank.x[:, VX] < -2 * np.sqrt(np.abs(bank.variances[:, VX]))
         bank.log_weight -= reversing * (dt / priors.reverse_time)
     return cost

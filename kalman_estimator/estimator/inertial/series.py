@@ -26,6 +26,7 @@ from kalman_estimator.sensors.channels.channel import NEVER, Reading, seconds
 
 LONGEST_GAP = 250_000_000  # ns between two readings that are joined by a line
 WINDOW = 100_000_000  # ns over which the rates and the force of an instant are averaged
+LOOKAHEAD = 200_000_000  # ns after a step up to which it may look up readings
 LARGEST_SPEED = 1e4  # m/s of the integral, beyond which differences would lose precision
 SILENT = (0.0,) * 6
 
@@ -107,9 +108,10 @@ class ImuSeries:
         self, start: int, end: int, known: int, window: int = WINDOW
     ) -> Preintegrated | None:
         """From the readings up to the time `known`, as far towards `end` as they go."""
-        since = self.covered_since(known)
-        if since is None or since > start:
+        since = self.covered_since(start)
+        if since is None:
             return None
+        known = self.covered_until(start, known)
         end = min(max(end, since), known)
         last = min(end + window // 2, known)
         means = self.means(max(last - window, since), last)

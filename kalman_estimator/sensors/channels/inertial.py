@@ -8,16 +8,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from kalman_estimator.filters.bank import Bank, Transition, toggled
+from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.inertial import Inertial
-from kalman_estimator.models.model import Model
+from kalman_estimator.models.model import LEVEL_RATIO, Model
 from kalman_estimator.models.strapdown import ACCELEROMETER_BIAS, GYRO_BIAS, GYRO_SCALE
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity
 
 if TYPE_CHECKING:
     from kalman_estimator.sensors.sensor import Source
 
+GRADES = (0, 3)
 ERRORS = {
     "gyro_bias": GYRO_BIAS,
     "accelerometer_bias": ACCELEROMETER_BIAS,
@@ -35,12 +36,28 @@ class InertialChannel(Channel):
     def declare(self, model: Model) -> None:
         assert isinstance(model, Inertial)
         super().declare(model)
-        self.fault = model.fault = model.layout.mode(self.name, self.priors.fault_time)
+        self.fault = model.fault = model.layout.mode(self.name, self.priors.agreement_time)
         model.delay = self.delay
+        self._grades = {
+            model.layout.level("gyro grade"): (GYRO_BIAS, GYRO_SCALE),
+            model.layout.level("accelerometer grade"): (ACCELEROMETER_BIAS,),
+        }
         for name, block in ERRORS.items():
             for state, axis in enumerate("xyz", block.start):
                 self.calibration[f"{name}_{axis}"] = state
                 self._sigmas[state] = model.layout.processes[state].sigma
+
+    def recalibrations(self, parents: Bank) -> Iterator[Transition]:
+        """A poorer IMU has larger errors, which also wander faster. They never leap."""
+        for level, blocks in self._grades.items():
+            for step in (-1, 1):
+                children = stepped(parents, level, step, GRADES)
+                for block in blocks:
+                    old = children.stationary[:, block.start].copy()
+                    children.change_prior(block, old, old * LEVEL_RATIO ** (2 * step))
+                    children.stationary[:, block] *= LEVEL_RATIO ** (2 * step)
+                    children.decay[:, block] *= LEVEL_RATIO**step
+                yield Transition(f"{self.name} {level} {step}", self.priors.noise_change, children)
 
     def transitions(self, parents: Bank, surprised: bool, moves: bool) -> Iterator[Transition]:
         priors = self.priors

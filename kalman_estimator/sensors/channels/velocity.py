@@ -48,10 +48,9 @@ class VelocityChannel(AbsoluteChannel):
         innovation = reading.value - velocity
         R = self.white_ratio(bank)[:, None, None] * np.reshape(reading.covariance, (size, size))
         if not self.model.textbook:
-            unseen = np.square(self.priors.acceleration * vantage.age)
             useless = np.square(velocity).sum(axis=1) + np.square(reading.value).sum()
-            diagonals(R)[:] += (unseen + useless * (bank.modes[:, self.fault] > 0))[:, None]
-            diagonals(R)[:] += self.model.velocity_doubt(bank)
+            diagonals(R)[:] += (useless * (bank.modes[:, self.fault] > 0))[:, None]
+            diagonals(R)[:] += self.model.velocity_doubt(bank, vantage, self.delay)
         return Observation(innovation, H.copy(), R).measured_by(reading)
 
     def transitions(
