@@ -15,7 +15,7 @@ from kalman_estimator.filters.blocks import Layout, Process
 from kalman_estimator.models.constant_velocity import ConstantVelocity
 from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.kinematic import Kinematic
-from kalman_estimator.models.model import FORWARD, Model
+from kalman_estimator.models.model import FORWARD, UP, Model
 from kalman_estimator.models.planar import Planar
 from kalman_estimator.models.track import Track
 from kalman_estimator.priors import Priors
@@ -91,7 +91,8 @@ class Setup:
         self.model.retune(config)
         for index, series in self.series.items():
             hard = self.priors.hard_acceleration**2 * 0.1
-            series.density = float(self.model.densities[self.rates[index].axis]) + hard
+            axis = self.rates[index].axis
+            series.density = float(self.model.densities[FORWARD if axis == UP else axis]) + hard
 
     def kind(self, channel: int) -> Kind:
         return self.channels[channel].quantity.kind
