@@ -15,13 +15,18 @@ from kalman_estimator.offline.survey.signals import FEWEST, Signal, rms, shared
 
 FOLLOWED = 0.5  # of the motion may be left unexplained
 STILL = 0.05  # m/s or rad/s, or per second; less is no motion to judge by
+UNUSED = {
+    "planar": "without a sensor of the speed, its direction is unknown",
+    "inertial": "the IMU measures the acceleration that it asks for",
+}
 
 
 def add_commands(motion: Motion, draft: Draft) -> None:
     found = [each for each in motion.found if each.kind is COMMAND]
-    if motion.speed is None and draft.top.values["model"] == "planar":
+    model = draft.top.values["model"]
+    if model == "inertial" or (model == "planar" and motion.speed is None):
         for series in found:
-            draft.leave_out(series.name, "without a sensor of the speed, its direction is unknown")
+            draft.leave_out(series.name, UNUSED[model])
         return
     misses = {each.name: unexplained(each, motion) for each in found}
     found.sort(key=lambda each: (round(misses[each.name], 2), len(each.name)))

@@ -5,6 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.sensors.imu import driving_imu
+
 POSITION_TYPES = ("gnss", "range", "beacon_range", "pose")
 
 
@@ -45,6 +48,15 @@ class Draft:
             name: each for name, each in self.sensors.items() if each.values["topic"] != topic
         }
 
+    def let_drive(self, topic: str) -> None:
+        """Leaves out any other IMU that the inertial model would choose in place of this one."""
+        while True:
+            imus = {name: e.values for name, e in self.enabled.items() if e.values["type"] == "imu"}
+            chosen = driving_imu(load_config({"model": "inertial", "sensors": imus}))
+            if chosen is None or chosen.topic == topic:
+                return
+            self.leave_out(chosen.topic, f"it would drive the inertial model in place of {topic}")
+
     def section_of(self, topic: str) -> Section | None:
         sections = [*self.sensors.values(), *filter(None, [self.control])]
         return next((each for each in sections if each.values["topic"] == topic), None)
@@ -59,10 +71,17 @@ class Draft:
         return {name: each for name, each in self.sensors.items() if each.enabled}
 
     @property
+    def is_placed(self) -> bool:
+        """Whether a sensor gives a position in the map. A lone yaw or height is none."""
+        return any(
+            each.values["type"] in POSITION_TYPES and {"x", "y"} & {*each.values.get("axes", "xy")}
+            for each in self.enabled.values()
+        )
+
+    @property
     def has_position(self) -> bool:
         """In the map, or in `odom` if that is all that is asked for."""
-        placed = any(each.values["type"] in POSITION_TYPES for each in self.enabled.values())
-        return placed or self.top.values.get("publish_tf") == "odom"
+        return self.is_placed or self.top.values.get("publish_tf") == "odom"
 
     def values(self) -> dict[str, Any]:
         control = {"control": self.control.values} if self.control else {}

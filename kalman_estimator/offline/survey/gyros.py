@@ -10,12 +10,9 @@ from transforms3d.axangles import axangle2mat
 from transforms3d.euler import euler2mat, mat2euler
 
 from kalman_estimator.offline.results.tables import Table
+from kalman_estimator.offline.survey.accelerometers import WRONG_SIGN, accelerometer_fault
 from kalman_estimator.offline.survey.draft import Draft
-from kalman_estimator.offline.survey.kinds import (
-    COMMAND,
-    COMMAND_TYPES,
-    IMU,
-)
+from kalman_estimator.offline.survey.kinds import COMMAND, COMMAND_TYPES
 from kalman_estimator.offline.survey.motion import Motion, is_turning
 from kalman_estimator.offline.survey.series import Series
 from kalman_estimator.offline.survey.signals import (
@@ -25,9 +22,11 @@ from kalman_estimator.offline.survey.signals import (
     same_samples,
     shared,
 )
+from kalman_estimator.offline.survey.travel import travel_of
 
 SLIGHT, TIPPED = math.radians(3), math.radians(30)  # leans; no road is as steep as the second
 SQUARE = math.radians(8)  # this close to a right angle, a tipped IMU is mounted at one
+FASTEST_TURN = math.tau  # rad/s, kept up for a second
 ALIKE = 0.6  # correlation
 UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
 Z = np.array([0.0, 0.0, 1.0])
@@ -45,24 +44,42 @@ class Gyro:
         forces = series.vectors("a")
         felt = np.isfinite(forces[:, 0])
         self.feels_gravity = bool(felt.mean() > 0.5)
+        self.has_accelerometer = bool(np.isfinite(series["force"]).mean() > 0.5)
+        self.fault = accelerometer_fault(series)
         self._t, self._forces = series.t[felt], forces[felt]
         self.up = self.rotation @ self._forces.mean(axis=0) if self.feels_gravity else Z
         self.lean = angle_between(self.up, Z)
+        self.is_inverted = self.lean > math.pi - TIPPED  # or its accelerometer has the wrong sign
         if self.lean > TIPPED:
             self.rotation = levelling(squared(self.up)) @ self.rotation
 
     @property
-    def yaw_rates(self) -> Table:
-        return np.asarray(self.series.vectors("w") @ self.rotation[2])
+    def rates(self) -> Table:
+        """About the base's axes."""
+        return np.asarray(self.series.vectors("w") @ self.rotation.T)
 
-    def sideways_force(self, times: Table) -> Table:
+    @property
+    def forces(self) -> Signal:
+        return Signal(self._t, self._forces @ self.rotation.T)
+
+    @property
+    def turn(self) -> Signal:
+        return Signal(self.series.t, self.rates[:, 2])
+
+    @property
+    def level_force(self) -> Signal:
         """Forward + i × left."""
-        return Signal(self._t, self._forces @ (self.rotation.T @ [1, 1j, 0])).mean(times)
+        return Signal(self._t, self.forces.values @ [1, 1j, 0])
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether it turns faster than any robot could in rad/s."""
+        (rates,) = shared(self.turn.mean(self.turn.ticks()))
+        return len(rates) > 0 and bool(np.quantile(np.abs(rates), 0.95) > FASTEST_TURN)
 
 
-def check_gyros(motion: Motion, draft: Draft) -> None:
-    gyros = [Gyro(series, motion) for series in motion.found if series.kind is IMU]
-    motion.turns |= {gyro.name: gyro.yaw_rates for gyro in gyros}
+def check_gyros(gyros: list[Gyro], motion: Motion, draft: Draft) -> None:
+    motion.turns |= {gyro.name: gyro.turn.values for gyro in gyros}
     for gyro in gyros:
         if why := why_not_fused(gyro, motion):
             draft.leave_out(gyro.name, why)
@@ -80,7 +97,17 @@ def check_gyros(motion: Motion, draft: Draft) -> None:
             mirrored = UPSIDE_DOWN @ motion.mount(series.mounted_as)[:3, :3]
             mirror(series.name, mirrored, wrong[series.name], draft)
     for gyro in gyros:
-        if gyro.name in wrong:
+        if gyro.fault:
+            draft.remark(gyro.name, f"It {gyro.fault}. Mend the driver, or use its raw topic.")
+        if gyro.name in wrong and gyro.is_inverted:  # the gyro was right as it stood
+            gyro.fault = WRONG_SIGN
+            set_keys(draft, gyro.name, rpy=rpy_of(motion.mount(gyro.series.frame)[:3, :3]))
+            set_keys(draft, gyro.name, use_tilt=False)
+            text = f"It {WRONG_SIGN}. It is not upside down, going by {wrong[gyro.name]}."
+            draft.remark(
+                gyro.name, f"{text} Remove 'rpy' and 'use_tilt' once the driver is mended."
+            )
+        elif gyro.name in wrong:
             mirror(gyro.name, UPSIDE_DOWN @ gyro.rotation, wrong[gyro.name], draft)
             # Its accelerometer would now say that the robot is upside down.
             set_keys(draft, gyro.name, use_tilt=False)
@@ -89,7 +116,7 @@ def check_gyros(motion: Motion, draft: Draft) -> None:
 
 
 def why_not_fused(gyro: Gyro, motion: Motion) -> str:
-    own, wheels = Signal(gyro.series.t, gyro.yaw_rates), motion.turn(motion.wheels)
+    own, wheels = gyro.turn, motion.turn(motion.wheels)
     if motion.wheels is None or wheels is None:
         return ""
     if same_samples(own, wheels):
@@ -115,7 +142,8 @@ def wrong_signs(gyros: list[Gyro], motion: Motion) -> dict[str, str]:
         if {1, -1} <= set(signs.values()):
             known = {name: (sign, "the commands") for name, sign in signs.items() if sign}
     if not known and len(turns) > 1:
-        sure = [gyro.name for gyro in gyros if gyro.feels_gravity or gyro.in_tf]
+        upright = (gyro for gyro in gyros if not gyro.is_inverted)
+        sure = [gyro.name for gyro in upright if gyro.feels_gravity or gyro.in_tf]
         if sure:
             known = {sure[0]: (1, f"{sure[0]}, which knows which way is up")}
         else:
@@ -155,11 +183,13 @@ def mount_by_gravity(gyro: Gyro, motion: Motion, draft: Draft) -> None:
         against = "what /tf_static says" if gyro.in_tf else "level"
         text = f"Gravity shows it to be {lean} from {against}, so 'rpy' gives its mounting."
         set_keys(draft, gyro.name, rpy=rpy_of(turned @ gyro.rotation))
-        if facing is None:
+        if motion.free and gyro.is_inverted:
+            text += " If it is not upside down, its accelerometer has the wrong sign."
+        if facing is None and not motion.free:
             set_keys(draft, gyro.name, use_tilt=False)
             text += " The drive does not show which way it faces, so slopes are not corrected for."
         draft.remark(gyro.name, text)
-    elif gyro.lean > SLIGHT and section:
+    elif gyro.lean > SLIGHT and section and not motion.free:
         rpy = rpy_of(turned @ levelling(gyro.up) @ gyro.rotation)
         if leans_with_the_robot(gyro):
             section.values["rpy"] = rpy
@@ -177,14 +207,15 @@ def mount_by_gravity(gyro: Gyro, motion: Motion, draft: Draft) -> None:
 
 
 def facing_of(gyro: Gyro, motion: Motion) -> float | None:
-    """The quarter turns about the vertical that make it feel what the wheels do."""
-    if motion.speed is None:
+    """The quarter turns about the vertical that make it feel what the wheels or the fixes do."""
+    speed = motion.speed or ((travel := travel_of(motion)) and travel.speed)
+    if speed is None or motion.free:
         return None
-    turn = Signal(gyro.series.t, gyro.yaw_rates)
+    turn = gyro.turn
     times = turn.ticks()
-    expected = motion.speed.slope(times) + 1j * motion.speed.mean(times) * turn.mean(times)
+    expected = speed.slope(times) + 1j * speed.mean(times) * turn.mean(times)
     # Changes from one second to the next, in which slopes count for little.
-    felt = gyro.sideways_force(times)
+    felt = gyro.level_force.mean(times)
     alike = correlation(felt[2:] - felt[:-2], expected[2:] - expected[:-2])
     if abs(alike) < max(ALIKE / 2, 5 / math.sqrt(len(times))):  # bumps hide much of it
         return None
@@ -195,9 +226,8 @@ def facing_of(gyro: Gyro, motion: Motion) -> float | None:
 
 def leans_with_the_robot(gyro: Gyro) -> bool:
     """A slope's lean changes as the robot turns round, and a mounting's does not."""
-    turn = Signal(gyro.series.t, gyro.yaw_rates)
-    times = turn.ticks()
-    heading, felt = shared(turn.integral().at(times), gyro.sideways_force(times))
+    times = gyro.turn.ticks()
+    heading, felt = shared(gyro.turn.integral().at(times), gyro.level_force.mean(times))
     if not len(felt) or abs(np.exp(1j * heading).mean()) > 0.8:
         return False
     return bool(rms(felt - felt.mean()) < abs(felt.mean()))

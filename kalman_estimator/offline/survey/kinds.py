@@ -12,7 +12,7 @@ from kalman_estimator.offline.bags.reader import Topic
 from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
 from kalman_estimator.sensors.commands import MESSAGE_TYPES
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX
-from kalman_estimator.sensors.imu import specific_force
+from kalman_estimator.sensors.gravity import STRONGEST, WEAKEST
 from kalman_estimator.sensors.orientation import check_yaw, matrix_of
 from kalman_estimator.sensors.pose import unpack
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Refusal, check
@@ -80,8 +80,13 @@ def imu_row(message: Any) -> Row:
     if not has_gyro and q is NO_ORIENTATION:
         raise Refusal("unmeasured")
     rates = [rate if has_gyro and rate == rate else 0.0 for rate in rates]
-    force = specific_force(message) or (math.nan,) * 3
-    return *rates, *force, claimed[8], has_gyro, *q, message.orientation_covariance[8]
+    a, absent = (
+        message.linear_acceleration,
+        message.linear_acceleration_covariance[0] == ABSENT_FIELD,
+    )
+    size = math.nan if absent else math.hypot(a.x, a.y, a.z) or math.nan
+    force = (a.x, a.y, a.z) if WEAKEST < size < STRONGEST else (math.nan,) * 3
+    return *rates, *force, size, claimed[8], has_gyro, *q, message.orientation_covariance[8]
 
 
 def heading_row(message: Any) -> Row:
@@ -114,7 +119,7 @@ POSE = Kind("x y z yaw qx qy qz qw variance", pose_row)
 TWIST = Kind("vx vy vz wx wy wz variance turn_variance", twist_row)
 ODOMETRY = Kind(f"x y z yaw qx qy qz qw pose_variance {TWIST.columns} coupling", odometry_row)
 HEADING = Kind("qx qy qz qw yaw_variance", heading_row)
-IMU = Kind(f"wx wy wz ax ay az variance has_gyro {HEADING.columns}", imu_row)
+IMU = Kind(f"wx wy wz ax ay az force variance has_gyro {HEADING.columns}", imu_row)
 # No message type is either of these. A series becomes one for what it is seen to hold.
 VISUAL, GNSS_VELOCITY = replace(POSE), replace(TWIST)
 RANGE = Kind("range variance", range_row)

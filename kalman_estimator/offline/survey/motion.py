@@ -41,6 +41,7 @@ class Motion:
     transforms: StaticTransforms
     base: str
     turns: dict[str, Table] = field(default_factory=dict)  # yaw rates, by topic
+    free: str = ""  # what shows that it does not drive on the ground, if anything does
 
     def __post_init__(self) -> None:
         self.wheels = next((each for each in self.found if each.kind is ODOMETRY), None)
@@ -114,6 +115,8 @@ class Motion:
 
     def sign_by_course(self, turn: Signal) -> int:
         """1 if the fixes turn as this rate does, -1 if the other way, and 0 if they cannot tell."""
+        if self.free:
+            return 0
         pairs = zip(self.legs(turn), self.legs(turn.negated()), strict=True)
         misses = [(own, mirrored) for (turned, own), (_, mirrored) in pairs if turned > LEAST_TURN]
         ayes = sum(mirrored > 1.5 * own for own, mirrored in misses)

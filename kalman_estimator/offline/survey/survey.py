@@ -12,7 +12,7 @@ from kalman_estimator.offline.survey.clocks import Clocks
 from kalman_estimator.offline.survey.commands import add_commands
 from kalman_estimator.offline.survey.datum import automatic_datum
 from kalman_estimator.offline.survey.draft import Draft, Remark
-from kalman_estimator.offline.survey.gyros import check_gyros
+from kalman_estimator.offline.survey.gyros import Gyro, check_gyros
 from kalman_estimator.offline.survey.headings import check_headings
 from kalman_estimator.offline.survey.kinds import (
     FIX,
@@ -24,6 +24,7 @@ from kalman_estimator.offline.survey.kinds import (
     TWIST,
     VISUAL,
 )
+from kalman_estimator.offline.survey.model import choose_model, sign_of_free_motion
 from kalman_estimator.offline.survey.motion import Motion, base_frame
 from kalman_estimator.offline.survey.noise import describe
 from kalman_estimator.offline.survey.ranges import add_ranges
@@ -64,10 +65,15 @@ def survey(bag: Bag, references: Collection[str] = (), quiet: bool = False) -> D
 
     motion = Motion(found, transforms, base)
     name_frames(motion, draft)
-    check_gyros(motion, draft)
+    gyros = [Gyro(series, motion) for series in found if series.kind is IMU]
+    motion.free = sign_of_free_motion(motion, gyros)
+    check_gyros(gyros, motion, draft)
     check_odometers(motion, draft)
     check_headings(motion, draft)
     add_ranges(motion, draft, lambda topics: excerpt.all_frames(bag, topics, quiet))
+    on_track = draft.top.values["model"] == "track"
+    if not on_track:
+        choose_model(motion, gyros, draft)
     add_commands(motion, draft)
     used = [series for series in found if series.name not in draft.left_out]
     clocks.review(used, motion.misfit, draft)
@@ -76,7 +82,7 @@ def survey(bag: Bag, references: Collection[str] = (), quiet: bool = False) -> D
             describe(series, section, motion)
     if not draft.sensors:
         raise InputError(printable(no_sensors(bag, draft)))
-    if draft.top.values["model"] == "planar":
+    if not on_track:
         choose_drive(motion, draft)
         place_map(bag, motion, draft)
     return draft
@@ -93,6 +99,10 @@ def name_frames(motion: Motion, draft: Draft) -> None:
 
 
 def choose_drive(motion: Motion, draft: Draft) -> None:
+    if motion.free:
+        draft.top.values["drive"] = "free"
+        draft.remark("", f"drive is free, as {motion.free}.", False)
+        return
     if (velocity := motion.velocity) is None:
         return
     means = velocity.mean(velocity.ticks())
