@@ -201,9 +201,20 @@ def test_control_history_and_the_start_are_carried_over(tmp_path):
 
 def test_what_is_dropped_is_listed_in_the_file_and_on_the_terminal(tmp_path, capsys):
     old = WHEELS | fusing("imu0", "imu", "roll pitch vyaw ax")
+    old |= {"imu0_remove_gravitational_acceleration": False}
     migrated(tmp_path, old | {"process_noise_covariance": [1] * 15, "kappa": 1, "frequncy": 5})
     for text in (capsys.readouterr().err, (tmp_path / "new.yaml").read_text()):
         assert "z, roll and pitch are dropped" in text
         for dropped in ("roll, pitch:", " ax:", "process_noise_covariance:", "kappa:", "frequncy:"):
             assert dropped in text
         assert "estimator.launch.py" in text
+
+
+@pytest.mark.parametrize("has_fixes", [False, True])
+def test_only_a_filter_that_fused_a_position_in_odom_hears_of_its_jumps(
+    tmp_path, capsys, has_fixes
+):
+    migrated(tmp_path, LOCAL | (FIXES if has_fixes else {}))
+    said = capsys.readouterr().err
+    assert ("made that frame jump" in said) == has_fixes
+    assert ("The pose in odom is on odometry/filtered" in said) != has_fixes

@@ -14,7 +14,13 @@ WHEELS = words(
     r"\w*wheels?\w*", r"\w*encoders?\w*", r"\w*drive", "control(ler)?", "motors?", "vesc"
 )
 OMNI = words("mecanum", r"omni\w*", "holonomic", "swerve")
-SIDEWAYS = words(OMNI.pattern, "dvl", "auv", "rov", "mavros", "px4", "drone", "uav")
+# What flies, swims or walks, and the sensors and autopilots of such robots.
+FREE = words(
+    *("drone", "uav", r"\w*copter", r"quad(rotor|ruped)?", "flight", "mavros", "px4", "crazyflie"),
+    *("auv", r"(blue)?rov", "uuv", "sub(marine)?", "dvl", "usbl", "usv", "asv", "boat", "wamv"),
+    *("legs?", "legged", "humanoid"),
+)
+SIDEWAYS = words(OMNI.pattern, FREE.pattern)
 # Odometry that does not roll: cameras, lidars, a DVL, a flight controller or an INS.
 TRACKER = words(
     *("vo", "vio", r"visual\w*", r"\w*cam(era)?", r"stereo\w*", "rgbd", r"zed\w*", "t265", "oak"),

@@ -18,7 +18,8 @@ VELOCITY, RATES = ("vx", "vy", "vz"), ("roll_rate", "pitch_rate", "yaw_rate")
 ACCELERATION = ("ax", "ay", "az")
 STATE = (*POSITION, *ORIENTATION, *VELOCITY, *RATES, *ACCELERATION)
 POSE, XY = {*POSITION, *ORIENTATION}, {"x", "y"}
-OUT_OF_PLANE = {"z", "roll", "pitch", "vz", "roll_rate", "pitch_rate", "az"}
+VERTICAL = {"z", "vz"}
+OUT_OF_PLANE = {*VERTICAL, "roll", "pitch", "roll_rate", "pitch_rate", "az"}
 CARRIED = {  # by each kind of message; robot_localization ignores the other booleans
     "odom": {*POSE, *VELOCITY, *RATES},
     "pose": POSE,
@@ -37,6 +38,8 @@ class Input:
     in_map: set[str] = field(default_factory=set)
     absolute: set[str] = field(default_factory=set)  # of the pose: not differential or relative
     absolute_in_map: set[str] = field(default_factory=set)
+    in_space: set[str] = field(default_factory=set)  # all that a filter without `two_d_mode` fused
+    has_gravity: bool | None = None  # in its acceleration; None: the file does not say
 
     @property
     def fused(self) -> set[str]:
@@ -60,6 +63,10 @@ def read_inputs(stack: Stack, draft: Draft) -> list[Input]:
                 each.keys.append(name)
                 absolute = set() if any(modes) else fused & POSE
                 each.absolute |= absolute
+                if not node.flag("two_d_mode"):
+                    each.in_space |= fused
+                if fused & {*ACCELERATION}:
+                    each.has_gravity = each.has_gravity or has_gravity(node, key)
                 if node is stack.in_map:
                     each.in_map |= fused
                     each.absolute_in_map |= absolute
@@ -103,6 +110,12 @@ def read_axes(node: Node, key: str) -> set[str]:
     elif len(flags) not in (0, 12, 15):  # early releases had no acceleration
         raise node.error(key, f"has {len(flags)} values. Give it 15: {', '.join(STATE)}")
     return set(itertools.compress(STATE, flags))
+
+
+def has_gravity(node: Node, key: str) -> bool | None:
+    """A filter is told to leave gravity alone when the driver has already removed it."""
+    key = f"{key}_remove_gravitational_acceleration"
+    return None if node.values.get(key) is None else node.flag(key, True)
 
 
 def in_order(axes: set[str]) -> list[str]:

@@ -37,7 +37,7 @@ def launch_changes(stack: Stack, draft: Draft, out: Path) -> Iterator[str]:
             f"As before, nothing else may broadcast {values['map_frame']}→{values['odom_frame']}"
             f"{': keep tf_broadcast: false for AMCL' * amcl}."
         )
-    if stack.in_map or draft.has_position:
+    if stack.in_map or draft.is_placed:
         yield "Send what went to set_pose to initialpose."
     else:
         yield "There is no set_pose, because odom never jumps. Remove anything that calls it."
@@ -50,7 +50,7 @@ def launch_changes(stack: Stack, draft: Draft, out: Path) -> Iterator[str]:
 
 def outputs(draft: Draft) -> str:
     values = draft.top.values
-    if draft.has_position or "initial_pose" in values:
+    if draft.is_placed or "initial_pose" in values:
         topics = (
             f"The pose in {values['map_frame']} is on odometry/filtered, and the one in "
             f"{values['odom_frame']} on odometry/local."

@@ -17,12 +17,12 @@ FILTER_REASONS = {
     rf"{INPUT}_(queue_size|nodelay)|sensor_timeout|transform_timeout|silent_tf_failure"
     r"|permit_corrected_publication": "the node needs no such setting",
     rf"{INPUT}_remove_gravitational_acceleration|gravitational_acceleration": (
-        "the accelerometer only shows the tilt"
+        "the model allows for gravity itself"
     ),
     rf"{INPUT}_pose_use_child_frame|predict_to_current_time|reset_on_time_jump"
     r"|print_diagnostics": "always on",
     r"(ac|de)celeration_(limits|gains)|control_(config|timeout)|stamped_control": (
-        "with commands, 'control.response_time' says how the base follows them"
+        "where there is a 'control', its 'response_time' says how the base follows"
     ),
     r"transform_time_offset": "only map→odom is post-dated, by 'transform_tolerance'",
     r"publish_acceleration": "accel/filtered is not published",
@@ -34,7 +34,7 @@ FILTER_REASONS = {
 }
 NAVSAT_REASONS = {
     r"frequency|delay|transform_timeout": "each fix is fused as it comes",
-    r"zero_altitude": "z is always 0",
+    r"zero_altitude": "'model: planar' keeps z at 0, and 'model: inertial' fuses the altitude",
     r"publish_filtered_gps": "gnss/filtered is always published",
     r"broadcast_(utm|cartesian)_transform\w*|cartesian_frame_id|use_local_cartesian": (
         "the map is east-north-up at the datum, and there is no UTM frame"

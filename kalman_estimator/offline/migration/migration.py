@@ -15,6 +15,7 @@ from kalman_estimator.offline.migration.geodetic import place_map
 from kalman_estimator.offline.migration.inputs import read_inputs
 from kalman_estimator.offline.migration.launching import launch_changes
 from kalman_estimator.offline.migration.leftovers import list_leftovers
+from kalman_estimator.offline.migration.model import choose_model
 from kalman_estimator.offline.migration.roles import assign_roles
 from kalman_estimator.offline.migration.sensors import Sensors
 from kalman_estimator.offline.migration.stack import Stack, find_stack
@@ -49,17 +50,20 @@ def migrate(paths: Sequence[Path], out: Path, wanted: Sequence[str] = ()) -> Mig
     """`wanted` names the nodes or the namespace to take, where the files hold several robots."""
     draft = Draft(command="migrate", source=" and ".join(map(str, paths)))
     stack = find_stack([node for path in paths for node in read_nodes(path)], wanted, draft.source)
-    roles = assign_roles(read_inputs(stack, draft), stack)
-    sensors = Sensors(roles, stack.navsat, draft)
+    inputs = read_inputs(stack, draft)
+    model = choose_model(stack, inputs, draft)
+    roles = assign_roles(inputs, stack, model)
+    sensors = Sensors(roles, model, stack.navsat, draft)
 
-    settings.choose_model(stack, roles, draft)
-    settings.choose_drive(roles, draft)
+    settings.choose_drive(roles, model, draft)
     settings.name_frames(stack, draft)
     settings.choose_transforms(stack, draft)
     settings.carry_timing(stack, draft)
     if sensors.has_fixes:
         place_map(stack.navsat, draft)
     sensors.add_all()
+    if model.imu:
+        draft.let_drive(model.imu.topic)
     settings.choose_start(stack, sensors.has_fixes, draft)
     settings.add_control(stack, draft)
     check(draft)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from kalman_estimator.offline.migration import hints
 from kalman_estimator.offline.migration.inputs import RATES, VELOCITY, XY, Input
+from kalman_estimator.offline.migration.model import Model
 from kalman_estimator.offline.migration.stack import Stack
 
 PLANAR_POSE = {"x", "y", "yaw"}
-PLANAR_TWIST = {"vx", "vy", "yaw_rate"}
 DRIVEN = {"vx", "yaw_rate"}  # what every drive is free to do
 
 
@@ -19,24 +19,41 @@ class Role(NamedTuple):
     doubt: str = ""  # what was guessed, or why it is left out
 
 
-def assign_roles(inputs: Sequence[Input], stack: Stack) -> dict[Input, Role]:
+CONSTRAINT = Role(None, "a lone vy is the constraint that 'drive: differential' builds in")
+
+
+def assign_roles(inputs: Sequence[Input], stack: Stack, model: Model) -> dict[Input, Role]:
     roles = {
         each: Role(None, "it seems to be the output of the filter in odom, which is now built in")
         for each in inputs
         if is_chained(each, inputs)
     }
     roles |= dict.fromkeys(find_fixes([e for e in inputs if e not in roles], stack), Role("gnss"))
-    roles |= find_wheels([each for each in inputs if each not in roles])
+    rolling = [each for each in inputs if not model.free or "wheel" in each.topic.lower()]
+    roles |= find_wheels([each for each in rolling if each not in roles])
     has_fixes = Role("gnss") in roles.values()
     for each in inputs:
         if each not in roles:
-            roles[each] = imu_role(each) if each.kind == "imu" else other_role(each, has_fixes)
-    if all(role.type != "wheel_odometry" for role in roles.values()):
+            is_imu = each.kind == "imu"
+            roles[each] = imu_role(each, model) if is_imu else other_role(each, has_fixes, model)
+    if not model.free and all(role.type != "wheel_odometry" for role in roles.values()):
         doubt = "by its name, it does not come from wheels. If it does, set 'type: wheel_odometry'."
         for each, role in roles.items():
             if each.kind == "odom" and role == Role("twist"):
                 roles[each] = Role("twist", doubt)
+    if not is_free(roles, model):
+        for each, role in roles.items():
+            if role.type in ("twist", "odometry") and not each.fused & {*PLANAR_POSE, *DRIVEN}:
+                roles[each] = Role(
+                    None, "it gives only a motion that a ground vehicle does not have"
+                )
     return {each: roles[each] for each in inputs}
+
+
+def is_free(roles: Mapping[Input, Role], model: Model) -> bool:
+    """Whether the model can do without a constraint, and nothing shows that one holds."""
+    grounded = any(role.type == "wheel_odometry" or role == CONSTRAINT for role in roles.values())
+    return model.imu is not None and not grounded
 
 
 def is_chained(each: Input, inputs: Sequence[Input]) -> bool:
@@ -88,9 +105,9 @@ def is_named_wheels(each: Input, has_no_other_hint: bool) -> bool:
     )
 
 
-def imu_role(each: Input) -> Role:
+def imu_role(each: Input, model: Model) -> Role:
     # The booleans are in the sensor's frame, so any of the rates can be the robot's yaw rate.
-    if each.fused & {*RATES}:
+    if each.fused & {*RATES} or each is model.imu:
         return Role("imu")
     if "yaw" not in each.fused:
         return Role(
@@ -103,13 +120,16 @@ def imu_role(each: Input) -> Role:
     return Role("imu")
 
 
-def other_role(each: Input, has_fixes: bool) -> Role:
+def other_role(each: Input, has_fixes: bool, model: Model) -> Role:
     if each.fused & XY or ("yaw" in each.fused and not each.fused & DRIVEN):
         return pose_role(each, has_fixes)
-    if each.fused & PLANAR_TWIST == {"vy"}:
-        return Role(None, "a lone vy is the constraint that 'drive: differential' builds in")
-    if not each.fused & PLANAR_TWIST:
-        return Role(None, "nothing in the plane was fused of it")
+    if each.fused & {*DRIVEN, "vy"} == {"vy"} and not model.free:
+        return CONSTRAINT
+    if "z" in each.fused & model.pose_axes and not each.fused & DRIVEN:
+        return Role("pose" if "z" in each.absolute else "odometry")  # a depth or an altitude
+    if not each.fused & model.twist_axes:
+        what = "but roll or pitch" if model.imu else "in the plane"
+        return Role(None, f"nothing {what} was fused of it")
     if each.kind == "twist" and each.fused >= {"vx", "vy"} and hints.GNSS.search(each.topic):
         doubt = "by its name, it is east and north. If it is forward and left, set 'type: twist'."
         return Role("gnss_velocity", doubt)

@@ -7,9 +7,18 @@ from collections.abc import Mapping
 
 from kalman_estimator.offline.migration import hints
 from kalman_estimator.offline.migration.geodetic import angle, read_compass
-from kalman_estimator.offline.migration.inputs import RATES, XY, Input, in_order, listed, read_topic
+from kalman_estimator.offline.migration.inputs import (
+    RATES,
+    VERTICAL,
+    XY,
+    Input,
+    in_order,
+    listed,
+    read_topic,
+)
+from kalman_estimator.offline.migration.model import Model
 from kalman_estimator.offline.migration.node import Node
-from kalman_estimator.offline.migration.roles import DRIVEN, PLANAR_POSE, PLANAR_TWIST, Role
+from kalman_estimator.offline.migration.roles import DRIVEN, Role, is_free
 from kalman_estimator.offline.survey.draft import Draft, Section
 
 NAMES = {"wheel_odometry": "wheels", "imu": "gyro"}  # the others are named after their type
@@ -18,8 +27,10 @@ OUR_OUTPUTS = ("odometry/filtered", "odometry/local")
 
 
 class Sensors:
-    def __init__(self, roles: Mapping[Input, Role], navsat: Node | None, draft: Draft) -> None:
-        self.roles, self.navsat, self.draft = roles, navsat, draft
+    def __init__(
+        self, roles: Mapping[Input, Role], model: Model, navsat: Node | None, draft: Draft
+    ) -> None:
+        self.roles, self.model, self.navsat, self.draft = roles, model, navsat, draft
         self.has_fixes = bool(self.inputs_of("gnss"))
         self.compass = read_compass(navsat if self.has_fixes else None)
 
@@ -52,7 +63,8 @@ class Sensors:
             self.draft.left_out["magnetic_declination_radians, yaw_offset"] = "there is no IMU"
 
     def add(self, each: Input, kind: str) -> Section:
-        section = self.draft.add(NAMES.get(kind, kind), kind, each.topic)
+        name = kind if each is self.model.imu else NAMES.get(kind, kind)
+        section = self.draft.add(name, kind, each.topic)
         section.comments.append(f"Was {' and '.join(each.keys)}, with {listed(each.fused)}.")
         return section
 
@@ -88,24 +100,30 @@ class Sensors:
             self.draft.remark(each.topic, "Its yaw rate is now fused too: nothing else gives one.")
 
     def twist(self, each: Input, section: Section) -> None:
-        section.values["axes"] = in_order(each.fused & PLANAR_TWIST)
+        section.values["axes"] = in_order(each.fused & self.model.twist_axes)
 
     def odometry(self, each: Input, section: Section) -> None:
-        if not each.fused & TURNING:
-            section.values["axes"] = ["vx", "vy"]
+        climbs = ["vz"] * bool(self.model.imu and each.fused & VERTICAL)
+        if not each.fused & {*TURNING, *XY, "vx"}:
+            section.values["axes"] = climbs
+        elif not each.fused & TURNING:
+            section.values["axes"] = ["vx", "vy", *climbs]
             section.comments.append("Its poses need an orientation, to tell ahead from aside.")
         elif not each.fused & {*XY, "vx"}:
-            section.values["axes"] = ["yaw_rate"]
+            section.values["axes"] = [*climbs, "yaw_rate"]
 
     def pose(self, each: Input, section: Section) -> None:
-        section.values["axes"] = in_order(each.absolute & PLANAR_POSE)
+        section.values["axes"] = in_order(each.absolute & self.model.pose_axes)
         if hints.AMCL.search(each.topic):
             section.values["intermittent"] = True
         if self.has_fixes and each.absolute & XY and "datum" not in self.draft.top.values:
             section.enabled = False
             text = "It is not used until 'datum' and 'map_yaw' tie its map to the fixes."
             self.draft.remark(each.topic, text)
-        if each.fused & DRIVEN:
+        elif self.has_fixes and "z" in section.values["axes"]:
+            text = "Its z must be 0 at the datum's altitude, or it will contradict the fixes."
+            self.draft.remark(each.topic, text)
+        if each.fused & DRIVEN or ("vz" in each.fused and is_free(self.roles, self.model)):
             self.twist(each, self.add(each, "twist"))
 
     def heading(self, each: Input, section: Section) -> None:
@@ -123,7 +141,11 @@ class Sensors:
             section.values["yaw_offset"] = offset
 
     def imu(self, each: Input, section: Section) -> None:
-        if not each.fused & {*RATES}:
+        if each is self.model.imu:
+            if not each.fused & {*RATES}:
+                text = "Guess: it has a gyro too. The inertial model cannot do without one."
+                self.draft.remark(each.topic, text)
+        elif not each.fused & {*RATES}:
             text = "Its gyro is now fused too. If it has none, use 'type: heading'."
             self.draft.remark(each.topic, text, is_warning=False)
         elif "yaw_rate" not in each.fused:
@@ -134,6 +156,10 @@ class Sensors:
 
         if self.is_compass(each):
             section.values["use_yaw"] = True
+        elif "yaw" in each.fused and each is self.model.imu:
+            section.comments.append(
+                "Its gyros give the turns. For a true compass, add 'use_yaw: true'."
+            )
         elif "yaw" in each.fused:
             section.values["relative_yaw"] = True
             if "yaw" in each.absolute:
@@ -146,7 +172,7 @@ class Sensors:
             text = (
                 "navsat_transform took the first heading from an IMU. The fixes now give it, once "
                 "the robot moves. If this IMU has a good compass, set 'use_yaw: true'"
-                f"{' in place of relative_yaw' * ('yaw' in each.fused)}."
+                f"{' in place of relative_yaw' * ('relative_yaw' in section.values)}."
             )
             self.draft.remark(each.topic, text)
         offset = angle(self.compass.declination, self.compass.offset)

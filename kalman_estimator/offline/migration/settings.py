@@ -1,4 +1,4 @@
-"""The keys that belong to no sensor: model, drive, frames, rates, the start and the commands."""
+"""The keys that belong to no sensor: drive, frames, rates, the start and the commands."""
 
 from __future__ import annotations
 
@@ -7,14 +7,9 @@ from collections.abc import Mapping
 from kalman_estimator import schema
 from kalman_estimator.config import Config
 from kalman_estimator.offline.migration import hints
-from kalman_estimator.offline.migration.inputs import (
-    ACCELERATION,
-    OUT_OF_PLANE,
-    POSE,
-    Input,
-    listed,
-)
-from kalman_estimator.offline.migration.roles import Role
+from kalman_estimator.offline.migration.inputs import POSE, Input
+from kalman_estimator.offline.migration.model import Model
+from kalman_estimator.offline.migration.roles import Role, is_free
 from kalman_estimator.offline.migration.stack import Stack, frame
 from kalman_estimator.offline.survey.draft import Draft, Section
 
@@ -28,28 +23,19 @@ PUBLISH_TF = {
 }
 
 
-def choose_model(stack: Stack, roles: Mapping[Input, Role], draft: Draft) -> None:
-    """This alone decides what becomes of the third dimension and of acceleration."""
-    fused = {axis for each in roles for axis in each.fused}
-    in_space = [node for node in stack.filters if not node.flag("two_d_mode")]
-    draft.top.values["model"] = "planar"
-    if in_space:
-        dropped = listed(fused & OUT_OF_PLANE)
-        text = (
-            "The old filter ran in 3-D. This model is planar, so z, roll and pitch are dropped, "
-            "and published as 0. An IMU's tilt still corrects for slopes."
-        )
-        draft.remark("", text, is_warning=bool(dropped))
-        if dropped:
-            draft.left_out[dropped] = "the model is planar"
-    if accelerations := listed(fused & {*ACCELERATION}):
-        draft.left_out[accelerations] = "the planar model does not fuse acceleration"
-
-
-def choose_drive(roles: Mapping[Input, Role], draft: Draft) -> None:
+def choose_drive(roles: Mapping[Input, Role], model: Model, draft: Draft) -> None:
     """A fused `vy` is usually the zero that keeps a differential robot from sliding sideways."""
     moving = [each for each, role in roles.items() if role.type not in (None, "imu", "heading")]
     has_wheels = any(role.type == "wheel_odometry" for role in roles.values())
+    if is_free(roles, model):
+        draft.top.values["drive"] = "free"
+        why = f"by {model.free}" if model.free else "as the file shows no wheels"
+        text = (
+            f"Guess: {why}, the robot can move in any direction. If it is a ground vehicle, set "
+            "'drive: differential' or 'drive: omni', and it will drift far less."
+        )
+        draft.remark("", text)
+        return
     hint = hints.OMNI if has_wheels else hints.SIDEWAYS
     if named := next((each for each in moving if hint.search(each.topic)), None):
         draft.top.values["drive"] = "omni"
@@ -57,6 +43,8 @@ def choose_drive(roles: Mapping[Input, Role], draft: Draft) -> None:
         return
     draft.top.values["drive"] = "differential"
     text = "If the robot can move sideways, as on mecanum wheels, set 'drive: omni'."
+    if model.imu:
+        text += " If it flies, swims or walks, set 'drive: free'."
     if any("vy" in each.fused for each in moving if roles[each].type != "gnss_velocity"):
         draft.remark("", f"Guess: the fused vy only says that there is no sideways motion. {text}")
     else:
@@ -133,7 +121,7 @@ def within_limits(key: str, value: float, draft: Draft) -> float:
 def choose_start(stack: Stack, has_fixes: bool, draft: Draft) -> None:
     node = stack.in_map
     if node is None:
-        if draft.has_position:
+        if draft.is_placed:
             draft.remark(
                 "",
                 "The old filter fused a position in the odom frame, which made that frame jump. "
@@ -143,9 +131,9 @@ def choose_start(stack: Stack, has_fixes: bool, draft: Draft) -> None:
         return
     state = None if has_fixes else node.numbers("initial_state", len(POSE))
     pose = [state[0], state[1], state[5]] if state else [0.0, 0.0, 0.0]
-    if any(pose) or not draft.has_position:
+    if any(pose) or not draft.is_placed:
         draft.top.values["initial_pose"] = pose
-    if not draft.has_position:
+    if not draft.is_placed:
         text = "No sensor gives a position in the map, so it dead-reckons from 'initial_pose'."
         draft.remark("", text)
 
@@ -157,6 +145,9 @@ def add_control(stack: Stack, draft: Draft) -> None:
     node = next((each for each in users if any(each.flags("control_config"))), None)
     if node is None:
         draft.left_out["use_control"] = "it had no effect without a true in 'control_config'"
+        return
+    if draft.top.values["model"] == "inertial":
+        draft.left_out["use_control"] = "the IMU measures the acceleration that a command asks for"
         return
     if not any(each.values["type"] in SPEED_TYPES for each in draft.enabled.values()):
         draft.left_out["use_control"] = "with no sensor of speed, a command's direction is unknown"
