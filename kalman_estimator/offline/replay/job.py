@@ -27,7 +27,6 @@ from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.results.tum import read_tum
 from kalman_estimator.offline.scoring.errors import Rules
 from kalman_estimator.offline.scoring.evaluation import Limits, Study, check, doubts, evaluate
-from kalman_estimator.offline.smoothing import smooth
 from kalman_estimator.offline.survey.survey import findings, survey
 
 
@@ -102,6 +101,8 @@ def why_no_estimate(result: Result) -> str:
 
 def smoothed_on_clock(result: Result, warn: Callable[[str], None], quiet: bool) -> Table:
     """The smoother works on the log, and so in steady time."""
+    from kalman_estimator.offline.smoothing import smooth  # SciPy is slow to import
+
     poses = smooth(replace(result, estimate=result.in_steady_time(result.estimate)), warn, quiet)
     poses["time"] = result.estimate["time"]
     return poses

@@ -20,7 +20,8 @@ from kalman_estimator.filters.smoother import smooth_clone
 from kalman_estimator.models.model import X
 from kalman_estimator.offline.replay.spool import Spool
 from kalman_estimator.offline.results.tables import Table
-from kalman_estimator.offline.smoothing.nodes import NODE, node_of
+from kalman_estimator.offline.smoothing.kinematics import Kinematics
+from kalman_estimator.offline.smoothing.nodes import node_type, nodes_of
 from kalman_estimator.offline.smoothing.rerun import Rerun
 
 PIECE_BYTES = 64_000_000  # of the ancestors' covariances in one piece
@@ -30,13 +31,14 @@ Progress = Callable[[float], None]  # is told each further share of the work tha
 Piece = tuple[bytes, list[Indices]]  # a checkpoint, and the parents of each step's hypotheses
 
 
-def smoothed_nodes(run: Rerun, progress: Progress) -> Table:
-    """One for each step since the robot was located, in order of time."""
+def smoothed_nodes(run: Rerun, kinematics: Kinematics, progress: Progress) -> Table:
+    """Those of each step since the robot was located, in order of time."""
     pieces = first_pass(run, progress)
     setup, size, last = run.setup, run.size, run.state
     clock, winner = summarise(setup, last, 0.0).clock, last.bank.leader()
     x, P = last.bank.x[winner, :size], last.bank.P[winner, :size, :size]
-    nodes = Spool(NODE)
+    layout = node_type(kinematics)
+    nodes, until = Spool(layout), last.time
     for state in ancestors(run, pieces, winner, progress):
         if not state.located:
             break
@@ -45,8 +47,9 @@ def smoothed_nodes(run: Rerun, progress: Progress) -> Table:
         bank.x[0, :size], bank.P[0, :size, :size] = x, P
         placed = state.time in (state.located_at, state.relocated_at)
         relocated = placed and abs(gain[X, X]) < FORGOTTEN
-        nodes.add(node_of(summarise(setup, state, 0.0, clock), relocated))
-        x, P = earlier_x, earlier_P
+        summary = summarise(setup, state, 0.0, clock)
+        nodes.add(np.array(nodes_of(setup, summary, until, relocated), layout))
+        x, P, until = earlier_x, earlier_P, state.time
     return nodes.table()[::-1]
 
 

@@ -70,7 +70,12 @@ class Rerun:
                 yield self.state
 
     def save(self) -> bytes:
-        """A checkpoint, from which the same steps follow to the last bit."""
+        """A checkpoint, from which the same steps follow to the last bit.
+
+        Inputs are forgotten only here, so that those of every step since can still be looked up.
+        """
+        for series in self._history.inputs.values():
+            series.forget(max(bisect_right(series.times, self.state.time - KEPT_LONGER) - 1, 0))
         inputs = [vars(each) for each in self._history.inputs.values()]
         return pickle.dumps((self.state, self._events, self._filed, inputs))
 
@@ -96,8 +101,6 @@ class Rerun:
         """Files every reading that a step to this time can look up."""
         readings, inputs = self._readings, self._history.inputs
         while self._filed < len(readings) and readings["time"][self._filed] <= time + LONGEST_GAP:
-            for series in inputs.values():
-                series.forget(max(bisect_right(series.times, self.state.time - KEPT_LONGER) - 1, 0))
             for reading in readings_of_table(readings[self._filed : self._filed + HANDFUL]):
                 if is_input := reading.channel in inputs:
                     inputs[reading.channel].add(reading)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.output import LOCAL_X, ROW_WIDTH, SIZE, publishable
+from kalman_estimator.estimator.output import LOCAL_X, SIZE, publishable
 from kalman_estimator.estimator.setup import Setup
+from kalman_estimator.estimator.spatial_row import is_spatial, row_width, write_spatial
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.progress import progress_bar
 from kalman_estimator.offline.replay.spool import Spool
@@ -19,6 +20,7 @@ from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.trajectory import POSE, poses_of_rows
 from kalman_estimator.offline.smoothing.ancestry import Progress, smoothed_nodes
 from kalman_estimator.offline.smoothing.hindsight import mend_false_start, mend_reversals
+from kalman_estimator.offline.smoothing.kinematics import Kinematics, Planar, Spatial
 from kalman_estimator.offline.smoothing.nodes import interpolated
 from kalman_estimator.offline.smoothing.rerun import DivergedError, Rerun
 
@@ -47,8 +49,10 @@ def improve(result: Result, readings: Table, poses: Table, progress: Progress) -
     """Replaces the filter's poses with smoothed ones, up to any overflow. Returns how many."""
     while len(readings) and len(poses):
         run = Rerun(result, readings, poses["time"])
+        is_inertial = result.config.model == "inertial"
+        kinematics = Spatial() if is_inertial else Planar(run.setup.model.steers)
         try:
-            nodes = smoothed_nodes(run, progress)
+            nodes = smoothed_nodes(run, kinematics, progress)
         except DivergedError as error:
             readings, poses = (
                 each[: bisect_left(each["time"], error.time)] for each in (readings, poses)
@@ -57,23 +61,28 @@ def improve(result: Result, readings: Table, poses: Table, progress: Progress) -
         if not len(nodes):
             break
         first_heard = readings["time"][np.isin(readings["channel"], run.setup.sources).argmax()]
-        mend_reversals(nodes)
-        mend_false_start(nodes, int(first_heard), run.setup.model.steers)
+        if not is_inertial:  # an accelerometer tells back from front
+            mend_reversals(nodes)
+        mend_false_start(kinematics, nodes, int(first_heard))
         for part in parts_of(poses):
-            rows = rows_at(run.setup, nodes, part["time"])
+            rows = rows_at(run.setup, kinematics, nodes, part["time"])
             part[:] = poses_of_rows(part["time"], part["lap"][0], rows)
         return len(poses)
     return 0
 
 
-def rows_at(setup: Setup, nodes: Table, times: Table) -> Array:
+def rows_at(setup: Setup, kinematics: Kinematics, nodes: Table, times: Table) -> Array:
     """As laid out in `estimator.output`, whose rules for unknown and absent axes they share."""
     known = nodes["time"]
     following = np.array([bisect_right(known, time) for time in times])
     first, last = nodes[np.maximum(following - 1, 0)], nodes[np.minimum(following, len(nodes) - 1)]
-    means, covariances = interpolated(first, last, times, setup.model.steers)
+    means, covariances = interpolated(kinematics, first, last, times)
 
-    rows = np.zeros((len(times), ROW_WIDTH))
+    rows = np.zeros((len(times), row_width(setup.config.model)))
+    if is_spatial(rows):
+        for row, mean, covariance in zip(rows, means, covariances, strict=True):
+            write_spatial(row, mean, covariance)
+        return rows
     rows[:, :SIZE], rows[:, SIZE:LOCAL_X] = means, covariances.reshape(len(times), -1)
     for row in rows:
         publishable(setup.model, row)
