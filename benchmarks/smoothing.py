@@ -74,7 +74,7 @@ def main() -> None:
     arguments = parser.parse_args()
     print("| Bag | Filter | Smoothed | Ratio | Filter in 95% | Smoothed in 95% | CPU ratio |")
     print("| --- |" + " ---: |" * 6)
-    for model in ("planar", "track") if arguments.seeds else ():
+    for model in ("planar", "track", "inertial") if arguments.seeds else ():
         seeds = range(arguments.seeds)
         print_row(f"Simulated `{model}`", [measure(simulated(model, seed)) for seed in seeds])
     for name in arguments.recordings:
