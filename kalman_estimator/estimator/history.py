@@ -151,7 +151,7 @@ class History:
         return lapse if state.time < lapse < state.time + stride else state.time + stride
 
     def _horizon(self, now: int) -> int:
-        """Up to which readings are fused. A delayed one moves in batches, which share their cost."""
+        """Up to which readings are fused. A delayed one moves in batches, to share costs."""
         if not self._lookahead:
             return now
         return (now - self._lookahead - BATCH // 4) // BATCH * BATCH

@@ -41,9 +41,9 @@ def span_of(setup: Setup, start: int, end: int) -> Span:
 
 
 def measured_axes(setup: Setup, bank: Bank, span: Span) -> Mask:
-    if setup.imu and setup.imu.covers(span.start, span.end):
-        return np.ones((len(bank), 4), bool)
     measured = np.zeros((len(bank), 3 + bool(setup.imu)), bool)
+    if setup.imu and setup.imu_channel and setup.imu.covers(span.start, span.end):
+        measured[bank.modes[:, setup.imu_channel.fault] == 0] = True
     for index in span.covered:
         measured[:, setup.rates[index].axis] |= setup.rates[index].trusted(bank)
     return measured

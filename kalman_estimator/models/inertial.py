@@ -39,6 +39,7 @@ from kalman_estimator.models.model import (
 from kalman_estimator.models.preintegration import GRAVITY, Preintegrated
 from kalman_estimator.models.strapdown import (
     ANGLE,
+    COASTING,
     GYRO_BIAS,
     GYRO_SCALE,
     NAVIGATION,
@@ -60,8 +61,7 @@ NOISE_LEVELS = (-2, 3)
 class Inertial(Model):
     position: ClassVar[list[int]] = [X, Y, Z]
     steers = measures_speed = True
-    delay = ABSENT  # the IMU's state of that name,
-    fault: int  # and the mode in which its readings are wrong
+    delay = ABSENT  # the IMU's state of that name
 
     def __init__(self, layout: Layout, config: Config, priors: Priors, has_speed: bool) -> None:
         super().__init__(layout, config, priors)
@@ -73,6 +73,7 @@ class Inertial(Model):
         layout.block("accelerometer bias", 3, Process(priors.accelerometer_bias, slow))
         layout.block("gyro scale", 3, Process(priors.gyro_scale, slow))
         layout.block("turn rate", 1, Process())
+        layout.block("coasting", 1, Process())
         self.levels = [layout.level("gyro noise"), layout.level("accelerometer noise")]
         self.walk, self.resting = layout.level("dead reckoning noise"), layout.level("at rest")
         self.drives_ahead = config.drive == "differential"
@@ -96,6 +97,7 @@ class Inertial(Model):
         bank.reset(VELOCITY, 0.0, self.speed_variances)
         bank.reset(YAW, 0.0, UNKNOWN_YAW)
         bank.reset(TILT, 0.0, self.priors.slope**2)
+        bank.stationary[:, TILT] = self.priors.slope**2
         bank.reset(Z, 0.0, self.priors.height**2)
         bank.reset(TURN_RATE, 0.0, self.priors.yaw_rate**2)
 
@@ -118,7 +120,17 @@ class Inertial(Model):
         if motion is None:
             return strapdown.coasted(x, body, dt, self.in_body)
         gravity = (VERTICAL + body.position * self._lean) * -GRAVITY
-        return strapdown.integrated(x, body, motion, gravity)
+        if not (coasting := x[:, COASTING] > 0.5).any():
+            return strapdown.integrated(x, body, motion, gravity)
+        blind = Kinematics(*(each[coasting] for each in body))
+        blind = strapdown.coasted(x[coasting], blind, motion.dt, self.in_body)
+        body = strapdown.integrated(x, body, motion, gravity)
+        for whole, part in zip(body, blind, strict=True):
+            whole[coasting] = part
+        return body
+
+    def coasting(self, bank: Bank, motion: Preintegrated | None) -> Mask:
+        return np.asarray((bank.x[:, COASTING] > 0.5) | (motion is None))
 
     def predict(self, bank: Bank, motion: Preintegrated | None, dt: float, still: Mask) -> None:
         """A body that is `still` keeps its yaw, whatever the gyro's noise and bias."""
@@ -132,30 +144,20 @@ class Inertial(Model):
         bank.x[still, YAW] = yaw[still]
         walk = self.priors.flex**2 * dt * np.linalg.norm(body.velocity, axis=1, keepdims=True)
         bank.widen(self.position, self._product(bank) * (dt * dt) + walk)
-        if motion:
-            turning = applied(body.attitude, body.rate)[:, 2:]
-            bank.reset(TURN_RATE, turning, motion.latest_variances[2] + AT_REST**2)
-        else:
-            bank.widen(TURN_RATE, self.densities[TURN] * dt)
-        bank.decay[:, TURN_RATE] = (motion is None) / self.priors.turn_time
-        bank.decay[:, TILT] = (motion is None) / self.priors.turn_time
-        bank.stationary[:, TILT] = self.priors.slope**2
+        self._follow_turn(bank, body, motion, dt)
 
     def noise(self, bank: Bank, body: Kinematics, motion: Preintegrated | None, dt: float) -> Array:
         """A G for which G Gᵀ is the process noise of the position, attitude and velocity."""
         priors, dt = self.priors, abs(dt)
         variances = np.repeat(LEVEL_RATIO ** (2 * bank.levels[:, self.levels]), 3, axis=1)
-        if motion is None:
-            variances[:, :3] = 0.0, 0.0, self.densities[TURN] * dt**3 / 3
-            variances[:, 3:] = LEVEL_RATIO**2 * self.densities[FORWARD] * dt
-        else:
+        if motion:
             turned, sped = math.hypot(*motion.sums[:3]), math.hypot(*motion.sums[3:5])
             gyro = priors.gyro_noise**2 * dt + priors.turn_walk**2 * turned
             accelerometer = priors.accelerometer_noise**2 * dt + priors.speed_walk**2 * sped
             variances *= motion.variances + np.repeat([gyro, accelerometer], 3)
-            hard = priors.hard_acceleration**2 * dt
-            useless = np.array([hard / GRAVITY**2] * 2 + [hard / 4] + [hard] * 3)
-            variances += (bank.modes[:, [self.fault]] > 0) * useless
+        linear = LEVEL_RATIO**2 * self.densities[FORWARD] * dt
+        blind = 0.0, 0.0, self.densities[TURN] * dt**3 / 3, linear, linear, linear
+        variances[self.coasting(bank, motion)] = blind
         sigmas, G = np.sqrt(variances)[:, None], np.zeros((len(bank), 9, 9))
         G[:, ANGLE, :3] = body.attitude * sigmas[:, :, :3]
         G[:, SPEED, 3:6] = pushed = body.attitude * sigmas[:, :, 3:]
@@ -228,8 +230,9 @@ class Inertial(Model):
         return np.asarray(slow if self.in_body else bank.levels[:, self.resting] > 0)
 
     def restart_rates(self, bank: Bank, turned: bool) -> None:
-        """The IMU has followed them, so they are as sound as the heading."""
-        if not turned:
+        """An IMU that has followed them leaves them as sound as the heading."""
+        coasted, bank.x[:, COASTING] = bank.x[:, COASTING].any(), 0.0
+        if not (turned or coasted):
             return
         velocity = bank.x[:, VELOCITY].copy()
         speed = np.square(velocity[:, :2]).sum(axis=1, keepdims=True)
@@ -263,6 +266,19 @@ class Inertial(Model):
             yield Transition(f"dead reckoning noise {step}", self.priors.noise_change, children)
         if self.constraint:
             yield from self.constraint.recalibrations(parents)
+
+    def _follow_turn(
+        self, bank: Bank, body: Kinematics, motion: Preintegrated | None, dt: float
+    ) -> None:
+        """The turn rate is the gyro's. Without that, it and the tilt are Gauss-Markov processes."""
+        coasting = self.coasting(bank, motion)
+        bank.x[:, TURN_RATE] = (body.attitude[:, 2] * body.rate).sum(axis=1)
+        bank.P[~coasting, TURN_RATE] = bank.P[~coasting, :, TURN_RATE] = 0.0
+        noise = AT_REST**2 + (motion.latest_variances[2] if motion else 0.0)
+        bank.widen(TURN_RATE, np.where(coasting, self.densities[TURN] * dt, noise))
+        bank.decay[:, [TURN_RATE, TILT.start, TILT.start + 1]] = (
+            coasting[:, None] / self.priors.turn_time
+        )
 
     def _discount_yaw(self, bank: Bank, H: Array, noise: float) -> None:
         """Only a level acceleration tells the yaw, and noise in that would pass for information."""

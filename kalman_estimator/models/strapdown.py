@@ -28,7 +28,8 @@ from kalman_estimator.models.preintegration import Preintegrated
 VELOCITY, TILT, Z = slice(VX, VX + 3), slice(7, 9), 9
 NAVIGATION = slice(X, Z + 1)
 GYRO_BIAS, ACCELEROMETER_BIAS, GYRO_SCALE = slice(10, 13), slice(13, 16), slice(16, 19)
-TURN_RATE = 19  # about the vertical, for when the IMU is silent
+TURN_RATE = 19  # about the vertical, for when the IMU is silent or wrong
+COASTING = 20  # 1 in a hypothesis that takes it to be wrong
 # The errors, which are the rows of H
 POSITION, ANGLE, SPEED, RATE = (slice(first, first + 3) for first in range(0, 12, 3))
 

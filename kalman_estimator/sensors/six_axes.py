@@ -29,8 +29,8 @@ MISTAKES = {
     "/tf_static. If its accelerometer only has the wrong sign, give rpy: [0, 0, 0]",
     "tipped": "gravity shows that it lies on its side, so its mounting is a guess. "
     "Give 'rpy' or /tf_static",
-    "no gravity": "its accelerometer reads no gravity, so that is put back by its orientation, or "
-    "else as if the robot were level. Set the driver to give the raw specific force",
+    "no gravity": "its accelerometer reads no gravity, and is of use only beside an orientation. "
+    "Set the driver to give the raw specific force",
     "absent": "it gives no acceleration, so only its gyros are used. 'model: planar' may do better",
 }
 
@@ -57,9 +57,9 @@ class SixAxes:
         mean = self._gravity.mean
         size, gain, mistake = math.hypot(*mean), 1.0, ""
         if size < WEAKEST:
-            if not (UNIT[0] < size < UNIT[1] and (abs(mean[2]) > size / 2 or is_square(mean))):
+            if not (UNIT[0] < size < UNIT[1] and abs(mean[2]) > size / 2):
                 whole = [f + GRAVITY * u for f, u in zip(force, up or UNTURNED[2], strict=True)]
-                return self._named("no gravity", rates, whole, False)
+                return self._named("no gravity", rates, whole, up is None)
             gain, mistake = GRAVITY, "unit"
         if mean[2] < -SQUARE * size and (up[2] > 0 if up else has_mounting):
             gain, mistake = -gain, "sign"
@@ -86,7 +86,3 @@ class SixAxes:
             about, angle = ((1, 0, 0), math.acos(z)) if z else ((y, -x, 0), math.pi / 2)
             self._turn = Mount(rotation=rows(axangle2mat(about, angle).round()))
         return self._turn
-
-
-def is_square(vector: Triple) -> bool:
-    return max(map(abs, vector)) > SQUARE * math.hypot(*vector)

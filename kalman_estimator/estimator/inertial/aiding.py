@@ -109,11 +109,11 @@ def rate_rows(setup: Setup, model: Inertial, state: State, bank: Bank, span: Spa
             variance = max(variance, series.readings[last].covariance[0])
         variance *= (series.samples[last].period or dt) / dt
         variance += series.density * max(seconds(span.end - series.times[last]) - FRESH, 0.0)
+        noise = variance + model.timing_doubt(bank, vantage, channel.delay)
         if channel.axis != TURN:
-            noise = variance + rolling_noise(model, bank, twist, dt)
-            noise += model.timing_doubt(bank, vantage, channel.delay)
+            noise += rolling_noise(model, bank, twist, dt)
         else:
-            noise = variance + np.square(setup.priors.rate_mismatch * twist[:, row])
+            noise += np.square(setup.priors.rate_mismatch * twist[:, row])
             noise += vantage.motion.latest_variances[2] if vantage.motion else 0.0
 
         gain = 1 + x[:, channel.scale]

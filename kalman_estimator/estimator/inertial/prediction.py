@@ -15,6 +15,7 @@ from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.model import OPEN_YAW, VX, YAW
+from kalman_estimator.models.strapdown import TURN_RATE
 from kalman_estimator.sensors.channels.channel import seconds
 
 LOST_TILT = 2_000_000_000  # ns without the IMU, after which it is levelled again
@@ -49,7 +50,7 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
     by_wheels = np.zeros_like(standing) if wheels is None else setup.rates[wheels].trusted(bank)
     unturning = np.zeros_like(standing)
     if motion and (standing | by_wheels).any():
-        unturning = standstill.is_unturning(model, bank, motion)
+        unturning = standstill.is_unturning(model, bank, motion) & ~model.coasting(bank, motion)
     standing = (standing & unturning) | by_wheels
 
     model.predict(bank, motion, dt, standing & unturning)
@@ -59,6 +60,10 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
         standstill.zero_velocity_update(model, bank, motion, standing, unturning)
     bank.levels[:, model.resting] *= standing
     state.parked = bool((standing & unturning)[bank.leader()])
+    if motion:  # a faulty gyro seldom agrees with the other sensors, except on driving straight
+        rate = motion.sums[2] / dt
+        agrees = np.abs(bank.x[:, TURN_RATE] - rate) < max(abs(rate) / 3, priors.gyro_bias)
+        bank.log_weight -= (agrees & model.coasting(bank, motion)) * (dt / priors.agreement_time)
     # An IMU that stays quiet speaks for rest, though never for certain.
     bank.log_weight += bank.levels[:, model.resting] * (dt / priors.fault_time)
     bank.log_weight -= bank.levels[:, model.walk].clip(0) * (dt / priors.excess_time)

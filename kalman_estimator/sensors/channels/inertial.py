@@ -1,6 +1,6 @@
 """The six axes that drive `model: inertial`. They are its input, and no measurement.
 
-A hypothesis in which they are at fault takes their noise to be as large as any manoeuvre.
+A hypothesis in which they are at fault coasts on the other sensors.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.model import LEVEL_RATIO, Model
-from kalman_estimator.models.strapdown import ACCELEROMETER_BIAS, GYRO_BIAS, GYRO_SCALE
+from kalman_estimator.models.strapdown import ACCELEROMETER_BIAS, COASTING, GYRO_BIAS, GYRO_SCALE
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ class InertialChannel(Channel):
     def declare(self, model: Model) -> None:
         assert isinstance(model, Inertial)
         super().declare(model)
-        self.fault = model.fault = model.layout.mode(self.name, self.priors.agreement_time)
+        self.fault = model.layout.mode(self.name, self.priors.fault_time)
         model.delay = self.delay
         self._grades = {
             model.layout.level("gyro grade"): (GYRO_BIAS, GYRO_SCALE),
@@ -62,6 +62,7 @@ class InertialChannel(Channel):
     def transitions(self, parents: Bank, surprised: bool, moves: bool) -> Iterator[Transition]:
         priors = self.priors
         for begins, children in toggled(parents, self.fault):
+            children.x[:, COASTING] = begins
             odds = priors.gyro_fault * surprised if begins else priors.recovery
             yield Transition(self.name, odds, children)
         if moves or surprised:
