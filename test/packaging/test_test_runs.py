@@ -20,8 +20,9 @@ def run_pytest(tmp_path):
         shutil.copy(ROOT / "pyproject.toml", tmp_path)
         shutil.copytree(ROOT / "test/support", tmp_path / "test/support")
         shutil.copy(ROOT / "test/conftest.py", tmp_path / "test")
+        (tmp_path / "test/cases").mkdir()
         for name, source in files.items():
-            (tmp_path / "test" / f"{name}.py").write_text(textwrap.dedent(source))
+            (tmp_path / "test/cases" / f"{name}.py").write_text(textwrap.dedent(source))
         # colcon passes its options in PYTEST_ADDOPTS.
         bare = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_ADDOPTS": ""}
         return subprocess.run(
@@ -75,6 +76,7 @@ def test_quick_leaves_out_what_imports_the_simulator_unless_it_is_marked(run_pyt
         *("--quick", "--collect-only", "--quiet"),
         test_unit="from kalman_estimator import schema\ndef test_unit(): ...",
         test_direct="def test_direct():\n    from kalman_estimator import sim",
+        test_sibling="import test_direct\ndef test_sibling(): ...",
         test_helped="""
             import pytest
             def test_helped():

@@ -27,7 +27,8 @@ def imports_something_slow(path):
     for name in imported_names(path):
         if any(f"{name}.".startswith(f"{slow}.") for slow in SLOW):
             return True
-        helpers = [folder / f"{name.replace('.', '/')}.py" for folder in HELPER_FOLDERS]
+        file = f"{name.replace('.', '/')}.py"
+        helpers = [folder / file for folder in (path.parent, *HELPER_FOLDERS)]
         if any(helper.exists() and imports_something_slow(helper) for helper in helpers):
             return True
     return False
