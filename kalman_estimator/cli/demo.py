@@ -59,6 +59,8 @@ def run(arguments: argparse.Namespace) -> int:
     study = study_live_run(records, scenario)
     write_results(study, arguments.out)
     print(score_text(study, scoreboard(records, scenario, study)))
+    if "wheels" in scenario.sensors:
+        print("The wheels alone were given the true start, which the estimator had to find.")
     print(f"\nOpen {printable(str(arguments.out / REPORT))} to see the run.")
     return 0
 

@@ -83,6 +83,15 @@ def test_without_tf_it_warns_once_and_still_beats_the_sensors(demo, tmp_path):
 
 
 @needs_ros
+def test_a_drone_is_followed_upwards(demo, tmp_path):
+    process = demo("--vehicle", "drone", "--duration", "8")
+    out, err = process.communicate(timeout=PATIENCE)
+    assert process.returncode == 0, err
+    assert "drone flies" in out and " z " in out and "wheels" not in out
+    assert read_estimate(tmp_path / "out" / "demo")["z"][-1] > 2  # it stays at 3 m or above
+
+
+@needs_ros
 def test_it_keeps_to_a_domain_of_its_own_and_ctrl_c_leaves_nothing_behind(demo, tmp_path):
     process = demo("--duration", "10", ROS_STATIC_PEERS="127.0.0.1")
     nodes = nodes_once_running(process)

@@ -94,13 +94,19 @@ def first_odometry(node, topic):
     return messages[0]
 
 
-@pytest.mark.parametrize("model", ["planar", "track"])
+@pytest.mark.parametrize("model", ["planar", "track", "inertial"])
 def test_the_simulation_gives_odometry_and_stops_cleanly(model):
     with launched("sim.launch.py", f"model:={model}", "seed:=3") as process, listener() as node:
         assert first_odometry(node, "/odometry/filtered").header.frame_id == "map"
     assert process.returncode == 0
     assert f"model {model} with seed 3" in output()
     assert output().count("finished cleanly") == 2, output()
+
+
+def test_a_drone_gets_its_own_configuration():
+    with launched("sim.launch.py", "vehicle:=drone"), listener() as node:
+        first_odometry(node, "/odometry/filtered")
+    assert "model inertial with gnss, velocity, imu" in output()
 
 
 def test_a_namespace_holds_the_topics_and_transforms_and_odd_paths_stay_text():
@@ -118,6 +124,7 @@ def test_a_namespace_holds_the_topics_and_transforms_and_odd_paths_stay_text():
     ("file", "arguments", "cause"),
     [
         ("sim.launch.py", ["model:=boat"], "boat"),
+        ("sim.launch.py", ["model:=track", "vehicle:=drone"], "needs model 'inertial'"),
         ("sim.launch.py", ["seed:=one"], "seed is 'one'"),
         ("sim.launch.py", ["scenario:=absent.yaml"], "absent.yaml"),
         ("sim.launch.py", ["config:=absent.yaml"], "absent.yaml"),

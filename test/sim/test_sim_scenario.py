@@ -6,6 +6,7 @@ import pytest
 
 from kalman_estimator import schema
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator.configuration import config_text, load_config, read_config
 from kalman_estimator.sim import estimator_parameters, load_scenario, settings, simulate
 from kalman_estimator.sim.sensor_settings import SENSOR_TYPES
 from kalman_estimator.yaml_file import parse_yaml
@@ -54,6 +55,13 @@ def test_the_inertial_estimator_gets_no_control_and_no_misalignment(vehicle, dri
     assert parameters == estimator_parameters(load_scenario(model="inertial", vehicle=vehicle))
     assert (parameters["model"], parameters.get("drive")) == ("inertial", drive)
     assert "control" not in parameters
+
+
+@pytest.mark.parametrize("name", ["inertial", "drone"])
+def test_the_shipped_inertial_configurations_fit_their_scenarios(name):
+    expected = load_config(estimator_parameters(load_scenario(ROOT / f"config/sim/{name}.yaml")))
+    shipped = config_text(read_config(ROOT / f"config/{name}.yaml"))
+    assert shipped == config_text(expected).replace("        rpy: [0.0, 0.0, 0.0]\n", "")
 
 
 def test_the_estimator_is_not_told_that_a_beacon_moved():
