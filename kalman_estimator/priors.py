@@ -33,9 +33,10 @@ class Priors:
 
     # Motion in three dimensions
     height: float = setting(1.0, "σ of the base's height at the start, if nothing tells.", "m")
+    terrain: float = setting(30.0, "The same, from the altitude of a configured datum.", "m")
     climb: float = setting(2.0, "σ of a vertical speed that nothing measures.", "m/s")
     pivot_reach: float = setting(0.5, "σ of how far from the base the constraint holds.", "m")
-    misalignment: float = setting(0.04, "σ of the angle between the base and its travel.", "rad")
+    misalignment: float = setting(0.025, "σ of the angle between the base and its travel.", "rad")
     sway: float = setting(0.01, "Random walk across the constraint with time.", "m/√s")
     scrub: float = setting(0.03, "Random walk of wheels and constraint in turns.", "m/√rad")
     creep: float = setting(0.3, "σ of a speed that a quiet IMU may hide.", "m/s")

@@ -43,7 +43,8 @@ def split_lost_headings(bank: Bank) -> Bank:
 def level_headings(setup: Setup, state: State, bank: Bank) -> None:
     """Standing tells no heading from another, so chance must not let one of them pull ahead."""
     leader, step = bank.leader(), math.tau / HEADINGS
-    unmoved = state.start_place is not None and not state.restored
+    is_free = setup.inertial and not setup.inertial.in_body
+    unmoved = (is_free or state.start_place is not None) and not state.restored
     unknown = bank.variances[leader, YAW] > 0.9 * (step / 2) ** 2
     if unmoved and unknown and setup.model.is_still(bank)[leader]:
         sectors = np.rint((bank.x[:, YAW] - bank.x[leader, YAW]) / step).astype(int) % HEADINGS

@@ -258,7 +258,9 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
     elif engine.summary.ambiguous and state.circles:
         level, summary = WARN, "The ranges fit two places: the robot may be on either side"
     elif setup.model.steers and not known and setup.absolutes:
-        level, summary = WARN, "The heading is unknown until the robot has moved some way"
+        drifts = setup.inertial and not setup.inertial.in_body
+        until = "has changed its level velocity" if drifts else "has moved some way"
+        level, summary = WARN, f"The heading is unknown until the robot {until}"
     else:
         level, summary = OK, "Tracking"
     slip = max((fault_probability(setup, state, index) for index in speeds), default=0.0)

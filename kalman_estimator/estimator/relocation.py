@@ -17,7 +17,7 @@ from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.start import MOVED, VAGUE, placed
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.bank import Bank, Transition
-from kalman_estimator.models.model import X
+from kalman_estimator.models.model import OPEN_YAW, YAW, X
 from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
 
 RELOCATION_MARGIN = 10.0  # log-likelihood that a relocation may lose while it settles
@@ -48,9 +48,11 @@ def relocations(
         size = max(size, MOVED**2)
     says_heading = channel.intermittent and len(channel.siblings) > 1
     stands = state.parked or (setup.inertial and model.is_still(leader)[0])
-    if model.steers and (not stands or state.restored) and not says_heading:
+    is_open = setup.inertial and leader.variances[0, YAW] > OPEN_YAW
+    if model.steers and (not stands or is_open or state.restored) and not says_heading:
         banks.append(all_headings(leader))
         banks[1].log_weight -= math.log(HEADINGS)
+        banks[0].log_weight -= math.log(HEADINGS) * bool(is_open)
         for rate in setup.rates.values():
             rate.forget_calibration(banks[1])
     for turned, bank in enumerate(banks):

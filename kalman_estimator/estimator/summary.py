@@ -12,14 +12,14 @@ from kalman_estimator.estimator.headings import longest_lever
 from kalman_estimator.estimator.inertial.output import (
     PLANAR,
     PLANAR_BLOCK,
-    Mixture,
     Spatial,
     describe,
+    minus,
 )
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
-from kalman_estimator.filters.arrays import Array, Mask, diagonals, transposed
+from kalman_estimator.filters.arrays import Array, Mask, diagonals, excess, transposed
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.blocks import ABSENT, wrapped
 from kalman_estimator.models.constant_velocity import ConstantVelocity
@@ -76,9 +76,7 @@ def summarise(
     offsets[:, 2] = wrapped(offsets[:, 2])
     shares = weights[:, None] * np.column_stack([near, near, *[facing] * 4])
     shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
-    offsets -= shift
-    covariance = (covariances.T @ weights) + (offsets.T * weights) @ offsets
-    covariance /= weights.sum()
+    covariance = mixed(covariances, offsets - shift, weights)
     if isinstance(model, ConstantVelocity) and not model.oriented:
         diagonals(covariance)[:2] += longest_lever(setup, state) ** 2 / 2
 
@@ -111,12 +109,20 @@ def summarise_in_space(
     weights, spreads = bank.weights(), diagonals(covariances)[:, PLANAR]
     best, near, facing = likeliest_mode(values[:, PLANAR], spreads, weights, last_yaw)
     shares = weights[:, None] * np.column_stack([*[near] * 3, *[facing] * 9])
-    mixture = Mixture(weights, shares / shares.sum(axis=0), best)
-    whole, covariance = mixture.mean(values), mixture.covariance(values, covariances)
+    offsets = minus(values, values[best])
+    shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
+    whole, covariance = values[best] + shift, mixed(covariances, offsets - shift, weights)
     mean, planar = whole[PLANAR].tolist(), covariance[PLANAR_BLOCK]
     variances, ambiguous = planar.diagonal()[3:].tolist(), bool(weights[~near].sum() > AMBIGUOUS)
-    spatial = Spatial(whole, covariance, bank, mixture, clock)
+    spread = excess(covariance, covariances[best])
+    spatial = Spatial(whole, covariance, bank[[best]], shift, spread, clock)
     return Summary(state, mean, planar, mean[3:], variances, clock, ambiguous, spatial=spatial)
+
+
+def mixed(covariances: Array, offsets: Array, weights: Array) -> Array:
+    """The covariance of a mixture, about the point from which its means have these offsets."""
+    total = (covariances.T @ weights) + (offsets.T * weights) @ offsets
+    return np.asarray(total / weights.sum())
 
 
 def likeliest_mode(

@@ -30,6 +30,14 @@ def semidefinite(matrices: Array) -> Array:
     return np.asarray((vectors * values.clip(0)[..., None, :]) @ transposed(vectors) * scale)
 
 
+def excess(covariance: Array, other: Array) -> Array:
+    """The positive part of their difference, whatever the states' units."""
+    sigma = np.sqrt(np.abs(covariance.diagonal()))[:, None]
+    scale = sigma * sigma.T
+    values, vectors = np.linalg.eigh((covariance - other) / np.where(scale, scale, 1.0))
+    return np.asarray((vectors * values.clip(0)) @ vectors.T * scale)
+
+
 def diagonals(matrices: Array) -> Array:
     """A view that can be written to."""
     view = matrices.diagonal(0, -2, -1)

@@ -38,12 +38,14 @@ from kalman_estimator.models.model import (
 )
 from kalman_estimator.models.preintegration import GRAVITY, Preintegrated
 from kalman_estimator.models.strapdown import (
+    ACCELEROMETER_BIAS,
     ANGLE,
     COASTING,
     GYRO_BIAS,
     GYRO_SCALE,
     NAVIGATION,
     POSITION,
+    SIZE,
     SPEED,
     TILT,
     TURN_RATE,
@@ -60,7 +62,7 @@ NOISE_LEVELS = (-2, 3)
 
 class Inertial(Model):
     position: ClassVar[list[int]] = [X, Y, Z]
-    steers = measures_speed = True
+    steers = True
     delay = ABSENT  # the IMU's state of that name
 
     def __init__(self, layout: Layout, config: Config, priors: Priors, has_speed: bool) -> None:
@@ -76,6 +78,8 @@ class Inertial(Model):
         layout.block("coasting", 1, Process())
         self.levels = [layout.level("gyro noise"), layout.level("accelerometer noise")]
         self.walk, self.resting = layout.level("dead reckoning noise"), layout.level("at rest")
+        self._flex = layout.level("flex")
+        self._accelerates = layout.level("accelerates", math.inf)
         self.drives_ahead = config.drive == "differential"
         self.axes = [FORWARD, SIDEWAYS, TURN, UP]
         # In the axes in which it is best known, so that finding the yaw does not spoil it.
@@ -85,8 +89,11 @@ class Inertial(Model):
             self.constraint = Constraint(layout, priors, self.drives_ahead)
             self.sliding = layout.mode("sliding", priors.fault_time)
         # The map is a plane, and the vertical leans outward from its origin.
-        on_earth = any(each.type == "gnss" for each in config.sensors.values())
-        self._lean = np.array([1.0, 1.0, 0.0]) * (on_earth / EARTH_RADIUS)
+        types = {each.type for each in config.sensors.values()}
+        self._lean = np.array([1.0, 1.0, 0.0]) * (("gnss" in types) / EARTH_RADIUS)
+        # A map of beacons has its floor near zero, which a datum's altitude need not be.
+        outdoors = config.datum and "gnss" in types and "beacon_range" not in types
+        self._height = priors.terrain if outdoors else priors.height
         self.retune(config)
 
     def retune(self, config: Config) -> None:
@@ -98,7 +105,7 @@ class Inertial(Model):
         bank.reset(YAW, 0.0, UNKNOWN_YAW)
         bank.reset(TILT, 0.0, self.priors.slope**2)
         bank.stationary[:, TILT] = self.priors.slope**2
-        bank.reset(Z, 0.0, self.priors.height**2)
+        bank.reset(Z, 0.0, self._height**2)
         bank.reset(TURN_RATE, 0.0, self.priors.yaw_rate**2)
 
     def align(self, bank: Bank, force: Array, variance: float, lever: Array) -> None:
@@ -143,6 +150,7 @@ class Inertial(Model):
         self._commit(bank, body, G)
         bank.x[still, YAW] = yaw[still]
         walk = self.priors.flex**2 * dt * np.linalg.norm(body.velocity, axis=1, keepdims=True)
+        walk *= LEVEL_RATIO ** (2 * bank.levels[:, [self._flex]])
         bank.widen(self.position, self._product(bank) * (dt * dt) + walk)
         self._follow_turn(bank, body, motion, dt)
 
@@ -176,13 +184,14 @@ class Inertial(Model):
             squares[:, :2] = squares[:, :2].sum(axis=1, keepdims=True)
             body = body._replace(acceleration=body.acceleration * squares / (squares + doubt))
         body = strapdown.extrapolated(body, lead)
-        if delay != self.delay:
+        if delay != self.delay:  # a column that is otherwise idle holds the derivative by the lead
             turning = applied(body.attitude, body.rate)
-            rates = np.concatenate([body.velocity, turning, body.acceleration], axis=1)
-            body.H[:, :9, self.delay], body.H[:, :9, delay] = rates, -rates
+            body.H[:, :9, ABSENT] = np.concatenate([body.velocity, turning, body.acceleration], 1)
         if vantage.lever or vantage.height:
             lever = np.array([vantage.lever.real, vantage.lever.imag, vantage.height])
             body = strapdown.at_point(body, lever)
+        by_lead, body = body.H[:, :, ABSENT], strapdown.widened(body, x.shape[1])
+        body.H[:, :, self.delay], body.H[:, :, delay] = by_lead, -by_lead
         return body
 
     def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:
@@ -226,20 +235,24 @@ class Inertial(Model):
         states = [*range(VELOCITY.start, VELOCITY.stop), TURN_RATE]
         bound = 9 * bank.variances[:, states] + AT_REST**2
         slow = (np.square(bank.x[:, states]) < bound).all(axis=1)
-        # An acceleration tells the heading of a free body, however slow it is.
-        return np.asarray(slow if self.in_body else bank.levels[:, self.resting] > 0)
+        # Of a free body only an acceleration tells the heading, and steady motion is like rest.
+        steady = (bank.levels[:, self._accelerates] == 0) & (bank.variances[:, YAW] > OPEN_YAW)
+        return np.asarray(slow if self.in_body else steady | (bank.levels[:, self.resting] > 0))
 
     def restart_rates(self, bank: Bank, turned: bool) -> None:
         """An IMU that has followed them leaves them as sound as the heading."""
-        coasted, bank.x[:, COASTING] = bank.x[:, COASTING].any(), 0.0
-        if not (turned or coasted):
+        if not (turned or bank.x[:, COASTING].any()):
             return
         velocity = bank.x[:, VELOCITY].copy()
         speed = np.square(velocity[:, :2]).sum(axis=1, keepdims=True)
         bank.reset(VELOCITY, velocity, speed * (4.0, 4.0, 0.0) + 1.0)
-        bank.widen(TILT, (self.priors.slope / 3) ** 2)
         bank.widen(Z, self.priors.height**2)
-        bank.levels[:, self.resting] = 0.0
+        # These may have been learned only to excuse the wrong heading.
+        bank.widen(TILT, (self.priors.slope / 3) ** 2)
+        bank.reset(ACCELEROMETER_BIAS, 0.0, bank.stationary[:, ACCELEROMETER_BIAS])
+        bank.widen(GYRO_BIAS, np.square(bank.x[:, GYRO_BIAS]))
+        bank.levels[:, [self.resting, *self.levels]] = 0.0
+        bank.x[:, COASTING] = 0.0
 
     def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:
         direction = np.zeros(bank.x.shape)
@@ -264,6 +277,9 @@ class Inertial(Model):
         for step in (-1, 1) if self._adapts and self.in_body else ():
             children = stepped(parents, self.walk, step, (-1, 2))
             yield Transition(f"dead reckoning noise {step}", self.priors.noise_change, children)
+        for step in (-1, 1) if self._adapts else ():
+            children = stepped(parents, self._flex, step, (0, 2))
+            yield Transition(f"flex {step}", self.priors.noise_change, children)
         if self.constraint:
             yield from self.constraint.recalibrations(parents)
 
@@ -285,18 +301,17 @@ class Inertial(Model):
         by_others = H[:, SPEED.start : SPEED.stop - 1].copy()
         change = np.square(by_others[:, :, YAW]).sum(axis=1)
         by_others[:, :, YAW : VELOCITY.stop] = 0.0
-        doubt = ((by_others @ bank.P) * by_others).sum(axis=(1, 2)) + 2 * noise
-        kept = (change > 4 * doubt)[:, None]
+        doubt = ((by_others @ bank.P[:, :SIZE, :SIZE]) * by_others).sum(axis=(1, 2)) + 2 * noise
+        kept = (change > np.where(bank.variances[:, YAW] > OPEN_YAW, 9.0, 1.0) * doubt)[:, None]
+        bank.levels[:, self._accelerates] = kept[:, 0]
         H[:, POSITION, YAW] *= kept
         H[:, SPEED, YAW] *= kept
 
     def _commit(self, bank: Bank, body: Kinematics, G: Array) -> None:
         """Makes these kinematics the state, and turns their errors into the state's own."""
-        size = bank.x.shape[1]
         strapdown.store(bank.x, body, self.in_body)
-        chart = strapdown.kinematics(bank.x[:, : NAVIGATION.stop], self.in_body).H[
-            :, :9, NAVIGATION
-        ]
-        both = np.linalg.solve(chart, np.concatenate([body.H[:, :9], G], axis=2))
-        F, G = np.asarray(both[:, :, :size]), np.asarray(both[:, :, size:])
+        chart = strapdown.kinematics(bank.x, self.in_body).H[:, :9, NAVIGATION]
+        both = np.asarray(np.linalg.solve(chart, np.concatenate([body.H[:, :9], G], axis=2)))
+        F, G = np.zeros((len(bank), 9, bank.x.shape[1])), both[:, :, SIZE:]
+        F[:, :, :SIZE] = both[:, :, :SIZE]
         kalman.predict(bank.P, NAVIGATION, F, G @ transposed(G))

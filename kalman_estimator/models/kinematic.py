@@ -90,7 +90,7 @@ class Kinematic(Model):
         seem likelier.
         """
         self.gains[axis], self.delays[axis] = scale, delay
-        self.measures_speed |= axis == FORWARD and scale != ABSENT
+        self.has_speed |= axis == FORWARD and scale != ABSENT
         return True
 
     def start(self, bank: Bank) -> None:

@@ -30,6 +30,7 @@ NAVIGATION = slice(X, Z + 1)
 GYRO_BIAS, ACCELEROMETER_BIAS, GYRO_SCALE = slice(10, 13), slice(13, 16), slice(16, 19)
 TURN_RATE = 19  # about the vertical, for when the IMU is silent or wrong
 COASTING = 20  # 1 in a hypothesis that takes it to be wrong
+SIZE = COASTING + 1
 # The errors, which are the rows of H
 POSITION, ANGLE, SPEED, RATE = (slice(first, first + 3) for first in range(0, 12, 3))
 
@@ -49,11 +50,11 @@ class Kinematics(NamedTuple):
 
 
 def kinematics(x: Array, in_body: bool) -> Kinematics:
-    """What the state says. Its velocity may be `in_body` axes."""
+    """What the state says. Its velocity may be `in_body` axes. H has SIZE columns."""
     count, (a, b) = len(x), x[:, TILT].T / 2
     cos, sin = np.cos(x[:, YAW] / 2), np.sin(x[:, YAW] / 2)
     R = rotation_matrices(np.array([cos, cos * a - sin * b, cos * b + sin * a, sin]).T)
-    H, zeros = np.zeros((count, 12, x.shape[1])), np.zeros((count, 3))
+    H, zeros = np.zeros((count, 12, SIZE)), np.zeros((count, 3))
     H[:, 0, X] = H[:, 1, Y] = H[:, 2, Z] = H[:, 5, YAW] = 1.0
     cos, sin = cos * cos - sin * sin, 2 * cos * sin
     H[:, ANGLE, TILT] = (np.array([[cos, sin, -b], [-sin, cos, a]]) / (1 + a * a + b * b)).T
@@ -90,7 +91,7 @@ def integrated(x: Array, body: Kinematics, motion: Preintegrated, gravity: Array
     change = felt + applied(spin, felt) / 2 - push
     way = gone + applied(spin, gone) / 3 - push * (dt / 2)
 
-    H_error = np.zeros((len(x), 3, x.shape[1]))
+    H_error = np.zeros((len(x), 3, SIZE))
     H_error[:, :, GYRO_BIAS], H_error[:, :, GYRO_SCALE] = middle * -dt, middle * -turned
     H[:, POSITION] += H[:, SPEED] * dt - skew(way) @ H[:, ANGLE] - skew(gone / 3) @ H_error
     H[:, SPEED] -= skew(change) @ H[:, ANGLE] + skew(felt / 2) @ H_error
@@ -156,6 +157,13 @@ def at_point(body: Kinematics, lever: Array) -> Kinematics:
     H[:, POSITION] -= skew(arm) @ H[:, ANGLE]
     H[:, SPEED] += across @ H[:, RATE] - skew(swing) @ H[:, ANGLE]
     return body._replace(position=body.position + arm, velocity=body.velocity + swing)
+
+
+def widened(body: Kinematics, size: int) -> Kinematics:
+    """With a column of H for each of so many states."""
+    H = np.zeros((len(body.H), 12, size))
+    H[:, :, :SIZE] = body.H
+    return body._replace(H=H)
 
 
 def body_twist(body: Kinematics) -> tuple[Array, Array]:

@@ -81,7 +81,7 @@ def vantage():
 
 
 def test_positions_ranges_headings_and_velocities(setup, bank, vantage):
-    vantage = vantage._replace(lever=0j, height=0.0)  # a lever's swing is left out of the delays'
+    vantage = vantage._replace(lever=0j, height=0.0)  # a delay's Jacobian leaves out ω̇ × lever
     for index, channel in setup.absolutes.items():
         size = 3 if channel.quantity.kind in (Kind.POSITION, Kind.VELOCITY) else 1
         reading = Reading(0, index, (1.0, 2.0, 3.0)[:size], tuple(np.eye(size).ravel()))
@@ -117,7 +117,7 @@ def test_the_constraint(setup, bank, vantage):
 @pytest.mark.parametrize("in_body", [True, False])
 def test_the_state_holds_any_attitude(in_body):
     attitudes = Rotation.random(50, random_state=1)
-    x = np.zeros((50, 20))
+    x = np.zeros((50, strapdown.SIZE))
     body = strapdown.kinematics(x, in_body)._replace(attitude=attitudes.as_matrix())
     strapdown.store(x, body._replace(velocity=np.ones((50, 3))), in_body)
     found = strapdown.kinematics(x, in_body)

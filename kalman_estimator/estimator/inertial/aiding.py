@@ -118,7 +118,9 @@ def rate_rows(setup: Setup, model: Inertial, state: State, bank: Bank, span: Spa
 
         gain = 1 + x[:, channel.scale]
         H = H_twist[:, row] * gain[:, None]
-        H[:, channel.scale], H[:, channel.offset] = significant(z, variance) / gain, 1.0
+        # Noise in a Jacobian would pass for information, so both must plainly move.
+        moves = np.square(twist[:, row]) > SURPRISE * variance
+        H[:, channel.scale], H[:, channel.offset] = moves * significant(z, variance) / gain, 1.0
         innovation = z - gain * twist[:, row] - x[:, channel.offset]
         trusted = channel.trusted(bank)
         if channel.axis != TURN or abs(z) > AGREEMENT:  # a faulty sensor seldom agrees

@@ -1,4 +1,4 @@
-"""The published estimate in 3-D: each hypothesis moved on to the present, and their mixture."""
+"""The published estimate in 3-D: the likeliest hypothesis, moved on to the present by the IMU."""
 
 from __future__ import annotations
 
@@ -38,30 +38,14 @@ PLANAR = [0, 1, 5, 6, 7, 11]  # where x, y, yaw, vx, vy and the yaw rate are amo
 PLANAR_BLOCK = np.ix_(PLANAR, PLANAR)
 
 
-class Mixture(NamedTuple):
-    weights: Array
-    shares: Array  # of each hypothesis in the mean of each value
-    best: int
-
-    def mean(self, values: Array) -> Array:
-        shares = self.shares[:, : values.shape[1]]
-        return np.asarray(
-            values[self.best] + (shares * minus(values, values[self.best])).sum(axis=0)
-        )
-
-    def covariance(self, values: Array, covariances: Array) -> Array:
-        offsets = minus(values, self.mean(values))
-        own = self.weights.dot(covariances.reshape(len(values), -1)).reshape(covariances.shape[1:])
-        return np.asarray(own + (offsets.T * self.weights) @ offsets)
-
-
 class Spatial(NamedTuple):
-    """Twelve values in the order of `spatial_row`, and the hypotheses that they come from."""
+    """Twelve values in the order of `spatial_row`, and what it takes to move them on."""
 
     mean: Array
     covariance: Array
-    bank: Bank
-    mixture: Mixture
+    best: Bank  # the hypothesis that is moved on,
+    shift: Array  # and what the others add to its mean
+    spread: Array  # and to its covariance
     clock: int  # the delay state of the sensor that is taken to be on time
 
 
@@ -138,14 +122,14 @@ def describe(setup: Setup, state: State, bank: Bank, time: int, clock: int) -> t
 
 
 def estimate_at(setup: Setup, state: State, spatial: Spatial, time: int) -> tuple[Array, Array]:
-    values, covariances = describe(setup, state, spatial.bank, time, spatial.clock)
-    return spatial.mixture.mean(values), spatial.mixture.covariance(values, covariances)
+    values, covariances = describe(setup, state, spatial.best, time, spatial.clock)
+    return values[0] + spatial.shift, covariances[0] + spatial.spread
 
 
 def pose_at(setup: Setup, state: State, spatial: Spatial, time: int) -> list[float]:
-    body, _, _ = base_at(setup, state, spatial.bank.x, time, spatial.clock)
-    poses = np.concatenate([body.position, euler_angles(body.attitude)], axis=1)
-    return list(spatial.mixture.mean(poses).tolist())
+    body, _, _ = base_at(setup, state, spatial.best.x, time, spatial.clock)
+    pose = np.concatenate([body.position[0], euler_angles(body.attitude)[0]])
+    return list((pose + spatial.shift[:6]).tolist())
 
 
 class LocalFrame(NamedTuple):

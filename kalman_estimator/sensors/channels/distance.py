@@ -54,8 +54,8 @@ class DistanceChannel(AbsoluteChannel):
         layout, priors = model.layout, self.priors
         self.degrees = priors.range_degrees
         # With no speed to go by they cannot be learned, and a wide prior would only blur the fix.
-        self._learns_offsets = model.measures_speed
-        share = 1.0 if self._learns_offsets else priors.unlearned_share
+        # An IMU can show offsets that last, but only a speed those that change.
+        share = 1.0 if model.has_speed or model.dimensions == 3 else priors.unlearned_share
         self.scale = self.calibrate("scale", priors.range_scale * share, (-0.5, 0.5))
         self.offset = self.calibrate("offset", priors.range_offset)
         self.room = min(len(self.beacons), MOST_IN_VIEW) * (not model.textbook)
@@ -77,10 +77,10 @@ class DistanceChannel(AbsoluteChannel):
         if first and self.adapts and len(bank) == 1:
             bank = bank.repeated(len(FIRST_WHITE))
             bank.levels[:, self.white] = 2 * np.log(FIRST_WHITE)
-            if self._learns_offsets:
+            if self.model.has_speed:
                 bank = Bank.joined([bank, self._uncalibrated(bank.copy())])
         self._size_drift(bank, channel_state)
-        if self._learns_offsets and not channel_state.parked:
+        if self.model.has_speed and not channel_state.parked:
             # The offset of a blocked or misplaced beacon changes with the bearing to it.
             squares = np.square(bank.x[:, self.own_offsets])
             squares += bank.levels[:, [self.uncalibrated]] * squares.mean(axis=1, keepdims=True)

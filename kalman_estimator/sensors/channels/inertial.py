@@ -31,7 +31,7 @@ class InertialChannel(Channel):
 
     def __init__(self, source: Source[Any]) -> None:
         super().__init__(source, Quantity("motion", Kind.INERTIAL, "rad/s"))
-        self.delay_sigma = source.world.priors.delay
+        self.delay_sigma = source.world.priors.gyro_delay
 
     def declare(self, model: Model) -> None:
         assert isinstance(model, Inertial)

@@ -52,7 +52,8 @@ class RateChannel(Channel):
 
     def declare(self, model: Model) -> None:
         super().declare(model)
-        sigma = self.errors.scale * (1.0 if self.is_reference else RELATIVE)
+        by_imu = model.dimensions == 3 and self.axis != TURN
+        sigma = self.errors.scale * (RELATIVE if by_imu or not self.is_reference else 1.0)
         self.scale = self.calibrate("scale", sigma, SCALES)
         self.offset = self.calibrate("offset", self.errors.offset)
         skids = self.rolls and self.axis == TURN and not self.is_reference
