@@ -90,7 +90,7 @@ def page() -> str:
     parts += ["## Every sensor\n", table(rows(SensorSettings)), NOISE]
     for name, sensor in SENSOR_TYPES.items():
         messages = " or ".join(f"`{each.rsplit('/', 1)[1]}`" for each in sensor.message_types)
-        models = " and ".join(f"`{each}`" for each in sensor.models)
+        models = ", ".join(f"`{each}`" for each in sensor.models)
         parts += [f"### `{name}`\n", f"{sensor.__doc__}\n\nReads {messages}. For {models}.\n"]
         parts.append(table(rows(sensor.settings_type, known=schema.keys(SensorSettings))))
     limits = "".join(f"| {what} | {most:,} |\n" for what, most in LIMITS.items())

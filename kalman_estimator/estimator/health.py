@@ -64,9 +64,10 @@ class Watch:
         fusion = self._fusion
         fusion.notices.now = now
         sensors = [sensor_health(fusion, source, now) for source in fusion.sources]
-        for sensor in sensors:
+        for sensor, source in zip(sensors, fusion.sources, strict=True):
             self._tell_events(sensor)
-            if sensor.received and not any(each.is_on for each in sensor.faults):
+            told = any(each.is_on for each in sensor.faults) or sensor.summary == source.complaint
+            if sensor.received and not told:
                 self._tell_level(sensor.name, sensor.level, f"{sensor.name}: {sensor.summary}.")
         self._tell_frames(now)
         overall = filter_health(fusion, sensors, now)
@@ -174,6 +175,8 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         level, summary = OK, REASONS["no_echo"]
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
+    elif source.complaint:
+        level, summary = WARN, source.complaint
     elif latest.guard.trouble:
         level, summary = WARN, f"its stamps {latest.guard.trouble}, so arrival times are used"
     else:

@@ -29,7 +29,7 @@ from kalman_estimator.sensors.orientation import (
 )
 from kalman_estimator.sensors.relative_yaw import RelativeYaw
 from kalman_estimator.sensors.sensor import FASTEST, HUGE, REASONS, Noise, Refusal, Sensor, World
-from kalman_estimator.sensors.six_axes import GUESSED_FORCE, GUESSED_RATE, SixAxes
+from kalman_estimator.sensors.six_axes import GUESSED_FORCE, GUESSED_RATE, MISTAKES, SixAxes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +74,10 @@ class Imu(Sensor[ImuSettings]):
         self._tilt_channel = channel + 1 + self._has_heading
         # A driver that is used for its orientation may leave the rates at zero.
         self._rates_filled = not (settings.use_yaw or settings.relative_yaw)
+
+    @property
+    def complaint(self) -> str:
+        return MISTAKES.get(self.six_axes.mistake, "")
 
     def make_channels(self) -> list[Channel]:
         priors = self.world.priors

@@ -109,6 +109,11 @@ class Source(Generic[S]):
         """Whether its silence is normal."""
         return False
 
+    @property
+    def complaint(self) -> str:
+        """A mistake of its driver's that goes on, if there is one."""
+        return ""
+
     def topics(self) -> list[str]:
         raise NotImplementedError
 

@@ -4,12 +4,21 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from transforms3d.axangles import mat2axangle
+from transforms3d.euler import euler2mat, quat2euler
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.health import Watch
 from kalman_estimator.estimator.output import LOCAL_X, LOCATED, SIZE, YAW, Y
 from kalman_estimator.estimator.parameter_file import merge
+from kalman_estimator.estimator.spatial_row import (
+    PLANAR,
+    POSE,
+    POSE_COVARIANCE,
+    TWIST,
+    TWIST_COVARIANCE,
+)
 from kalman_estimator.sim import START_NS, estimator_parameters, load_scenario, simulate
 
 CHI2_95 = {1: 3.841, 2: 5.991}
@@ -26,6 +35,23 @@ class Drive:
     overall: object  # FilterHealth at the end
     sensors: dict  # SensorHealth at the end, by name
     notices: list
+    whole_truth: np.ndarray = None  # the twelve values of estimator.spatial_row
+
+    @property
+    def whole_errors(self):
+        """Of an inertial model. Those of the attitude are a rotation about the map's axes."""
+        errors = self.rows[:, POSE.start : TWIST.stop] - self.whole_truth
+        for error, ours, true in zip(errors, self.rows[:, POSE], self.whole_truth, strict=True):
+            axis, angle = mat2axangle(euler2mat(*ours[3:]) @ euler2mat(*true[3:6]).T)
+            error[3:6] = axis * angle
+        return errors
+
+    @property
+    def whole_covariances(self):
+        covariances = np.zeros((len(self.rows), 12, 12))
+        covariances[:, :6, :6] = self.rows[:, POSE_COVARIANCE].reshape(-1, 6, 6)
+        covariances[:, 6:, 6:] = self.rows[:, TWIST_COVARIANCE].reshape(-1, 6, 6)
+        return covariances
 
     @property
     def covariances(self):
@@ -102,7 +128,7 @@ def run(parameters, records, start_ns=START_NS, prepare=None):
             if row is not None and row[LOCATED]:
                 times.append((arrival - start_ns) / 1e9)
                 rows.append(row)
-                truths.append(true_state(message))
+                truths.append(whole_state(message))
             if abs(arrival - looked_at) >= 1e9:
                 looked_at = arrival
                 watch.look(arrival)
@@ -115,16 +141,16 @@ def run(parameters, records, start_ns=START_NS, prepare=None):
     overall, sensors = watch.look(arrival)
     by_name = {sensor.name: sensor for sensor in sensors}
     notices += fusion.notices.take()
+    whole = np.reshape(truths, (-1, 12))
     return Drive(
-        fusion, np.array(times), np.array(rows), np.array(truths), overall, by_name, notices
+        fusion, np.array(times), np.array(rows), whole[:, PLANAR], overall, by_name, notices, whole
     )
 
 
-def true_state(message):
-    position, q, twist = (
-        message.pose.pose.position,
-        message.pose.pose.orientation,
-        message.twist.twist,
+def whole_state(message):
+    q, twist = message.pose.pose.orientation, message.twist.twist
+    place, linear, angular = (
+        (each.x, each.y, each.z)
+        for each in (message.pose.pose.position, twist.linear, twist.angular)
     )
-    yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), 1 - 2 * (q.y * q.y + q.z * q.z))
-    return position.x, position.y, yaw, twist.linear.x, twist.linear.y, twist.angular.z
+    return *place, *quat2euler((q.w, q.x, q.y, q.z)), *linear, *angular
