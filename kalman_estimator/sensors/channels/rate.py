@@ -55,6 +55,8 @@ class RateChannel(Channel):
         by_imu = model.dimensions == 3 and self.axis != TURN
         sigma = self.errors.scale * (RELATIVE if by_imu or not self.is_reference else 1.0)
         self.scale = self.calibrate("scale", sigma, SCALES)
+        if by_imu and self.scale != ABSENT:  # or a slip would pass for a new scale
+            self._sigmas[self.scale] = self.errors.scale
         self.offset = self.calibrate("offset", self.errors.offset)
         skids = self.rolls and self.axis == TURN and not self.is_reference
         lasts = self.priors.skid_time if skids else self.priors.fault_time
