@@ -79,10 +79,10 @@ def scored_from(result: Result, start_ns: int) -> Score | None:
     return score(result.estimate, truth_from(result, start_ns), result.lap_starts, 2, Rules(skip=0))
 
 
-def whole_run(folder: Path, **options: Any) -> Row:
+def whole_run(folder: Path, tuned: dict[str, Any] | None = None, **options: Any) -> Row:
     """A pose of the truth that has no estimate counts as not covered. `options` go to `Replay`."""
     parameters, records = prepare(folder)
-    result = replay(parameters, records, **options)
+    result = replay(tuned or parameters, records, **options)
     if (found := scored_from(result, records[0][0] + round(SETTLING * 1e9))) is None:
         return Row(rmse=math.inf, coverage=0.0)
     share = len(found.poses) / (len(found.poses) + found.missed)

@@ -104,10 +104,11 @@ def prepare(folder: Path, run: int) -> tuple[dict[str, Any], list[Record]]:
         return parameters, list(bag.records(topics, span))
 
 
-def cold_starts(folder: Path, **options: Any) -> Figures:
-    """The figures over all four runs. `options` go to `Replay`."""
+def cold_starts(folder: Path, tuned: dict[str, Any] | None = None, **options: Any) -> Figures:
+    """The figures over all four runs, with these parameters if given. `options` go to `Replay`."""
+    starts = (prepare(folder, run) for run in range(len(STARTS)))
     runs, weights = zip(
-        *(_score(*prepare(folder, run), options) for run in range(len(STARTS))), strict=True
+        *(_score(tuned or usual, records, options) for usual, records in starts), strict=True
     )
 
     def pooled(values: list[float]) -> float:

@@ -70,9 +70,14 @@ def parse_yaml(text: str, source: str, *, last_wins: bool = False) -> Any:
         raise InputError(f"{source} is not YAML: a value does not fit its !! tag.") from None
 
 
+def read_source(path: str | Path) -> str:
+    """A file's text as it was typed, with its own line ends."""
+    return _decode(_read_bytes(path))
+
+
 def read_text(path: str | Path) -> str:
     """A table's text, without the Ctrl-Z with which DOS tools end a file."""
-    return _decode(_read_bytes(path)).rstrip("\x1a")
+    return read_source(path).rstrip("\x1a")
 
 
 def _read_bytes(path: str | Path, most: int = -1) -> bytes:

@@ -21,7 +21,7 @@ COMMANDS = {
     "init": "Write a configuration for a bag",
     "migrate": "Write a configuration from robot_localization's",
     "replay": "Run the estimator on bags and write estimates, metrics and a report",
-    "tune": "Fit the noise settings and delays to bags",
+    "tune": "Calibrate delays, scales, mountings and beacons from bags",
     "filter": "Run any linear Kalman filter on a table",
 }
 TOOLS = {"backports", "lz4", "plotly", "rosbags", "scipy", "tqdm", "zstandard"}

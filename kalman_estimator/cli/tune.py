@@ -1,4 +1,4 @@
-"""`kalman-estimator tune`: fits noise settings and delays to recorded bags."""
+"""`kalman-estimator tune`: calibrates a robot from recorded bags."""
 
 from __future__ import annotations
 
@@ -26,8 +26,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--reference",
         metavar="SENSOR",
-        help="whose stamps are right (default: the truth, else an IMU, else the wheels,"
-        " unless a position source is earlier)",
+        help="whose stamps are right (default: the truth, else the best position source,"
+        " unless every other sensor finds it late)",
     )
     add_fleet_arguments(parser)
 
@@ -35,11 +35,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from kalman_estimator.estimator.configuration import read_config
     from kalman_estimator.offline.replay.job import Job
-    from kalman_estimator.offline.tuning.settings import changed_file
+    from kalman_estimator.offline.tuning.editing import edited
+    from kalman_estimator.offline.tuning.settings import changed
     from kalman_estimator.offline.tuning.summary import summary
     from kalman_estimator.offline.tuning.tuner import tune
     from kalman_estimator.offline.workers import Failure, start_workers
     from kalman_estimator.terminal import printable
+    from kalman_estimator.yaml_file import read_source
 
     bags, out = arguments.bags, arguments.out
     span, truth = span_of(arguments), topic_or_file(arguments.truth)
@@ -54,8 +56,16 @@ def run(arguments: argparse.Namespace) -> int:
         job = Job(bags[0], folder, config, truth=truth, span=span)
         tuning = tune(job, bags, workers, arguments.reference)
         print(summary(tuning))
-        changes, new = tuning.chosen.changes, folder / "new.yaml"
-        new.write_bytes(changed_file(old, changes).encode() if changes else old.read_bytes())
+        new = folder / "new.yaml"
+        new.write_bytes(
+            edited(read_source(old), tuning.changes).encode()
+            if tuning.changes
+            else old.read_bytes()
+        )
+        if read_config(new) != changed(config, tuning.changes):
+            raise InputError(
+                f"The layout of {arguments.config} cannot be edited. Copy the values into it."
+            )
         new.replace(out.resolve())
     print(f"Wrote {printable(str(out))}.")
     return BAD_INPUT if any(isinstance(each, Failure) for _, each in tuning.bags) else 0

@@ -137,6 +137,12 @@ def parameter_text(values: Mapping[str, Any]) -> str:
     return file_text({"/**": {PARAMETERS: dict(values)}})
 
 
+def flow_text(value: Any) -> str:
+    """A value on one line."""
+    text = yaml.dump([value], Dumper=_Writer, sort_keys=False, allow_unicode=True, width=10**9)
+    return text.strip()[1:-1]
+
+
 def file_text(contents: Mapping[str, Any]) -> str:
     return yaml.dump(contents, Dumper=_Writer, sort_keys=False, allow_unicode=True, width=100)
 

@@ -3,14 +3,12 @@
 import os
 
 import pytest
-import yaml
 from support.replays import write_config
 from support.tunings import CART, drive, tune_command
 
 from kalman_estimator.estimator.configuration import read_config
 from kalman_estimator.estimator.parameter_file import merge
-from kalman_estimator.offline.tuning.evaluator import Evaluator
-from kalman_estimator.offline.tuning.settings import changed_file
+from kalman_estimator.offline.tuning.calibration import Calibration
 
 WHEELS = CART | {"sensors": CART["sensors"] | {"sonar": None}}
 
@@ -39,29 +37,20 @@ def test_tuning_again_finds_nothing_better_and_copies_the_file(here, capsys):
     assert sorted(os.listdir()) == ["again.yaml", "monday", "robot.yaml", "tuned.yaml"]
 
 
-def test_other_settings_and_other_nodes_stay(tmp_path):
-    path = tmp_path / "all.yaml"
-    path.write_text(
-        "/**: {ros__parameters: {use_sim_time: true, map_frame: 'y'}}\n"
-        "kalman_estimator: {ros__parameters: {sensors.a.type: imu, sensors.a.topic: i,"
-        " sensors.a.sigma: 1}}\n"
-        "amcl: {ros__parameters: {alpha1: 0.2}}\n"
-    )
-    text = changed_file(path, {("sensors", "a", "sigma"): 1e-5})
-    assert "'y'" in text  # unquoted, it is a boolean to ROS
-    gyro = {"type": "imu", "topic": "i", "sigma": 1e-5}
-    assert yaml.safe_load(text) == {
-        "/**": {"ros__parameters": {"use_sim_time": True, "map_frame": "y"}},
-        "kalman_estimator": {"ros__parameters": {"sensors": {"a": gyro}}},
-        "amcl": {"ros__parameters": {"alpha1": 0.2}},
-    }
+def test_the_owners_comments_and_layout_survive(here):
+    lines = ["# My cart", "model: track", "sensors:", "  wheels:  # new", "    sigma: {}  # ±"]
+    text = "\r\n".join([*lines, "    type: wheel_odometry", "    topic: wheel/odometry"])
+    (here / "robot.yaml").write_bytes(text.format(0.4).encode("cp1252"))
+    assert run("monday") == 0
+    sigma = read_config("tuned.yaml").sensors["wheels"].sigma
+    assert sigma < 0.04 and (here / "tuned.yaml").read_bytes().decode() == text.format(sigma)
 
 
 def test_an_interrupted_run_leaves_the_earlier_file(here, monkeypatch):
-    def interrupt(self, config):
+    def interrupt(self):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Evaluator, "check", interrupt)
+    monkeypatch.setattr(Calibration, "solve", interrupt)
     (here / "tuned.yaml").write_text("earlier")
     assert run("monday") == 130
     assert (here / "tuned.yaml").read_text() == "earlier"
@@ -97,7 +86,7 @@ def check_fleet(here, capsys, *flags):
     assert run("monday", "sunday", "tuesday", *flags) == 2
     rows = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line}
     assert "error: There is no bag" in rows["sunday"]
-    assert all(rows[name].endswith("ok") and "+" in rows[name] for name in ("monday", "tuesday"))
+    assert all(rows[name].endswith("ok") for name in ("monday", "tuesday"))
     assert read_config("tuned.yaml") == read_config("alone.yaml") != read_config("robot.yaml")
 
 
@@ -111,4 +100,4 @@ def test_on_a_cluster_a_bad_bag_fails_alone(here, capsys):
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=1, dashboard_address=None, **options) as cluster:
         check_fleet(here, capsys, "--scheduler", cluster.scheduler_address)
-        assert cluster.scheduler.n_tasks >= 9  # three bags read, and three passes over two
+        assert cluster.scheduler.n_tasks >= 3

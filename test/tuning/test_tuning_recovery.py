@@ -1,25 +1,14 @@
-"""Tuning finds the noise and the delays that the simulator was given."""
-
-import json
+"""Tuning mends noise settings where that is safe, and uses the truth if asked."""
 
 import pytest
 from support.bags import simulated, write_ros2
 from support.faults import shift_stamp
 from support.replays import read_metrics, replay_command
-from support.tunings import CART, drive, tuned
+from support.tunings import CART, drive, rover, rows_of, tuned
 
+from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.parameter_file import merge
 from kalman_estimator.sim import START_NS
-
-ROVER = {
-    "motion": {"top_speed": 5, "stop_share": 0.3},  # on a slow one, a delay passes for the pivot
-    "sensors": {
-        "uwb": None,
-        "gyro": None,
-        "gnss": {"rate": 10, "sigma": 0.1, "drift": 0, "claimed_sigma": 0.1, "delay": 0.2},
-        "wheels": {"rate": 10, "sigma": 0.02, "sigma_yaw_rate": 0.05, "claimed_sigma": 0},
-    },
-}
 
 
 @pytest.mark.parametrize("off", [20, 1 / 20])
@@ -33,14 +22,22 @@ def test_noise_that_is_twenty_times_off_is_recovered(off, tmp_path):
     assert new.sensors["sonar"].delay == pytest.approx(0, abs=0.03)
 
 
-def test_a_late_receiver_and_wheels_that_state_no_noise(tmp_path, capsys):
-    values = drive(tmp_path / "bag", ROVER, 60)
+def test_a_receiver_and_wheels_that_state_no_noise_lose_wild_guesses(tmp_path):
+    gnss = {"rate": 10, "sigma": 0.1, "drift": 0, "claimed_sigma": 0.1}
+    wheels = {"sigma_yaw_rate": 0.05, "claimed_sigma": 0}
+    values = drive(tmp_path / "bag", rover(gnss=gnss, wheels=wheels, gyro=None), 40)
     merge(values, {"sensors": {"gnss": {"sigma_scale": 20}, "wheels": {"sigma_yaw_rate": 1}}})
     gnss, wheels = map(tuned(tmp_path / "bag", values).sensors.get, ("gnss", "wheels"))
-    assert (gnss.delay, wheels.delay) == (pytest.approx(0.2, abs=0.03), 0)
     assert (gnss.sigma, gnss.sigma_scale) == (None, pytest.approx(1, rel=0.15))
-    assert (wheels.sigma, wheels.sigma_yaw_rate) == pytest.approx((0.02, 0.05), rel=0.15)
-    assert "Delays are relative to wheels." in capsys.readouterr().out
+    assert (wheels.sigma, wheels.sigma_yaw_rate) == (None, pytest.approx(0.05, rel=0.15))
+
+
+@pytest.mark.parametrize(("claimed", "scale"), [(0.004, 5), (0.1, 1)])
+def test_what_messages_state_is_raised_but_never_lowered(claimed, scale, tmp_path):
+    wheels = {"rate": 10, "claimed_sigma": claimed}
+    scenario = CART | {"sensors": CART["sensors"] | {"wheels": wheels}}
+    new = tuned(tmp_path / "bag", drive(tmp_path / "bag", scenario, 40))
+    assert new.sensors["wheels"].sigma_scale == pytest.approx(scale, rel=0.15)
 
 
 def test_a_parked_robot_leaves_delay_and_process_noise_as_they_were(tmp_path, capsys):
@@ -49,9 +46,7 @@ def test_a_parked_robot_leaves_delay_and_process_noise_as_they_were(tmp_path, ca
     new = tuned(tmp_path / "bag", values)
     assert new.sensors["sonar"].sigma == pytest.approx(0.05, rel=0.15)
     assert (new.sensors["sonar"].delay, new.process_noise.acceleration) == (0.07, 0.5)
-    lines = capsys.readouterr().out.splitlines()
-    for name, remark in {"sonar.delay": "not determined", "process_noise": "not fitted"}.items():
-        assert remark in next(line for line in lines if line.startswith(name))
+    assert rows_of(capsys)["wheels.delay"].endswith("not determined")
 
 
 def score(folder, config):
@@ -83,16 +78,11 @@ def test_the_truth_shows_a_bias_that_the_covariance_had_missed(tmp_path):
     assert after["claimed"] < 2 * after["rmse"]
 
 
-@pytest.mark.parametrize("name", ["gendarmenmarkt_1", "potsdamer_1"])
-def test_a_real_receiver_in_a_city_stays_honest(name, recordings, tmp_path):
-    facts = json.loads((recordings / name / "facts.json").read_text())
-    (tmp_path / "bag").symlink_to(recordings / name / "bag")
+def test_a_real_receiver_in_a_city_gives_no_reason_to_change(recordings, tmp_path):
+    (tmp_path / "bag").symlink_to(recordings / "potsdamer_spp_1" / "bag")
     sensors = {"gnss": {"type": "gnss", "topic": "gnss/fix"}}
-    if "/wheel/odometry" in facts["topics"]:
-        sensors["wheels"] = {"type": "wheel_odometry", "topic": "wheel/odometry"}
-    values = {"datum": facts["datum"], "frequency": 5, "sensors": sensors}
-    tuned(tmp_path / "bag", values, "--end", 140)
-    assert score(tmp_path, "new.yaml")["coverage"] > 0.9
+    sensors["wheels"] = {"type": "wheel_odometry", "topic": "wheel/odometry"}
+    assert tuned(tmp_path / "bag", {"sensors": sensors}) == load_config({"sensors": sensors})
 
 
 def late(**delays):
@@ -120,8 +110,8 @@ def test_without_wheels_the_process_noise_is_fitted(textbook, tmp_path):
     assert 0.05 < tuned(tmp_path / "bag", values).process_noise.acceleration < 2
 
 
-@pytest.mark.parametrize(("kind", "scale"), [("odometry", 0.4), ("gnss_velocity", 1)])
-def test_a_late_sensor_of_velocity_gets_its_delay_and_noise(kind, scale, tmp_path):
+@pytest.mark.parametrize("kind", ["odometry", "gnss_velocity"])
+def test_a_late_sensor_of_velocity_gets_its_delay(kind, tmp_path):
     sensors = {
         "uwb": None,
         "wheels": None,
@@ -132,7 +122,6 @@ def test_a_late_sensor_of_velocity_gets_its_delay_and_noise(kind, scale, tmp_pat
     scenario = {"motion": {"top_speed": 3, "stop_share": 0.3}, "sensors": sensors}
     new = tuned(tmp_path / "bag", drive(tmp_path / "bag", scenario, 45)).sensors["it"]
     assert new.delay == pytest.approx(0.2, abs=0.04)
-    assert new.sigma_scale == pytest.approx(scale, rel=0.25)
 
 
 def test_a_forward_step_of_the_clock_does_not_part_the_readings_from_the_truth(tmp_path):

@@ -29,6 +29,8 @@ from kalman_estimator.offline.scoring.errors import Rules
 from kalman_estimator.offline.scoring.evaluation import Limits, Study, check, doubts, evaluate
 from kalman_estimator.offline.survey.survey import findings, survey
 
+Prepare = Callable[[Fusion], None]
+
 
 @dataclass(frozen=True)
 class Job:
@@ -61,8 +63,8 @@ def replay_bag(job: Job) -> Json:
     return write_results(study_bag(job), job.out, job.extras, job.config_file)
 
 
-def study_bag(job: Job, keeps_log: bool = False) -> Study:
-    """Writes nothing."""
+def study_bag(job: Job, keeps_log: bool = False, prepare: Prepare | None = None) -> Study:
+    """Writes nothing. `prepare` gets the estimator before the first message does."""
     warnings: list[str] = []
 
     def warn(text: str) -> None:
@@ -74,7 +76,7 @@ def study_bag(job: Job, keeps_log: bool = False) -> Study:
     with open_bag(job.bag, warn) as bag:
         config = job.config or config_for(job, bag, warn)
         truth = job.truth or topics.find_truth(bag.topics)
-        result = run(job, bag, config, truth, keeps_log or "smooth" in job.extras)
+        result = run(job, bag, config, truth, keeps_log or "smooth" in job.extras, prepare)
     if not len(result.estimate):
         raise InputError(f"{job.bag} gives no estimate. {why_no_estimate(result)}")
     smoothed = smoothed_on_clock(result, warn, job.quiet) if "smooth" in job.extras else None
@@ -127,7 +129,14 @@ def config_for(job: Job, bag: Bag, warn: Callable[[str], None]) -> Config:
     return load_config(draft.values())
 
 
-def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log: bool) -> Result:
+def run(
+    job: Job,
+    bag: Bag,
+    config: Config,
+    truth: str | Path | None,
+    keeps_log: bool,
+    prepare: Prepare | None = None,
+) -> Result:
     fusion = Fusion(config)
     sensors = topics.sensor_topics(fusion, bag.topics)
     references = []
@@ -160,6 +169,8 @@ def run(job: Job, bag: Bag, config: Config, truth: str | Path | None, keeps_log:
         latched=bag.latched,
         tell=tell,
     )
+    if prepare:
+        prepare(replay.fusion)
     if tf_topics(sensors, bag.topics):
         replay.take_mountings(*mountings_on_tf(bag, config, sensors))
     standing = {absolute(feed.topic) for feed in replay.fusion.feeds if feed.holds_pose}

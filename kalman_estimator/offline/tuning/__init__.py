@@ -1,1 +1,1 @@
-"""Fits noise settings and delays to bags. `tuner.tune` is the way in."""
+"""Calibrates a robot from its bags. `tuner.tune` is the way in."""

@@ -1,84 +1,50 @@
-"""Each sensor's delay: what a pass was given, plus what the filter learned during it."""
+"""Only differences of delay can be seen, so one sensor's stamps are taken to be right."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping
 
 from kalman_estimator.config import Config
-from kalman_estimator.offline.tuning.parameters import (
-    DECISIVE,
+from kalman_estimator.offline.tuning.estimates import (
     SIGNIFICANT,
-    UNDETERMINED,
+    UNKNOWN,
     Estimate,
-    Fitted,
-    Parameters,
-    pooled,
+    Finding,
+    judged,
 )
-from kalman_estimator.offline.tuning.recording import Measured
-from kalman_estimator.offline.tuning.trial import Learned
-from kalman_estimator.sensors.channels.channel import PLACING
-
-BEST_CLOCKS = ("imu", "wheel_odometry")
-VAGUE = 0.05  # s of standard error
-SHORTEST_CHANGE = 0.005  # s
-LONGEST = 5.0  # s, as the setting allows
-UNKNOWN = Estimate(0.0, 1e3)
+from kalman_estimator.offline.tuning.evidence import Timing
+from kalman_estimator.offline.tuning.segments import TRUTH
+from kalman_estimator.offline.tuning.settings import Key
 
 
-def default_reference(config: Config, heard: Sequence[Measured], passes: Sequence[Learned]) -> str:
-    """An IMU, else the wheels. But no stamp is early, so a position source that seems so is right.
+def default_reference(
+    config: Config, timings: Mapping[str, Timing], fit: Mapping[Key, Estimate]
+) -> str:
+    """The most precise position source, unless every other sensor plainly finds it late.
 
-    Timing that source by a late sensor would make the whole estimate late.
+    A wrong conclusion costs a car a metre for each tenth of a second. So a lone witness must lead
+    by more than its own period, since a driver may stamp a mean by the start of its interval.
     """
-
-    def rank(each: Measured) -> tuple[int, str]:
-        kind = config.sensors[each.sensor].type
-        return BEST_CLOCKS.index(kind) if kind in BEST_CLOCKS else len(BEST_CLOCKS), each.sensor
-
-    usual = min(heard, key=rank)
-    early = []
-    for each in heard:
-        if each.quantity.kind in PLACING:
-            delay, error = pooled([delay_of(config, each, usual, learned) for learned in passes])
-            if delay < config.sensors[each.sensor].delay - SIGNIFICANT * error:
-                early.append((delay, each.sensor))
-    return min(early)[1] if early else usual.sensor
-
-
-def fit_delays(
-    config: Config, heard: Sequence[Measured], passes: Sequence[Learned], reference: str | None
-) -> Parameters:
-    """With no reference, they are relative to the truth."""
-    sensors = {each.sensor: each for each in heard}
-    clock = sensors.pop(reference) if reference else None
-    parameters: Parameters = {}
-    for name, each in sensors.items():
-        delay, error = pooled([delay_of(config, each, clock, learned) for learned in passes])
-        delay = min(max(delay, -LONGEST), LONGEST)
-        fitted = Fitted(round(delay, 3), f"± {max(error, 0.001):.3f} s")
-        change = abs(delay - config.sensors[name].delay)
-        if change > max(SIGNIFICANT * error, SHORTEST_CHANGE):
-            fitted = fitted._replace(new=delay, decisive=change > DECISIVE * error)
-        elif error > VAGUE:
-            fitted = UNDETERMINED
-        parameters["sensors", name, "delay"] = fitted
-    return parameters
+    best, *others = sorted(
+        timings, key=lambda it: (timings[it].noise, config.sensors[it].type != "imu", it)
+    )
+    earlier = {}
+    for name in others:
+        lead, error = fit.get((best, "delay", name), UNKNOWN)
+        if lead > SIGNIFICANT * error + (timings[name].period if len(others) == 1 else 0.0):
+            earlier[name] = error
+    sources = [name for name in earlier if timings[name].noise < math.inf]
+    if sources or (others and len(earlier) == len(others)):
+        return min(sources or others, key=earlier.__getitem__)
+    return best
 
 
-def delay_of(
-    config: Config, measured: Measured, reference: Measured | None, learned: Learned
-) -> Estimate:
-    """The filter's delays are relative to a sensor of its own choice, which cancels here."""
-    own = total_delay(measured, learned)
-    if reference:
-        other, kept = total_delay(reference, learned), config.sensors[reference.sensor].delay
-        return Estimate(own.value - other.value + kept, math.hypot(own.error, other.error))
-    lag = learned.lag or Estimate(0.0, 0.0)  # the first pass does not see the truth
-    return Estimate(own.value + lag.value, math.hypot(own.error, lag.error))
-
-
-def total_delay(measured: Measured, learned: Learned) -> Estimate:
-    findings = learned.findings[measured.channel]
-    left, error = findings.calibration.get("delay", (0.0, 0.0)) if findings.fused else UNKNOWN
-    return Estimate(learned.config.sensors[measured.sensor].delay + left, error)
+def delay_findings(
+    config: Config, sensors: list[str], fit: Mapping[Key, Estimate], reference: str
+) -> Iterator[Finding]:
+    for name in sensors:
+        if name not in (reference, TRUTH):
+            old = config.sensors[name].delay
+            left, error = fit.get((name, "delay", reference), UNKNOWN)
+            yield judged((name, "delay"), old, Estimate(old + left, error))

@@ -1,52 +1,59 @@
-"""Settings by their path in the configuration, and the file that carries changes to them."""
+"""Settings by their path in the configuration."""
 
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
 from kalman_estimator import schema
 from kalman_estimator.config import Config
-from kalman_estimator.estimator import parameter_file
 from kalman_estimator.estimator.configuration import load_config
-from kalman_estimator.estimator.parameter_file import merge, nest
-from kalman_estimator.yaml_file import read_yaml
+from kalman_estimator.estimator.parameter_file import merge
+from kalman_estimator.sensors.mounts import frame_name
 
-Key = tuple[str, ...]  # such as ("sensors", "gnss", "sigma")
-Changes = dict[Key, Any]
+# A sensor's name and its key, as ("gnss", "sigma"). A beacon's name or an axis's number may follow.
+# With None for a name, the rest is a path from the top.
+Key = tuple[Any, ...]
+Changes = dict[tuple[str, ...], Any]  # by the whole path, as ("sensors", "gnss", "sigma")
 
 
 def value_of(config: Config, key: Key) -> Any:
-    *owner, name = key
-    return getattr(config.sensors[key[1]] if len(owner) > 1 else getattr(config, key[0]), name)
+    sensor, name, *beacon = key
+    value = getattr(config.sensors[sensor], name)
+    return value.get(spelling(value, *beacon), 0.0) if beacon else value
+
+
+def spelling(names: dict[str, Any], beacon: str) -> str:
+    """A beacon's name as the owner wrote it."""
+    if beacon in names:
+        return beacon
+    return next((name for name in names if frame_name(name) == beacon), beacon)
 
 
 def changed(config: Config, changes: Changes) -> Config:
-    """Checked as a file would be, so that nothing is judged that could not be loaded."""
+    """Checked as a file would be."""
     values = schema.dump(config)
-    apply(values, changes)
+    for path, value in changes.items():
+        merge(values, nested(path, value))
     return load_config(values)
 
 
-def apply(values: dict[str, Any], changes: Changes) -> None:
-    for key, value in changes.items():
-        merge(values, functools.reduce(lambda inner, name: {name: inner}, reversed(key), value))
+def nested(path: tuple[str, ...], value: Any) -> Any:
+    return functools.reduce(lambda inner, name: {name: inner}, reversed(path), value)
 
 
-def changed_file(path: Path, changes: Changes) -> str:
-    """The text of a parameter file with these changes. Other nodes' sections stay."""
-    contents: Mapping[str, Any] = read_yaml(path)
-    sections = parameter_file.find_sections(contents, "")
-    if not sections:
-        values = nest(contents)
-        apply(values, changes)
-        return parameter_file.parameter_text(values)
-    ours = [name for name in sections if parameter_file.addresses(name, parameter_file.NODE_NAME)]
-    last = [sections[name] for name in ours or sections if sections[name]][-1]  # it prevails
-    values = nest(last)
-    apply(values, changes)
-    last.clear()
-    last.update(values)
-    return parameter_file.file_text(contents)
+def changes_of(config: Config, numbers: Iterable[tuple[Key, float]]) -> Changes:
+    """Rounded, and with each axis put into its whole list."""
+    changes: Changes = {}
+    for key, number in numbers:
+        value: Any = float(f"{number:.3g}") if "sigma" in key[1] else round(number, 4) + 0.0
+        axis, key = (key[-1], key[:-1]) if isinstance(key[-1], int) else (None, key)
+        path = key[1:] if key[0] is None else ("sensors", *key)
+        if key[1] in ("beacons", "beacon_offsets"):
+            path = (*path[:-1], spelling(value_of(config, key[:2]), key[2]))
+        if axis is not None:
+            whole = changes.get(path) or list(value_of(config, key) or (0.0, 0.0, 0.0))
+            whole[axis], value = round(value, 3), whole
+        changes[path] = value
+    return changes

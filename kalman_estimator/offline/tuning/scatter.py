@@ -1,4 +1,4 @@
-"""What a channel's readings show by themselves, before any fit."""
+"""The white noise that a channel's readings show by themselves."""
 
 from __future__ import annotations
 
@@ -19,38 +19,35 @@ FEWEST = 20
 MOSTLY_WHITE = 1.6  # growth of the scatter's variance, when every other reading is skipped
 
 
-class Survey(NamedTuple):
-    """In the readings' unit, unless it says otherwise."""
+class Scatter(NamedTuple):
+    """In the readings' unit."""
 
+    kind: Kind
     stated: bool  # whether its messages carry a covariance
-    reported: float  # the usual σ of its readings; 0 if there are none
+    reported: float  # the usual σ of its readings
     steady: bool  # whether all report the same
-    period: float  # s between readings, of one beacon
     white: float  # σ from one reading to the next; 0 if motion or drift may explain that
     samples: int  # behind it
 
 
-def survey(result: Result, channel: int, splits: list[int]) -> Survey:
-    variances, series = [], []
-    for (_, readings, _), split in zip(result.log or [], splits, strict=True):
-        mine = readings["channel"] == channel
-        variances.append(np.minimum(readings["variance"], readings["variance_y"])[mine])
-        fitted = readings[:split][mine[:split]]
-        series += [fitted[fitted["beacon"] == beacon] for beacon in np.unique(fitted["beacon"])]
-    sigmas = np.sqrt(np.concatenate(variances))
-    reported = float(np.median(sigmas)) if len(sigmas) else 0.0
-    gaps = np.concatenate([[], *(np.diff(each["time"]) / 1e9 for each in series)])
-
-    is_angle = result.quantities[channel].kind == Kind.HEADING
-    halves = [each[first::2] for each in series for first in (0, 1)]
-    near, far = (
-        np.concatenate([[], *(bends(each, is_angle) for each in part)]) for part in (series, halves)
+def scatter_of(result: Result, channel: int) -> Scatter | None:
+    series = []
+    for _, readings, _ in result.log or []:
+        own = readings[readings["channel"] == channel]
+        series += [own[own["beacon"] == beacon] for beacon in np.unique(own["beacon"])]
+    if not series:
+        return None
+    sigmas = np.sqrt(
+        np.concatenate([np.minimum(it["variance"], it["variance_y"]) for it in series])
     )
-    return Survey(
+    reported, is_angle = float(np.median(sigmas)), result.quantities[channel].kind == Kind.HEADING
+    halves = [each[first::2] for each in series for first in (0, 1)]
+    near, far = (np.concatenate([bends(it, is_angle) for it in part]) for part in (series, halves))
+    return Scatter(
+        kind=result.quantities[channel].kind,
         stated=channel in result.stated,
         reported=reported,
         steady=bool((np.abs(sigmas - reported) <= 0.03 * reported).all()),
-        period=float(np.median(gaps)) if len(gaps) else 0.0,
         white=reported * white_part(trimmed_rms(near), trimmed_rms(far), len(near)),
         samples=len(near),
     )
