@@ -72,6 +72,15 @@ def test_wheels_on_level_ground_stay_planar_with_their_commands(init):
     assert draft.control and "inertial" not in said(draft)
 
 
+@pytest.mark.parametrize(("skid", "model"), [(0.0, "inertial"), (2.0, "planar")])
+def test_wheels_that_no_scale_reconciles_with_the_gyro_stay_planar(init, skid, model):
+    errors = iter(skid * np.sin(np.arange(1000) / 15))
+    reads = put("twist.twist.angular.z", lambda rate: 2 * rate + next(errors))
+    draft = init(edit("/wheel/odometry", reads)(run()))
+    assert choice(draft)[0] == model
+    assert ("wheels skid" in said(draft)) == (model == "planar")
+
+
 def test_a_robot_that_slides_is_not_held_to_its_heading(init):
     draft = init(run(FLAT | {"motion": {"omni": True}}, duration=60, wheels=None))
     assert choice(draft) == ("inertial", "omni")

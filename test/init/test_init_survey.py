@@ -70,6 +70,13 @@ def test_an_imu_with_no_tf_gets_its_mounting(init, rpy):
     assert "'rpy'" in said(draft)
 
 
+@pytest.mark.parametrize(("shaking", "yaw"), [(0.0, 0.4), (3.5, 0.0)])
+def test_an_odd_facing_is_written_only_if_it_is_sure(init, shaking, yaw):
+    gyro = {"rate": 20, "rpy": [0, 0, 0.4], "sigma_acceleration": shaking}
+    written = init(drive(without=["/tf_static"], gyro=gyro)).sensors["gyro"].values
+    assert written.get("rpy", [0, 0, 0]) == pytest.approx([0, 0, yaw], abs=0.05)
+
+
 def test_an_imu_that_tf_static_explains_is_left_alone(init):
     assert init(drive(gyro={"rate": 20, "rpy": [1.5708, 0, 0]})).values()["sensors"] == PLAIN
 

@@ -221,7 +221,9 @@ def facing_of(gyro: Gyro, motion: Motion) -> float | None:
         return None
     angle = cmath.phase(alike)
     square = round(angle / (math.pi / 2)) * math.pi / 2
-    return square if abs(angle - square) < 2 * SQUARE else angle
+    # The σ of a regression's angle. The changes overlap, so about three count as one sample.
+    sigma = math.sqrt(max(abs(alike) ** -2 - 1, 0.0) / (2 * len(times) / 3))
+    return square if abs(angle - square) < max(2 * SQUARE, 3 * sigma) else angle
 
 
 def leans_with_the_robot(gyro: Gyro) -> bool:

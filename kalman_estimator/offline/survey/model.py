@@ -9,8 +9,8 @@ import numpy as np
 from kalman_estimator.offline.survey.draft import Draft
 from kalman_estimator.offline.survey.gyros import Gyro
 from kalman_estimator.offline.survey.kinds import GNSS_VELOCITY, RANGE
-from kalman_estimator.offline.survey.motion import Motion
-from kalman_estimator.offline.survey.signals import FEWEST, rms
+from kalman_estimator.offline.survey.motion import Motion, is_turning
+from kalman_estimator.offline.survey.signals import FEWEST, correlation, rms
 from kalman_estimator.offline.survey.travel import (
     SPAN,
     crab_angle,
@@ -33,6 +33,7 @@ FELT = 0.5  # of the centripetal acceleration
 CLIMBING = 0.04  # m/s², RMS, on level ground
 BY_TILTING = 1.2  # m/s² more for each radian of rocking, as hills are not explained exactly
 HILLY = 0.04  # rise over run, as a σ
+GRIPPING = 0.8  # the correlation of the wheels' yaw rate with the gyro's
 
 
 def sign_of_free_motion(motion: Motion, gyros: list[Gyro]) -> str:
@@ -115,9 +116,19 @@ def why_unfit(gyro: Gyro, motion: Motion, draft: Draft) -> str:
         return f"runs at only {series.rate:.3g} Hz"
     if section and section.values.get("use_tilt") is False:
         return "needs its signs and its 'rpy' put right first"
+    if motion.wheels and not motion.free and wheels_skid(motion, gyro):
+        return f"does not show the turns that {motion.wheels.name} reports, as when wheels skid"
     travel = None if motion.free else travel_of(motion)
     felt = travel and felt_share(travel, gyro.turn, gyro.level_force)
     return "does not feel the bends" if felt is not None and felt < FELT else ""
+
+
+def wheels_skid(motion: Motion, gyro: Gyro) -> bool:
+    """Whether no scale reconciles the yaw rates. Such wheels are no check on an IMU."""
+    wheels, times = motion.turn(motion.wheels), gyro.turn.ticks()
+    if wheels is None or not is_turning(wheels):
+        return False
+    return abs(correlation(wheels.mean(times, SPAN), gyro.turn.mean(times, SPAN))) < GRIPPING
 
 
 def slides(motion: Motion) -> bool:
