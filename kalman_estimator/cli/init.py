@@ -37,7 +37,8 @@ def run(arguments: argparse.Namespace) -> int:
         new.replace(out.resolve())
     for text, is_warning in findings(draft):
         say(f"{'warning' if is_warning else 'note'}: {text}")
-    ending = "" if draft.has_position else " It gives no position until you edit it as it asks."
+    waits = not draft.has_position and len(draft.enabled) < len(draft.sensors)
+    ending = " It gives no position until you edit it as it asks." * waits
     print(printable(f"Wrote {out}, for model {draft.top.values['model']}.{ending}"))
     return 0
 

@@ -255,6 +255,10 @@ class Sensor(Source[T]):
             self._mount_key, self._mount = key, self._look_up(self.settings.frame or frame_id)
         return self._mount
 
+    @property
+    def latest_mount(self) -> Mount:
+        return self._mount
+
     def remounted(self) -> bool:
         if self._mount_key is None:
             return False

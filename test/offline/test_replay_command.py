@@ -155,6 +155,11 @@ for relation in ("rotation_angle_rad", "translation_part"):
     assert read_metrics(usual)["errors"]["estimate"]["yaw"]["rmse"] == pytest.approx(yaw, rel=1e-6)
 
 
+def test_a_truth_file_is_cut_to_the_span_that_was_asked_for(usual, run, tmp_path):
+    assert run("--truth", usual / "truth.tum", "--end", 14) == 0
+    assert read_metrics(tmp_path / "out")["errors"]["estimate"]["missed"] == 0
+
+
 def test_the_exported_bag_holds_the_estimate(usual):
     records, _ = read_all(usual / "estimate_bag")
     odometry = [record[3] for record in records if record[1] == "/odometry/filtered"]

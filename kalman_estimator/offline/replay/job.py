@@ -85,6 +85,10 @@ def study_bag(job: Job, keeps_log: bool = False, prepare: Prepare | None = None)
 
     source = str(truth) if isinstance(truth, Path) else absolute(truth)
     poses = result.references[source] if truth_poses is None else truth_poses
+    if truth_poses is not None and job.span != WHOLE:  # a topic's are cut to the span already
+        times = result.estimate["time"]
+        during = (times.min() <= poses["time"]) & (poses["time"] <= times.max())
+        poses = poses[during] if during.any() else poses
     evaluation = evaluate(result, source, poses, job.rules, [*map(absolute, job.compare)], smoothed)
     for text in doubts(result, evaluation):
         warn(text)
@@ -120,11 +124,12 @@ def config_for(job: Job, bag: Bag, warn: Callable[[str], None]) -> Config:
         elif not job.quiet:
             say(f"note: {text}")
     if not draft.has_position:
-        beacons = len(draft.enabled) < len(draft.sensors)
+        lacks, edit = "or a speed", "set its initial_pose if the yaw alone will do"
+        if len(draft.enabled) < len(draft.sensors):
+            lacks, edit = "but beacons", "give their places in it"
         raise InputError(
-            f"Nothing in {bag.path} gives a position{' but beacons' * beacons}. Write a file with "
-            f"'kalman-estimator init', give {'their places' if beacons else 'an initial_pose'} "
-            "in it, and pass it as --config."
+            f"Nothing in {bag.path} gives a position {lacks}. Write a file with "
+            f"'kalman-estimator init', {edit}, and pass it as --config."
         )
     return load_config(draft.values())
 

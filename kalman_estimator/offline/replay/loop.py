@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import gc
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from kalman_estimator.config import Config
+from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.fusion import CLOCK_JUMP, Fusion
 from kalman_estimator.estimator.health import Watch
@@ -24,6 +28,8 @@ from kalman_estimator.offline.replay.timeline import Record, Timeline
 from kalman_estimator.offline.results.result import Look, Result
 from kalman_estimator.offline.scoring.references import Reference
 from kalman_estimator.priors import Priors
+from kalman_estimator.sensors.mounts import UNTURNED
+from kalman_estimator.sensors.sensor import Sensor
 
 LOOK_PERIOD = 2_000_000_000  # ns between looks at the health
 LONGEST_GAP = 600_000_000_000  # ns without any message; beyond it, nothing was running
@@ -40,6 +46,15 @@ def rare_garbage_collection() -> Iterator[None]:
         yield
     finally:
         gc.set_threshold(*usual)
+
+
+def misalignment(engine: Engine) -> dict[str, tuple[float, float]]:
+    if not (constraint := engine.setup.inertial and engine.setup.inertial.constraint):
+        return {}
+    bank = engine.state.bank
+    x, variances = bank.x[bank.leader()], bank.variances[bank.leader()]
+    states = {"yaw": constraint.yaw, "pitch": constraint.pitch}
+    return {axis: (float(x[each]), math.sqrt(variances[each])) for axis, each in states.items()}
 
 
 class Replay:
@@ -171,7 +186,8 @@ class Replay:
 
     def _look(self, now: int) -> None:
         self._next_look = now + LOOK_PERIOD
-        self._journal.add_look(Look(now, self._journal.lap, *self._watch.look(now)))
+        health = self._watch.look(now)
+        self._journal.add_look(Look(now, self._journal.lap, *health, misalignment(self.engine)))
         self._post_notices()
 
     def _begin_lap(self, now: int) -> None:
@@ -252,6 +268,11 @@ class Replay:
             automatic_datum=fusion.config.datum != fusion.map_frame.datum,
             log=journal.log(),
             clock_steps=self._clock_steps,
+            rotations={
+                source.name: np.array(source.latest_mount.rotation or UNTURNED)
+                for source in fusion.sources
+                if isinstance(source, Sensor)
+            },
             stated=frozenset(
                 channel
                 for source in fusion.sources

@@ -19,11 +19,10 @@ from kalman_estimator.offline.replay.timeline import Record
 from kalman_estimator.offline.results.files import check_out, write_results
 from kalman_estimator.offline.results.metrics import Json
 from kalman_estimator.offline.results.result import Result
-from kalman_estimator.offline.scoring.drift import Drift, score_drift
+from kalman_estimator.offline.scoring.drift import Drift, recovery_before, score_drift
 from kalman_estimator.offline.scoring.evaluation import Limits
 from kalman_estimator.sensors.channels.channel import PLACING, Kind
 
-SHORTEST_RECOVERY, LONGEST_RECOVERY = 20.0, 60.0  # s of fixes before each outage
 FROM_OUTSIDE = (*PLACING, Kind.VELOCITY)
 
 
@@ -70,7 +69,7 @@ class BagWithOutages:
 
     def __init__(self, bag: Bag, topics: Collection[str], length: float) -> None:
         self._bag, self._topics = bag, topics
-        self._recovery = round(min(max(2 * length, SHORTEST_RECOVERY), LONGEST_RECOVERY) * 1e9)
+        self._recovery = round(recovery_before(length) * 1e9)
         self._period = self._recovery + round(length * 1e9)
 
     def __getattr__(self, name: str) -> Any:

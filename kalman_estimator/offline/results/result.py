@@ -46,6 +46,7 @@ class Look(NamedTuple):
     lap: int
     filter: FilterHealth
     sensors: list[SensorHealth]
+    misalignment: dict[str, tuple[float, float]]  # the constraint's yaw and pitch, each with its σ
 
 
 class Stretch(NamedTuple):
@@ -77,6 +78,7 @@ class Result:
     log: list[Stretch] | None  # if asked for
     stated: frozenset[int] = frozenset()  # channels whose noise came from their messages
     clock_steps: dict[int, ClockSteps] = field(default_factory=dict)  # by lap, if it has any
+    rotations: dict[str, Table] = field(default_factory=dict)  # of each sensor in the base frame
 
     @property
     def end(self) -> Look:

@@ -14,6 +14,7 @@ from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.errors import at_base, errors_in, place
 from kalman_estimator.offline.scoring.trajectory import interpolated, laps
 
+SHORTEST_RECOVERY, LONGEST_RECOVERY = 20.0, 60.0  # s
 WHOLE = 0.8  # the share of an outage that its fixes must span, to give the error at its end
 SHARES = (0.25, 0.5, 0.75, 1.0)  # of the length, at which the error is summed up
 
@@ -56,6 +57,11 @@ class Drift(NamedTuple):
             figures = np.mean(errors), max(errors), np.mean(claims), height
             found.append(Growth(age, *map(float, figures)))
         return found
+
+
+def recovery_before(length: float) -> float:
+    """The seconds of fixes before each outage."""
+    return min(max(2 * length, SHORTEST_RECOVERY), LONGEST_RECOVERY)
 
 
 def score_drift(whole: Result, starved: Result, length: float, withheld: Sequence[str]) -> Drift:

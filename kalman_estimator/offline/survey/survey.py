@@ -132,7 +132,8 @@ def place_map(bag: Bag, motion: Motion, draft: Draft) -> None:
 def reckon_only(motion: Motion, draft: Draft) -> None:
     """Such a robot leaves the map to AMCL or SLAM, which need odom→base."""
     if motion.velocity is None and not any(each.kind is GNSS_VELOCITY for each in motion.found):
-        draft.remark("", "No sensor gives a position or a speed. For the yaw, set 'initial_pose'.")
+        text = "No sensor gives a position or a speed, so only the attitude can be followed."
+        draft.remark("", f"{text} 'initial_pose' sets its first yaw.")
         draft.top.offers["initial_pose"] = [0.0, 0.0, 0.0]
         return
     draft.top.values["publish_tf"] = "odom"

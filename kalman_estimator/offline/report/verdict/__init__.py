@@ -8,6 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.offline.report.timeline import Timeline
 from kalman_estimator.offline.report.verdict.accuracy import about_the_drift, about_the_estimate
+from kalman_estimator.offline.report.verdict.alignment import (
+    about_the_alignment,
+    about_the_changing_alignment,
+)
 from kalman_estimator.offline.report.verdict.calibration import about_the_calibration
 from kalman_estimator.offline.report.verdict.exclusions import (
     about_the_motion,
@@ -18,6 +22,7 @@ from kalman_estimator.offline.report.verdict.finding import WHOLE_RESULT, Findin
 from kalman_estimator.offline.report.verdict.imu import about_the_driver, wrong_gyro
 from kalman_estimator.offline.report.verdict.noise import about_the_noise
 from kalman_estimator.offline.scoring.evaluation import Study
+from kalman_estimator.sensors.channels.channel import PLACING, Kind
 
 __all__ = ["Finding", "blamed", "verdict"]
 
@@ -32,7 +37,10 @@ def verdict(study: Study) -> list[Finding]:
         *about_the_estimate(study),
         *about_the_run(study, timeline),
     ]
-    findings += (of_motion := [*about_the_motion(study.result, timeline)])
+    of_motion = [*about_the_motion(study.result, timeline)]
+    if all(each.level == OK for each in of_motion):
+        of_motion += about_the_changing_alignment(study.result)
+    findings += of_motion
     for index, health in enumerate(sensors):
         findings += about_the_driver(study.result, health.name)
         findings += about_the_sensor(study.result, timeline, index)
@@ -42,7 +50,10 @@ def verdict(study: Study) -> list[Finding]:
     elif study.result.config.model == "inertial" and any(each.level != OK for each in of_motion):
         failed.append("'drive'")  # the IMU's errors take up what a wrong constraint leaves
     for index, health in enumerate(sensors):
-        for each in about_the_calibration(study.result, timeline, index):
+        learned = [*about_the_calibration(study.result, timeline, index)]
+        if "motion" in health.quantities and not failed:
+            learned += about_the_alignment(study.result, health.name)
+        for each in learned:
             is_doubtful = failed and health.name not in failed and each.level != OK
             findings.append(doubted(each, failed) if is_doubtful else each)
     findings += about_the_noise(study, blamed(findings))
@@ -64,7 +75,7 @@ def doubted(finding: Finding, failed: Sequence[str]) -> Finding:
     return finding._replace(
         level=OK,
         cause=f"That may only reflect what is wrong with {' and '.join(failed)}. {finding.cause}",
-        remedy=f"If it remains once that is mended: {finding.remedy}",
+        remedy=finding.remedy and f"If it remains once that is mended: {finding.remedy}",
     )
 
 
@@ -87,6 +98,20 @@ def about_the_run(study: Study, timeline: Timeline) -> Iterator[Finding]:
             "That follows a clock that goes back, a new mounting, or numbers that overflow.",
             "The notices say which. Use --start and --end to replay one stretch.",
         )
+    kinds = {each.kind for each in study.result.quantities}
+    is_placed = not kinds.isdisjoint(PLACING)
+    if not is_placed and kinds.isdisjoint((Kind.SPEED, Kind.VELOCITY)):
+        yield Finding(
+            WARN,
+            "Only the attitude is followed, and the position means nothing.",
+            "No sensor gives a position or a speed.",
+            "Add wheel odometry, or a sensor of the position.",
+            extent=WHOLE_RESULT,
+        )
+        return
+    if not is_placed:
+        seen = "No sensor gives a position, so this is dead reckoning, whose error keeps growing."
+        yield Finding(OK, seen, extent=WHOLE_RESULT)
     if end.filter.level != OK and not any(each.is_on for each in end.filter.faults):
         lasted = is_beyond_chance(timeline.not_tracking()[-1:], timeline.axis.length)
         yield Finding(

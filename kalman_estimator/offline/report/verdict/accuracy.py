@@ -18,6 +18,7 @@ from kalman_estimator.offline.report.verdict.finding import (
     figure,
     metres,
 )
+from kalman_estimator.offline.scoring.drift import SHORTEST_RECOVERY, recovery_before
 from kalman_estimator.offline.scoring.errors import Errors, Score, place, rms
 from kalman_estimator.offline.scoring.evaluation import Evaluation, Study
 
@@ -187,10 +188,13 @@ def about_the_drift(study: Study) -> Iterator[Finding]:
     if not (drift := study.drift):
         return
     if not drift.outages:
+        lead, duration = recovery_before(drift.length), study.result.duration
+        could_fit = duration > SHORTEST_RECOVERY
         yield warning(
             f"No outage of {drift.length:g} s could be scored.",
-            "The run is too short, or has no fixes where the outages end.",
-            "Pass a shorter --outage.",
+            f"It needs {lead:g} s of fixes before it, and fixes at its end. The run has "
+            f"{duration:.0f} s.",
+            f"Replay a longer run{', or pass a shorter --outage' * could_fit}.",
         )
         return
     end, count = drift.growth()[-1], len(drift.outages)

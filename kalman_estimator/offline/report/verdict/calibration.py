@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Iterator
 
@@ -11,13 +12,14 @@ from kalman_estimator.estimator.findings import Findings
 from kalman_estimator.notices import OK
 from kalman_estimator.offline.report.series import TimeAxis, evenly
 from kalman_estimator.offline.report.timeline import Timeline
-from kalman_estimator.offline.report.verdict.causes import FAULTS
+from kalman_estimator.offline.report.verdict.causes import Advice
 from kalman_estimator.offline.report.verdict.exclusions import MOST_OF_THE_RUN, share_of
 from kalman_estimator.offline.report.verdict.finding import (
     LEAST_READINGS,
     Finding,
     acts,
     figure,
+    mend_scale,
     metres,
     set_key,
     spoken,
@@ -30,15 +32,12 @@ from kalman_estimator.offline.results.tables import LEVER
 from kalman_estimator.offline.scoring.attitude import in_map
 from kalman_estimator.sensors.beacon_range import BeaconSettings
 from kalman_estimator.sensors.mounts import frame_name
+from kalman_estimator.sensors.orientation import OrientationSettings
 
 WHEEL_SCALES = {
-    "speed": ("The wheel radius is off.", "Multiply it by {:.3f} in the driver."),
-    "yaw_rate": (
-        "The wheel separation is off, or the wheels skid in turns.",
-        "Divide it by {:.3f} in the driver.",
-    ),
+    "speed": "The wheel radius is off.",
+    "yaw_rate": "The wheel separation is off, or the wheels skid in turns.",
 }
-OTHER_SCALE = ("Its scale factor is off.", "Multiply its readings by {:.3f} in the driver.")
 
 
 def about_the_calibration(result: Result, timeline: Timeline, index: int) -> Iterator[Finding]:
@@ -54,7 +53,7 @@ def about_the_calibration(result: Result, timeline: Timeline, index: int) -> Ite
     for quantity, found in used.items():
         direct = scale_against_twin(result, timeline, index, quantity)
         yield from about_the_readings(result, health.name, quantity, found, direct)
-        yield from about_the_imu_errors(health.name, found)
+        yield from about_the_imu_errors(result, health.name, found)
     for channel in result.channels:
         settings = result.config.sensors[channel.sensor]
         if channel.sensor == health.name and isinstance(settings, BeaconSettings):
@@ -87,7 +86,8 @@ def about_the_readings(
         value, sigma = found.calibration.get(kind, (0.0, 0.0))
         how = "which the filter allows for"
         if kind == "scale" and direct and direct[1] < sigma:
-            how = f"by a direct comparison; the filter itself learned {value:+.1%}"
+            if abs(direct[0] - value) > 2 * direct[1]:
+                how = f"by a direct comparison; the filter itself learned {value:+.1%}"
             value, sigma = direct
         if (level := level_of(value, sigma, unit)) is None:
             continue
@@ -99,13 +99,28 @@ def about_the_readings(
         )
         if kind == "scale":
             rolls = result.config.sensors[name].type == "wheel_odometry"
-            cause, remedy = WHEEL_SCALES.get(quantity, OTHER_SCALE) if rolls else OTHER_SCALE
-            yield Finding(level, seen, cause, remedy.format(1 / (1 + value)), name)
-        elif level == OK:
-            yield Finding(level, seen, sensor=name)
+            cause = (rolls and WHEEL_SCALES.get(quantity)) or "Its scale factor is off."
+            yield Finding(
+                level, seen, cause, mend_scale(result.config, name, quantity, value), name
+            )
         else:
-            cause = "It has a large bias, which may change as it warms up."
-            yield Finding(level, seen, cause, "Calibrate its zero when it is warm.", name)
+            yield Finding(level, seen, *offset_advice(result, name, quantity, value, level), name)
+
+
+def offset_advice(result: Result, name: str, quantity: str, offset: float, level: int) -> Advice:
+    settings = result.config.sensors[name]
+    if isinstance(settings, BeaconSettings):
+        line = f"offset: {round(settings.offset + (1 + settings.scale_error) * offset, 3)}"
+        cause = "The tag's antenna delay is not calibrated."
+    elif isinstance(settings, OrientationSettings) and quantity == "yaw":
+        line = f"yaw_offset: {round(settings.yaw_offset - offset, 3)}"
+        cause = "It is mounted at that angle, or it points to magnetic north."
+    elif level == OK:
+        return "", ""
+    else:
+        cause = "It has a large bias, which may change as it warms up."
+        return cause, "Calibrate its zero when it is warm."
+    return cause, f"To start from that, {set_key(name, line)}."
 
 
 def about_the_beacons(
@@ -142,6 +157,13 @@ def about_the_beacons(
             f"{'longer' if value > 0 else 'shorter'} than the other beacons imply "
             f"(±{metres(2 * sigma)}), the most of any."
         )
+        total = settings.own_offsets.get(beacon, 0.0) + (1 + settings.scale_error) * value
+        line = f"{json.dumps(beacon, ensure_ascii=False)}: {round(total, 3)}"
         yield Finding(
-            level_of(value, sigma, "m") or OK, seen, *FAULTS["range offset"], channel.sensor
+            level_of(value, sigma, "m") or OK,
+            seen,
+            "It has a delay of its own or a blocked line of sight, or is not where it is listed.",
+            f"If its place is right, {set_key(channel.sensor, line)}.beacon_offsets. "
+            "'kalman-estimator tune' tells an offset from a wrong place.",
+            channel.sensor,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,10 +11,17 @@ import numpy as np
 
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.report.series import TimeAxis, evenly
-from kalman_estimator.offline.report.timeline import Episodes, within
-from kalman_estimator.offline.report.verdict.finding import FAR_OFF, LEAST_READINGS, set_key
+from kalman_estimator.offline.report.timeline import Episodes, Span, within
+from kalman_estimator.offline.report.verdict.finding import (
+    FAR_OFF,
+    LEAST_READINGS,
+    degrees,
+    set_key,
+)
 from kalman_estimator.offline.results.result import ChannelResult, Result
+from kalman_estimator.offline.survey.gyros import rpy_of
 from kalman_estimator.sensors.channels.channel import Kind
+from kalman_estimator.sensors.orientation import OrientationSettings
 
 Advice = tuple[str, str]  # a cause and a remedy
 
@@ -23,7 +31,7 @@ FAULTS: dict[str, Advice] = {
         "Check the traction at those times, then the encoders and the wheel radius.",
     ),
     "exclusion": (
-        "Its sign, unit or mounting may be wrong. If it is the wheels', they may skid in turns.",
+        "Its sign, unit or mounting may be wrong.",
         "Check its 'rpy' or its frame in /tf_static. 'kalman-estimator init' finds a wrong sign.",
     ),
     "offset": (
@@ -39,6 +47,11 @@ FAULTS: dict[str, Advice] = {
         "Clear the line of sight, or measure its place again and correct it under 'beacons'.",
     ),
 }
+OTHER_DRIVES = {  # by the axis about which the travel strays from the robot's x axis
+    "yaw": "If it can drive sideways, set 'drive: omni'.",
+    "pitch": "If it flies, floats or walks, set 'drive: free'.",
+}
+STEADY = 0.95  # the length of the mean of unit vectors whose angles have a σ of 18°
 FAULTY_IMU = (
     "It saturated or stuck, it is loose on its mount, or an axis has the wrong sign or unit.",
     "Check its range, its mount and its 'rpy'. A gyro must give rad/s.",
@@ -131,6 +144,20 @@ FAILURES = (  # of those that fit about equally well, the first is named
 )
 
 
+def usual_advice(result: Result, episodes: Episodes) -> Advice:
+    """For a fault whose readings show no known failure."""
+    fault = episodes.fault
+    if channel_of(result, episodes) is None:
+        return FAULTY_IMU
+    rolls = result.config.sensors[fault.subject].type == "wheel_odometry"
+    if rolls and fault.quantity == "yaw_rate":
+        return (
+            "The wheels skid in turns, as those of a skid-steered or tracked robot do.",
+            f"If the gyro is sound, {set_key(fault.subject, 'use_yaw_rate: false')}.",
+        )
+    return FAULTS.get(fault.kind, FAULTS["exclusion"])
+
+
 def named_failure(result: Result, time: TimeAxis, episodes: Episodes) -> Advice | None:
     """A rate's failure is named if it explains the readings far better than a sound sensor does."""
     channel = channel_of(result, episodes)
@@ -139,6 +166,34 @@ def named_failure(result: Result, time: TimeAxis, episodes: Episodes) -> Advice 
         during = within(t, episodes.spans)
         if failure := likeliest_failure(v[during], z[during]):
             return failure.cause, failure.remedy.format(turn_over=turn_over(result, channel))
+    elif channel and channel.quantity.kind == Kind.HEADING:
+        return wrong_heading(result, time, channel, episodes.spans)
+    return None
+
+
+def wrong_heading(
+    result: Result, time: TimeAxis, channel: ChannelResult, spans: list[Span]
+) -> Advice | None:
+    """A wrong zero or a wrong sense. Those last, whereas a magnet's pull passes."""
+    settings, t = result.config.sensors[channel.sensor], time.of(channel.trace)
+    during, poses = within(t, spans), result.estimate[evenly(len(result.estimate), 200_000)]
+    if not (isinstance(settings, OrientationSettings) and len(poses) and 2 * during.sum() > len(t)):
+        return None
+    estimated = np.exp(1j * np.interp(t[during], time.of(poses), np.unwrap(poses["yaw"])))
+    read = np.exp(1j * channel.trace["value"][during])
+    offset, mirrored = complex(np.mean(read / estimated)), complex(np.mean(read * estimated))
+    if abs(offset) > STEADY:
+        # A median, since the estimate's own heading is poor at first.
+        angle = cmath.phase(offset * cmath.exp(1j * np.median(np.angle(read / estimated / offset))))
+        mended = math.remainder(settings.yaw_offset - angle, math.tau)
+        return (
+            f"It is off by a steady {degrees(abs(angle))}: it is mounted at that angle, or "
+            "its zero is not east.",
+            f"To mend it, {set_key(channel.sensor, f'yaw_offset: {round(mended, 3)}')}.",
+        )
+    if abs(mirrored) > STEADY:
+        line = f"convention: {'enu' if settings.convention == 'ned' else 'ned'}"
+        return "It turns the wrong way round.", f"To mend it, {set_key(channel.sensor, line)}."
     return None
 
 
@@ -170,11 +225,11 @@ def beside_the_estimate(
 
 
 def turn_over(result: Result, channel: ChannelResult) -> str:
-    """The 'rpy' that reverses the rate, if the mounting in force is known."""
-    settings = result.config.sensors[channel.sensor]
-    if settings.rpy is not None and any(settings.rpy):
-        return f"turn 'rpy' under sensors.{channel.sensor} by half a turn"
-    half = f"{math.pi:.4f}"
+    """The 'rpy' that reverses the rate."""
     is_vertical = channel.quantity.kind in (Kind.YAW_RATE, Kind.VERTICAL_SPEED)
-    rpy = f"{half}, 0.0, 0.0" if is_vertical else f"0.0, 0.0, {half}"
-    return f"if that has it level, {set_key(channel.sensor, f'rpy: [{rpy}]')}"
+    return set_rpy(result, channel.sensor, np.diag([1, -1, -1] if is_vertical else [-1, -1, 1]))
+
+
+def set_rpy(result: Result, sensor: str, turn: Array) -> str:
+    """The mounting that was in force, turned further about the base's axes."""
+    return set_key(sensor, f"rpy: {rpy_of(turn @ result.rotations[sensor])}")

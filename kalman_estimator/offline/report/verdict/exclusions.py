@@ -20,10 +20,10 @@ from kalman_estimator.offline.report.timeline import (
 from kalman_estimator.offline.report.verdict.causes import (
     BAD_VALUES,
     FAULTS,
-    FAULTY_IMU,
+    OTHER_DRIVES,
     REFUSALS,
-    channel_of,
     named_failure,
+    usual_advice,
 )
 from kalman_estimator.offline.report.verdict.finding import (
     CHANCE,
@@ -65,19 +65,20 @@ def level_of(share: float) -> int:
 
 
 def about_the_motion(result: Result, timeline: Timeline) -> Iterator[Finding]:
-    how, remedy = "sideways", "If it can drive sideways, set 'drive: omni'."
+    how, remedy = "sideways", OTHER_DRIVES["yaw"]
     if result.config.model == "inertial":
-        how = "sideways or off the ground"
-        remedy += " If it flies, floats or walks, set 'drive: free'. Else check the IMU's 'rpy'."
+        in_3d = f"{OTHER_DRIVES['pitch']} Else check the IMU's 'rpy'."
+        how, remedy = "sideways or off the ground", f"{remedy} {in_3d}"
+        if result.config.drive == "omni":
+            how, remedy = "off the ground", in_3d
     for fault, spans in timeline.faults(MOTION):
         if is_beyond_chance(spans, timeline.axis.length):
-            yield Finding(
-                WARN,
-                f"The robot moved {how}, {listed(spans)}.",
-                "It was carried, or it skidded.",
-                remedy,
-                extent=share_of(spans, timeline),
-            )
+            share = share_of(spans, timeline)
+            seen = f"The robot moved {how}, {listed(spans)} ({share:.0%} of the run)."
+            cause = "It was carried, or it skidded."
+            if share > MOST_OF_THE_RUN:
+                cause = f"That is its usual motion, which 'drive: {result.config.drive}' rules out."
+            yield Finding(WARN, seen, cause, remedy, extent=share)
         else:
             yield brief(f"The filter suspected {fault.kind}", spans, None)
 
@@ -141,9 +142,7 @@ def about_a_fault(result: Result, timeline: Timeline, episodes: Episodes) -> Fin
     if culprit and culprit != fault.subject:
         cause = f"The filter probably left out the wrong sensor, since {culprit} has failed."
         return Finding(WARN, seen, cause, f"Mend {culprit} first.", culprit, 0.0)
-    cause, remedy = named or FAULTS.get(fault.kind, FAULTS["exclusion"])
-    if channel_of(result, episodes) is None:
-        cause, remedy = FAULTY_IMU
+    cause, remedy = named or usual_advice(result, episodes)
     level = WARN if fault.kind == "range offset" else level_of(share)  # other beacons remain
     return Finding(level, seen, cause, remedy, fault.subject, share)
 

@@ -19,6 +19,8 @@ WORST_SCALE = 0.15  # the scale error that a sound sensor seldom exceeds
 MOST_SPANS = 4  # that are listed
 # The calibration of an IMU that drives the model has each of these for x, y and z, in this unit.
 IMU_ERRORS = {"gyro_bias": "rad/s", "accelerometer_bias": "m/s²", "gyro_scale": "%"}
+SCALE_KEYS = {"speed": "scale_error", "range": "scale_error", "yaw_rate": "yaw_rate_scale_error"}
+LEAST_SCALE_ERROR, MOST_SCALE_ERROR = -0.9, 9.0  # that those keys take
 WHOLE_RESULT = 2.0  # an extent above that of any one sensor
 
 
@@ -37,6 +39,17 @@ class Finding(NamedTuple):
 
 def set_key(sensor: str, line: str) -> str:
     return f"set '{line}' under sensors.{sensor}"
+
+
+def mend_scale(config: Config, name: str, quantity: str, learned: float) -> str:
+    """The filter learns only what the configured scale error leaves."""
+    key = SCALE_KEYS.get(quantity, "")
+    configured = getattr(config.sensors[name], key, None)
+    if configured is not None:
+        total = round((1 + configured) * (1 + learned) - 1, 4)
+        if LEAST_SCALE_ERROR <= total <= MOST_SCALE_ERROR:
+            return f"To start from that, {set_key(name, f'{key}: {total}')}."
+    return f"Divide its {spoken(quantity)} by {1 + learned:.3f} in the driver."
 
 
 def acts(config: Config, name: str, verb: str) -> str:

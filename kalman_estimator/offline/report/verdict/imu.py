@@ -5,8 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from kalman_estimator.estimator.findings import Findings
-from kalman_estimator.notices import WARN
-from kalman_estimator.offline.report.verdict.finding import IMU_ERRORS, Finding, figure, spoken
+from kalman_estimator.notices import OK, WARN
+from kalman_estimator.offline.report.verdict.finding import (
+    IMU_ERRORS,
+    Finding,
+    figure,
+    mend_scale,
+    spoken,
+)
 from kalman_estimator.offline.report.verdict.sizes import level_of
 from kalman_estimator.offline.results.result import Result
 from kalman_estimator.sensors.six_axes import MISTAKES
@@ -46,7 +52,7 @@ def axes_of(found: Findings, error: str) -> list[tuple[float, float]]:
     return [found.calibration.get(f"{error}_{axis}", (0.0, 0.0)) for axis in "xyz"]
 
 
-def about_the_imu_errors(name: str, found: Findings) -> Iterator[Finding]:
+def about_the_imu_errors(result: Result, name: str, found: Findings) -> Iterator[Finding]:
     for error, unit in IMU_ERRORS.items():
         axes = axes_of(found, error)
         levels = {level_of(value, sigma, unit) for value, sigma in axes}
@@ -62,4 +68,6 @@ def about_the_imu_errors(name: str, found: Findings) -> Iterator[Finding]:
         )
         level = max(each for each in levels if each is not None)
         cause, remedy = ADVICE[error] if level == WARN else ("", "")
+        if error == "gyro_scale" and level == OK and level_of(*axes[2], unit) is not None:
+            remedy = mend_scale(result.config, name, "yaw_rate", axes[2][0])
         yield Finding(level, seen, cause, remedy, name)

@@ -10,6 +10,7 @@ import numpy as np
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.notices import OK, WARN
+from kalman_estimator.offline.report.series import TimeAxis
 from kalman_estimator.offline.report.verdict.accuracy import trusted
 from kalman_estimator.offline.report.verdict.causes import RATES
 from kalman_estimator.offline.report.verdict.finding import (
@@ -23,6 +24,7 @@ from kalman_estimator.offline.report.verdict.finding import (
     set_key,
     spoken,
 )
+from kalman_estimator.offline.report.verdict.readings import repeated_share
 from kalman_estimator.offline.results.result import ChannelResult, Result
 from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Score
 from kalman_estimator.offline.scoring.evaluation import Study
@@ -32,6 +34,9 @@ from kalman_estimator.sensors.channels.channel import Kind
 # The share of innovations in the 95% band, if all of them were too large by as much as a NIS of 2.
 SPREAD_EVENLY = 0.83
 DEGRADED = 5.0  # times its best σ
+NOISELESS = 0.001  # a NIS
+COPIED = 0.4  # of the positions; a half if each is sent twice
+CONSEQUENCE = -1.0  # an extent that puts a finding after its cause
 OPTIMISTIC = "The figure comes from a data sheet or from ideal conditions."
 
 
@@ -45,17 +50,45 @@ def about_the_noise(study: Study, at_fault: Collection[str]) -> Iterator[Finding
         if number in result.stated
     }
     for channel in result.channels:
+        failed = has_failed(result, channel, at_fault)
         if channel.innovations:
             yield from about_the_nis(result, channel, channel.innovations, at_fault)
         if channel.quantity.kind == Kind.POSITION:
             yield from about_the_reported_noise(channel)
+            if not failed and (stale := [*about_the_copies(result, channel)]):
+                yield from stale
+                continue  # its errors are mostly those copies' age
         is_given = getattr(result.config.sensors[channel.sensor], sigma_key(result, channel))
         if is_given or (channel.sensor, channel.quantity.name) in stated:
             score = evaluation and evaluation.sensors.get(channel.sensor)
             if evaluation and score and channel.quantity.kind == Kind.POSITION:
-                yield from against_the_truth(result, channel, score, evaluation.axes)
+                yield from against_the_truth(result, channel, score, evaluation.axes, failed)
             else:
                 yield from about_the_scatter(result, channel)
+
+
+def has_failed(result: Result, channel: ChannelResult, at_fault: Collection[str]) -> bool:
+    """Whether a fault of this very quantity is told, whose readings say nothing of its noise."""
+    health = next(each for each in result.end.sensors if each.name == channel.sensor)
+    quantities = {each.quantity for each in health.faults}
+    return channel.sensor in at_fault and channel.quantity.name in quantities
+
+
+def follows(level: int, seen: str, culprits: str, sensor: str | None) -> Finding:
+    cause = f"That probably follows from what is said of {culprits} here."
+    return Finding(level, seen, cause, "Mend that first.", sensor, CONSEQUENCE)
+
+
+def about_the_copies(result: Result, channel: ChannelResult) -> Iterator[Finding]:
+    if (share := repeated_share(result, TimeAxis(result), channel)) > COPIED:
+        yield Finding(
+            WARN,
+            f"{channel.sensor}: while the robot moves, {share:.0%} of its positions repeat the one "
+            "before.",
+            "Its driver sends each reading several times with new stamps, or rounds it coarsely.",
+            "Publish each reading once, in full, and stamped with the time that it was measured.",
+            channel.sensor,
+        )
 
 
 def sigma_key(result: Result, channel: ChannelResult) -> str:
@@ -77,8 +110,9 @@ def about_the_nis(
     by_chance = SIGNIFICANT * math.sqrt(2 / max(independent, LEAST_READINGS))
     if found.samples < LEAST_READINGS or abs(math.log(nis)) < max(math.log(FAR_OFF), by_chance):
         return
+    size = figure(nis) if nis > NOISELESS else f"under {NOISELESS}"
     seen = (
-        f"{name}: the NIS of its {spoken(channel.quantity.name)} is {figure(nis)}, far "
+        f"{name}: the NIS of its {spoken(channel.quantity.name)} is {size}, far "
         f"{'above' if nis > 1 else 'below'} 1."
     )
     settings = result.config.sensors[name]
@@ -88,6 +122,11 @@ def about_the_nis(
         cause = f"Its noise is pinned too {'low' if nis > 1 else 'high'}."
         remedy = f"To mend it, {set_sigma(result, channel, sigma)}, or {learn}."
         yield Finding(WARN, seen, cause, remedy, name)
+    elif has_failed(result, channel, at_fault):
+        yield follows(OK if FAR_OFF**-2 < nis < 1 else WARN, seen, name, name)
+    elif nis <= NOISELESS:
+        cause = "The readings have next to no noise: they are simulated, or echo the command."
+        yield Finding(WARN, seen, cause, "On a real robot, publish what is measured.")
     elif nis < 1:
         yield Finding(
             WARN if nis < FAR_OFF**-2 else OK,
@@ -98,8 +137,7 @@ def about_the_nis(
         )
     elif at_fault:  # an innovation shows a disagreement, but not whose fault it is
         culprit = name if name in at_fault else " and ".join(at_fault)
-        cause = f"That probably follows from what is wrong with {culprit}."
-        yield Finding(WARN, seen, cause, "Mend that first.", name if name in at_fault else None)
+        yield follows(WARN, seen, culprit, name if name in at_fault else None)
     elif found.coverage > SPREAD_EVENLY:
         yield Finding(
             WARN if nis > FAR_OFF**2 else OK,
@@ -168,7 +206,7 @@ def about_the_reported_noise(channel: ChannelResult) -> Iterator[Finding]:
 
 
 def against_the_truth(
-    result: Result, channel: ChannelResult, score: Score, axes: int
+    result: Result, channel: ChannelResult, score: Score, axes: int, failed: bool
 ) -> Iterator[Finding]:
     errors, name = score.position, channel.sensor
     if not errors.claimed or score.scored.sum() < LEAST_READINGS:
@@ -177,7 +215,9 @@ def against_the_truth(
     # A few outliers raise the RMSE of a sensor that is otherwise as good as it claims.
     usual = min(errors.rmse, errors.p95 / math.sqrt(CHI_SQUARE_95[axes] / axes))
     mend = set_sigma(result, channel, usual / math.sqrt(axes))
-    if usual > FAR_OFF * errors.claimed:
+    if usual > FAR_OFF * errors.claimed and failed:
+        yield follows(WARN, f"{claims} about {metres(errors.rmse)}.", name, name)
+    elif usual > FAR_OFF * errors.claimed:
         yield Finding(
             WARN,
             f"{claims} about {metres(errors.rmse)}.",

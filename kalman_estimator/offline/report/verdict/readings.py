@@ -6,16 +6,18 @@ import math
 
 import numpy as np
 
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.offline.report.series import TimeAxis, evenly
 from kalman_estimator.offline.report.timeline import Episodes, Span, Timeline, within
 from kalman_estimator.offline.report.verdict.causes import RATES, beside_the_estimate, channel_of
 from kalman_estimator.offline.report.verdict.finding import LEAST_READINGS, SIGNIFICANT, WORST_SCALE
 from kalman_estimator.offline.results.result import ChannelResult, Result
+from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.attitude import in_map
 from kalman_estimator.sensors.channels.channel import Kind
 
 WINDOW = 3.0  # s: longer than a vibration or a driver's filter, and shorter than a manoeuvre
+MOVING = 0.5  # m/s
 
 
 def scale_against_twin(
@@ -74,6 +76,24 @@ def is_evident(result: Result, time: TimeAxis, episodes: Episodes) -> bool:
     return False
 
 
+def are_repeats(trace: Table) -> Mask:
+    """For each reading but the first. Not exactly: a velocity is turned into the map anew."""
+    steps = np.hypot(np.diff(trace["value"]), np.diff(trace["value_y"]))
+    return np.asarray(steps < 1e-3 * np.sqrt(trace["claimed"][1:]))
+
+
+def repeated_share(result: Result, time: TimeAxis, channel: ChannelResult) -> float:
+    """Of the positions that came while the robot moved."""
+    trace, poses = channel.trace, result.estimate[evenly(len(result.estimate), 200_000)]
+    if not (len(trace) and len(poses)):
+        return 0.0
+    speeds = np.interp(time.of(trace), time.of(poses), np.hypot(poses["vx"], poses["vy"]))
+    if not np.ptp(trace["value"] + trace["value_y"]):  # a sensor of the height alone
+        return 0.0
+    repeats = are_repeats(trace)[speeds[1:] > MOVING]
+    return float(repeats.mean()) if len(repeats) >= LEAST_READINGS else 0.0
+
+
 def frozen_spans(result: Result, time: TimeAxis, channel: ChannelResult) -> list[Span]:
     """The filter passes over repeats, and does not always report them as a fault."""
     kind, trace = channel.quantity.kind, channel.trace
@@ -89,9 +109,7 @@ def frozen_spans(result: Result, time: TimeAxis, channel: ChannelResult) -> list
         estimated = poses["x"] + 1j * poses["y"]
     t = time.of(trace)
     estimated = np.interp(t, time.of(poses), estimated)
-    # Not exactly: a repeated velocity is turned into the map anew each time.
-    steps = np.hypot(np.diff(trace["value"]), np.diff(trace["value_y"]))
-    repeats = steps < 1e-3 * np.sqrt(trace["claimed"][1:])
+    repeats = are_repeats(trace)
     runs = np.flatnonzero(np.diff(np.r_[False, repeats, False])).reshape(-1, 2)
     # The filter may have followed a frozen velocity. But a noisy one repeats only at rest.
     is_noisy = kind == Kind.VELOCITY and 2 * repeats.sum() < len(repeats)
