@@ -1,5 +1,6 @@
 """Each line of YAML that the verdict gives is accepted, and mends what it was given for."""
 
+import dataclasses
 import math
 import re
 
@@ -124,6 +125,19 @@ def test_wheels_that_skid_at_random_are_told_to_leave_their_yaw_rate_out():
             message.twist.twist.angular.z += math.sin(time / 1e9)
     assert robot.follow("skid-steered")["use_yaw_rate"] is False
     assert not blamed(robot.verdict())
+
+
+def test_a_calibration_that_is_allowed_for_does_not_explain_a_high_nis():
+    result = replayed((robot := Robot(wheels={"scale_error": 0.3})).records, robot.values)
+    channels = [
+        each._replace(innovations=each.innovations._replace(nis=40.0))
+        if each.quantity.name == "speed"
+        else each
+        for each in result.channels
+    ]
+    findings = verdict(Study("drive", dataclasses.replace(result, channels=channels)))
+    assert "high in speed" in findings[0].seen and findings[0].level == WARN
+    assert "a few abrupt readings" in findings[1].cause
 
 
 def test_a_compass_that_turns_clockwise_gets_its_convention():

@@ -118,7 +118,7 @@ def raw_sensors(found: Sequence[Series], draft: Draft) -> list[Series]:
         if why := why_not_raw(series):
             draft.leave_out(series.name, why)
     found = [series for series in found if series.name not in draft.left_out]
-    for kind, (rank, why_not_beside) in RIVALRIES.items():
+    for kind, (rank, why_not_beside) in REDUNDANCIES.items():
         kept: list[Series] = []
         for series in sorted((each for each in found if each.kind is kind), key=rank, reverse=True):
             if why := next(filter(None, (why_not_beside(series, one) for one in kept)), ""):
@@ -273,7 +273,7 @@ def why_not_second_twist(series: Series, first: Series) -> str:
     return f"it repeats {first.name}" if same_samples(own, others) else ""
 
 
-RIVALRIES: dict[
+REDUNDANCIES: dict[
     object, tuple[Callable[[Series], tuple[float, ...]], Callable[[Series, Series], str]]
 ] = {
     FIX: (fix_rank, why_not_second_fix),

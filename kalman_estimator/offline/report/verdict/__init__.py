@@ -44,7 +44,8 @@ def verdict(study: Study) -> list[Finding]:
     for index, health in enumerate(sensors):
         findings += about_the_driver(study.result, health.name)
         findings += about_the_sensor(study.result, timeline, index)
-    failed = [each.name for each in sensors if each.faults and each.name in blamed(findings)]
+    at_fault = blamed(findings)
+    failed = [each.name for each in sensors if each.faults and each.name in at_fault]
     if gyro := wrong_gyro(study.result):
         failed = sorted({*failed, gyro})
     elif study.result.config.model == "inertial" and any(each.level != OK for each in of_motion):
@@ -56,7 +57,7 @@ def verdict(study: Study) -> list[Finding]:
         for each in learned:
             is_doubtful = failed and health.name not in failed and each.level != OK
             findings.append(doubted(each, failed) if is_doubtful else each)
-    findings += about_the_noise(study, blamed(findings))
+    findings += about_the_noise(study, at_fault, blamed(findings))
     findings += [Finding(WARN, text) for text in study.warnings]
     findings.sort(key=lambda each: (-each.level, -each.extent))
     if all(each.level == OK for each in findings):

@@ -60,7 +60,7 @@ def share_of(spans: Sequence[Span], timeline: Timeline) -> float:
     return min(sum(lengths(merged(spans))) / (timeline.axis.length or 1.0), 1.0)
 
 
-def level_of(share: float) -> int:
+def level_by_share(share: float) -> int:
     return ERROR if share > MOST_OF_THE_RUN else WARN
 
 
@@ -143,7 +143,7 @@ def about_a_fault(result: Result, timeline: Timeline, episodes: Episodes) -> Fin
         cause = f"The filter probably left out the wrong sensor, since {culprit} has failed."
         return Finding(WARN, seen, cause, f"Mend {culprit} first.", culprit, 0.0)
     cause, remedy = named or usual_advice(result, episodes)
-    level = WARN if fault.kind == "range offset" else level_of(share)  # other beacons remain
+    level = WARN if fault.kind == "range offset" else level_by_share(share)  # other beacons remain
     return Finding(level, seen, cause, remedy, fault.subject, share)
 
 
@@ -176,7 +176,7 @@ def about_the_repeats(result: Result, timeline: Timeline, index: int) -> Iterato
                 f"{name}, {listed(spans)} ({share:.0%} of the run): it repeats one "
                 f"{channel.quantity.name} while the robot moves."
             )
-            yield Finding(level_of(share), seen, *FAULTS["freezing"], name, share)
+            yield Finding(level_by_share(share), seen, *FAULTS["freezing"], name, share)
 
 
 def about_the_silence(health: SensorHealth, timeline: Timeline, index: int) -> Iterator[Finding]:
@@ -191,7 +191,7 @@ def about_the_silence(health: SensorHealth, timeline: Timeline, index: int) -> I
     else:
         seen = f"{name}: no messages {when}."
     # Topics seldom start and stop together, so a bag's ends often have a short silence.
-    level = level_of(share) if is_beyond_chance(spans, timeline.axis.length) else OK
+    level = level_by_share(share) if is_beyond_chance(spans, timeline.axis.length) else OK
     yield Finding(
         ERROR if stopped and is_beyond_chance(spans[-1:], timeline.axis.length) else level,
         seen,
@@ -223,5 +223,5 @@ def about_the_refusals(result: Result, timeline: Timeline, index: int) -> Iterat
         remedy = f"Cut that latency, or set 'history: {min(math.ceil(history), 60)}.0'."
     elif reason == "unknown_beacon":
         remedy = f"The notices name it: {set_key(health.name, 'NAME: [x, y, z]')}.beacons."
-    level = OK if reason == "repeated" and not is_lasting else level_of(share)
+    level = OK if reason == "repeated" and not is_lasting else level_by_share(share)
     yield Finding(level, seen, cause, remedy, health.name, share)

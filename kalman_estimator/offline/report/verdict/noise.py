@@ -40,8 +40,14 @@ CONSEQUENCE = -1.0  # an extent that puts a finding after its cause
 OPTIMISTIC = "The figure comes from a data sheet or from ideal conditions."
 
 
-def about_the_noise(study: Study, at_fault: Collection[str]) -> Iterator[Finding]:
-    """Against the truth where it can be. Else only the scatter shows, as a drift hides itself."""
+def about_the_noise(
+    study: Study, at_fault: Collection[str], blamed: Collection[str]
+) -> Iterator[Finding]:
+    """Against the truth where it can be. Else only the scatter shows, as a drift hides itself.
+
+    `blamed` adds the miscalibrated sensors to those at fault. The filter allows for a sensor's
+    calibration, so that does not explain its own NIS.
+    """
     result, evaluation = study.result, trusted(study)
     stated = {
         (source.name, channel.quantity.name)
@@ -52,7 +58,8 @@ def about_the_noise(study: Study, at_fault: Collection[str]) -> Iterator[Finding
     for channel in result.channels:
         failed = has_failed(result, channel, at_fault)
         if channel.innovations:
-            yield from about_the_nis(result, channel, channel.innovations, at_fault)
+            culprits = [each for each in blamed if each != channel.sensor or each in at_fault]
+            yield from about_the_nis(result, channel, channel.innovations, culprits)
         if channel.quantity.kind == Kind.POSITION:
             yield from about_the_reported_noise(channel)
             if not failed and (stale := [*about_the_copies(result, channel)]):
