@@ -2,12 +2,14 @@
 
 import re
 
+import numpy as np
 import pytest
 from support.replays import parameters, replayed
 
 from kalman_estimator.notices import OK, WARN
 from kalman_estimator.offline.report.verdict import blamed, verdict
 from kalman_estimator.offline.report.verdict.exclusions import is_beyond_chance
+from kalman_estimator.offline.results.tables import LEVER
 from kalman_estimator.offline.scoring.errors import Rules
 from kalman_estimator.offline.scoring.evaluation import Study, doubts, evaluate
 from kalman_estimator.sim import load_scenario, simulate
@@ -140,6 +142,16 @@ def test_an_estimate_that_is_worse_than_a_sensor_leads_the_verdict():
     findings = verdict(study(sonar={"sigma": 0.01, "outages": [[20, 45]]}))
     assert findings[0].level == WARN and "is worse than sonar" in findings[0].seen
     assert "between readings" in findings[0].cause
+
+
+def test_a_truth_that_is_a_copy_of_a_sensor_is_no_cause_for_a_warning():
+    result = study(truth=False).result
+    fixes = result.positions["sonar"]
+    truth = np.resize(result.references[TRUTH], len(fixes))
+    truth["time"], truth["x"] = fixes["time"], fixes["value"] - fixes[LEVER[0]]
+    findings = verdict(Study("drive", result, evaluate(result, TRUTH, truth, Rules())))
+    (found,) = (each for each in findings if "is worse than sonar" in each.seen)
+    assert found.level == OK and "made from sonar" in found.cause
 
 
 def test_flicker_is_chance_but_a_long_or_frequent_fault_is_not():

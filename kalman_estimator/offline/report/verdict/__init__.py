@@ -51,13 +51,13 @@ def verdict(study: Study) -> list[Finding]:
     elif study.result.config.model == "inertial" and any(each.level != OK for each in of_motion):
         failed.append("'drive'")  # the IMU's errors take up what a wrong constraint leaves
     for index, health in enumerate(sensors):
-        learned = [*about_the_calibration(study.result, timeline, index)]
-        if "motion" in health.quantities and not failed:
-            learned += about_the_alignment(study.result, health.name)
-        for each in learned:
+        for each in about_the_calibration(study.result, timeline, index):
             is_doubtful = failed and health.name not in failed and each.level != OK
             findings.append(doubted(each, failed) if is_doubtful else each)
     findings += about_the_noise(study, at_fault, blamed(findings))
+    for health in sensors:
+        if "motion" in health.quantities and not failed:
+            findings += about_the_alignment(study.result, health.name)
     findings += [Finding(WARN, text) for text in study.warnings]
     findings.sort(key=lambda each: (-each.level, -each.extent))
     if all(each.level == OK for each in findings):

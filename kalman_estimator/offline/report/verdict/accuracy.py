@@ -27,6 +27,7 @@ LEAST_COVERAGE = 0.85  # of the 95% bound; errors are correlated, so a short run
 LEAST_YAW_ERROR = 0.1  # rad; a truth is seldom aligned much better with the base
 LEAST_TILT_ERROR, LEAST_HEIGHT_ERROR = 0.035, 0.1  # rad, m; likewise
 MARGIN = 1.1  # RMSEs closer than this are alike, for the same reason
+SAME_SOURCE = 0.001  # of a sensor's reported error; no independent truth comes so close to it
 
 
 def trusted(study: Study) -> Evaluation | None:
@@ -133,6 +134,10 @@ def against_the_sensors(study: Study, evaluation: Evaluation, errors: Errors) ->
     facts = f"{own}, against {metres(best)} for {name} alone."
     if errors.rmse <= best:
         return fact(f"The estimate {facts}")
+    if best < SAME_SOURCE * (alone[name].position.claimed or 0.0):
+        seen = f"The estimate is worse than {name}: it {facts}"
+        cause = f"The truth seems to be made from {name}, so nothing could do better."
+        return Finding(OK, seen, cause, "Use --outage for a fair test.", extent=WHOLE_RESULT)
     if errors.rmse <= MARGIN * best:
         return fact(f"The estimate is slightly worse than {name}: it {facts}")
     seen = f"The estimate is worse than {name}: it {facts}"

@@ -51,7 +51,7 @@ OTHER_DRIVES = {  # by the axis about which the travel strays from the robot's x
     "yaw": "If it can drive sideways, set 'drive: omni'.",
     "pitch": "If it flies, floats or walks, set 'drive: free'.",
 }
-STEADY = 0.95  # the length of the mean of unit vectors whose angles have a σ of 18°
+STEADY, MOST = math.radians(15), 2 / 3  # a heading has an offset if that share is that near to it
 FAULTY_IMU = (
     "It saturated or stuck, it is loose on its mount, or an axis has the wrong sign or unit.",
     "Check its range, its mount and its 'rpy'. A gyro must give rad/s.",
@@ -181,20 +181,25 @@ def wrong_heading(
         return None
     estimated = np.exp(1j * np.interp(t[during], time.of(poses), np.unwrap(poses["yaw"])))
     read = np.exp(1j * channel.trace["value"][during])
-    offset, mirrored = complex(np.mean(read / estimated)), complex(np.mean(read * estimated))
-    if abs(offset) > STEADY:
-        # A median, since the estimate's own heading is poor at first.
-        angle = cmath.phase(offset * cmath.exp(1j * np.median(np.angle(read / estimated / offset))))
+    if (angle := steady_angle(read / estimated)) is not None:
         mended = math.remainder(settings.yaw_offset - angle, math.tau)
         return (
             f"It is off by a steady {degrees(abs(angle))}: it is mounted at that angle, or "
             "its zero is not east.",
             f"To mend it, {set_key(channel.sensor, f'yaw_offset: {round(mended, 3)}')}.",
         )
-    if abs(mirrored) > STEADY:
+    if steady_angle(read * estimated) is not None:
         line = f"convention: {'enu' if settings.convention == 'ned' else 'ned'}"
         return "It turns the wrong way round.", f"To mend it, {set_key(channel.sensor, line)}."
     return None
+
+
+def steady_angle(turns: Array) -> float | None:
+    """The angle that most of these unit vectors share. The estimate's own may be wrong at first."""
+    mean = cmath.phase(np.mean(turns))
+    median = mean + np.median(np.angle(turns * cmath.exp(-1j * mean)))
+    is_near = np.abs(np.angle(turns * cmath.exp(-1j * median))) < STEADY
+    return math.remainder(median, math.tau) if is_near.mean() > MOST else None
 
 
 def channel_of(result: Result, episodes: Episodes) -> ChannelResult | None:
