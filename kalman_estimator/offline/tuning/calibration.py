@@ -23,23 +23,22 @@ from kalman_estimator.priors import Priors
 from kalman_estimator.sensors.channels.channel import PLACING, Kind
 
 KNOTS, DRIFT_KNOTS = 0.25, 1.0  # s between them
-PRIORS = Priors()
-NUISANCE = None  # in place of a sensor, in the key of a constant that is no setting
-# The σ of priors. They have heavy tails, so a value can be far off if the readings say so.
-LEVER = 1.0  # m
-DELAYS = {"imu": 0.1, "gnss": 0.1, "wheel_odometry": 0.3}  # s
-DELAY = 0.2  # s, of any other type
-SPEED_SCALE, TURN_SCALE, GYRO_SCALE = 0.02, 0.1, 0.01
-RANGE_OFFSET, BEACON_OFFSET = 0.3, 0.2  # m
-PATTERN = 0.2  # of the white noise: how a range's error changes from place to place
-LEAST_TURN, SHORTEST_TURN = 0.05, 3.0  # rad/s, and s of it in all
+LEAST_TURN, SHORTEST_TURN = 0.05, 3.0  # rad/s, and s of it in all, that count as steering
 REAL_TURN = 1.0  # rad; less may be mere sway, which says nothing of a scale
 LONG_MEAN = 8  # means of a rate that are joined, if it has a better sensor
-HEADING_OFFSET = 0.3  # rad
+NUISANCE = None  # in place of a sensor, in the key of a constant that is no setting
+
+# The σ of priors. They have heavy tails, so a value can be far off if the readings say so.
+PRIORS = Priors()
 ACCELERATION = 2.0  # m/s² or rad/s², per √Hz
-BIAS, DRIFT = 3.0, 0.3  # a source's first error, and its random walk per √s, in its reported σ
-MISPLACED = 1.0  # m
-DECAY = 0.3  # of that walk from one knot to the next
+LEVER, MISPLACED = 1.0, 1.0  # m, of a mounting and of a beacon that may move
+DELAYS, DELAY = {"imu": 0.1, "gnss": 0.1, "wheel_odometry": 0.3}, 0.2  # s, by type, and else
+SPEED_SCALE, TURN_SCALE, GYRO_SCALE = 0.02, 0.1, 0.01
+HEADING_OFFSET = 0.3  # rad
+RANGE_OFFSET, BEACON_OFFSET = 0.3, 0.2  # m
+PATTERN = 0.2  # of the white noise: how a range's error changes from place to place
+BIAS, DRIFT = 3.0, 0.3  # of a source's reported σ: its constant error, and its drift per √s
+DECAY = 0.3  # the share of that drift that is gone by the next knot
 
 
 class Motion(NamedTuple):
@@ -130,18 +129,13 @@ class Calibration(Problem):
         x, y, turning = (self.at(spline, knots, 2) for spline in self.path)
         # The change of the velocity in the body, as in the filter's model.
         gained = (x + y * 1j - motion.velocity * motion.yaw_rate * 1j) * self.gauge(Kind.SPEED)
-        changes = (
-            gained.linear(np.real),
-            gained.linear(np.imag),
-            turning * self.gauge(Kind.YAW_RATE),
-        )
+        turning *= self.gauge(Kind.YAW_RATE)
+        changes = gained.linear(np.real), gained.linear(np.imag), turning
         for group, change in zip(("speeding", "speeding", "turning"), changes, strict=True):
             yield Residuals(group, knots, change * (KNOTS**0.5 / ACCELERATION))
         if self.rolls:
-            slip = (
-                self.constant((NUISANCE, "sideslip"), PRIORS.sideslip) * motion.yaw_rate * speed**2
-            )
-            aside = self.in_body(motion, 0).linear(np.imag) + slip
+            slip = self.constant((NUISANCE, "sideslip"), PRIORS.sideslip) * motion.yaw_rate
+            aside = self.in_body(motion, 0).linear(np.imag) + slip * speed**2
             sigma = np.hypot(PRIORS.position_walk * np.sqrt(speed / KNOTS), PRIORS.speed_offset)
             yield Residuals("rolling", knots, aside * self.unit() / sigma)
 
@@ -183,17 +177,23 @@ class Calibration(Problem):
                 continue
             error = errors.linear(part)
             if series.kind == Kind.POSITION and series.sensor != TRUTH:
-                knots, columns = drift = self.drifts[series.sensor][axis]
-                error += self.at(drift, series.times)
-                known = np.isfinite(sigmas)
-                sigma = np.interp(knots, series.times[known], sigmas[known])
-                error += self.constant((NUISANCE, series.name, axis), BIAS * sigma[0])
-                decay = self.constant((NUISANCE, series.name, "decay"), DECAY)
-                steps = self.unknown(columns[1:]) + self.unknown(columns[:-1]) * (decay - 1.0)
-                steps /= DRIFT * DRIFT_KNOTS**0.5 * sigma[1:]
-                yield Residuals((series.name, "drift"), knots[1:], steps, least=0.01)
-                yield Residuals("bias", None, self.unknown(columns[:1]) / (BIAS * sigma[0]))
+                error += self.at(self.drifts[series.sensor][axis], series.times)
+                error += self.constant(
+                    (NUISANCE, series.name, axis), BIAS * sigmas[np.isfinite(sigmas)][0]
+                )
+                yield from self.drifting(series, axis)
             yield Residuals(series.name, series.times, error / sigmas, least=0.01)
+
+    def drifting(self, series: Series, axis: int) -> Iterator[Residuals]:
+        """A Gauss-Markov process, whose steps follow the reported σ."""
+        knots, columns = self.drifts[series.sensor][axis]
+        known = np.isfinite(series.sigmas[axis])
+        sigma = np.interp(knots, series.times[known], series.sigmas[axis][known])
+        decay = self.constant((NUISANCE, series.name, "decay"), DECAY)
+        steps = self.unknown(columns[1:]) + self.unknown(columns[:-1]) * (decay - 1.0)
+        steps /= DRIFT * DRIFT_KNOTS**0.5 * sigma[1:]
+        yield Residuals((series.name, "drift"), knots[1:], steps, least=0.01)
+        yield Residuals("first drift", None, self.unknown(columns[:1]) / (BIAS * sigma[0]))
 
     def distance(self, series: Series, motion: Motion) -> Iterator[Residuals]:
         sensor, _, beacon = series.beacon_key
@@ -216,7 +216,7 @@ class Calibration(Problem):
     def heading(self, series: Series, motion: Motion) -> Residuals:
         key = (series.sensor, "yaw_offset")
         errors = motion.yaw - series.values
-        if series.sensor != TRUTH and hasattr(self.config.sensors[series.sensor], key[1]):
+        if hasattr(self.config.sensors[series.sensor], key[1]):
             errors -= self.setting(key, HEADING_OFFSET) - value_of(self.config, key)
         else:
             errors -= self.constant((NUISANCE, series.name, "offset"), HEADING_OFFSET)
@@ -264,8 +264,10 @@ class Calibration(Problem):
         return self.unit() if kind == Kind.SPEED else Jet(1.0)
 
     def unit(self) -> Jet:
-        """The scale of what places the robot. Dead reckoning's walk must be fixed in that scale:
-        otherwise the fit would prefer the scales that leave the path more freedom."""
+        """The scale of what places the robot, in which dead reckoning's random walk is fixed.
+
+        Otherwise the fit would prefer the scales that leave the path more freedom.
+        """
         ranges = self.best(Kind.DISTANCE)
         return self.gain(ranges) if ranges and not self.best(Kind.POSITION) else Jet(1.0)
 

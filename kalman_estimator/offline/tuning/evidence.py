@@ -101,16 +101,22 @@ def fit_segment(found: Evidence, segment: Segment, config: Config, taps: list[Ta
 
 def learn_delays(found: Evidence, study: Study) -> None:
     """A flight has no level path to fit, so the delays are those that the filter has learned."""
-    delays = {}
-    for sensor in study.result.end.sensors:
+    found.warnings.append("With 'drive: free', scales, mountings and beacons are not calibrated.")
+    delays, looks = {}, study.result.looks
+    for sensor, halfway in zip(looks[-1].sensors, looks[len(looks) // 2].sensors, strict=True):
         name, learned = next(iter(sensor.quantities.items()))
         if learned.fused:
             noise = learned.white_sigma if name in ("position", "range") else math.inf
             found.timings[sensor.name] = Timing(study.result.duration / learned.fused, noise)
-            delays[sensor.name] = learned.calibration.get("delay", UNKNOWN)
+            (delay, sigma), (earlier, _) = (
+                each.quantities[name].calibration.get("delay", UNKNOWN)
+                for each in (sensor, halfway)
+            )
+            # A value that is still on the move is no better known than that.
+            delays[sensor.name] = delay, OVERCONFIDENT * sigma + abs(delay - earlier)
     found.fits.append(
         {
-            (one, "delay", other): Estimate(late - early, OVERCONFIDENT * math.hypot(this, that))
+            (one, "delay", other): Estimate(late - early, math.hypot(this, that))
             for (one, (late, this)), (other, (early, that)) in permutations(delays.items(), 2)
         }
     )
@@ -166,10 +172,8 @@ def estimates_of(fit: Calibration) -> Iterator[tuple[Key, Estimate]]:
         means, sigmas = np.array([fit.priors.get(each, (0.0, 0.0)) for each in weights]).T
         found = fit.estimate(weights)
         limit = max(INFORMED * math.hypot(*sigmas), abs(found.value - means[0]) / SIGNIFICANT)
-        is_known = found.error < limit or (
-            key[0] in ranging and key[1] in (*RANGE_ERRORS, "beacons")
-        )
-        yield key, found if is_known else UNKNOWN
+        is_joint = key[0] in ranging and key[1] in (*RANGE_ERRORS, "beacons")
+        yield key, found if is_joint or found.error < limit else UNKNOWN
     for name in ranging if fit.is_metric else ():
         yield (name, "misfit"), joint_misfit(fit, name)
     for each in fit.segment.series:

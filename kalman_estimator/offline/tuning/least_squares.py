@@ -182,8 +182,7 @@ class Problem:
         return (sparse.diags(weights / factors) @ J).tocsc(), weights * errors
 
     def _eliminate(self, J: Any, vectors: Array) -> tuple[Array, Array, Array]:
-        """What the splines cannot absorb of the constants' columns and of `vectors`, and how they
-        absorb the rest."""
+        """What the splines leave of the constants' columns and of `vectors`, and their own part."""
         size = len(self.constants)
         splines, dense = J[:, :-size], np.column_stack([J[:, -size:].toarray(), vectors])
         normal = splines.T @ splines + DAMPING * sparse.identity(splines.shape[1])

@@ -54,6 +54,6 @@ def changes_of(config: Config, numbers: Iterable[tuple[Key, float]]) -> Changes:
             path = (*path[:-1], spelling(value_of(config, key[:2]), key[2]))
         if axis is not None:
             whole = changes.get(path) or list(value_of(config, key) or (0.0, 0.0, 0.0))
-            whole[axis], value = round(value, 3), whole
+            whole[axis], value = round(value, 3) + 0.0, whole  # never −0.0
         changes[path] = value
     return changes
