@@ -53,7 +53,7 @@ def findings(engine: Engine, index: int) -> Findings:
         ]:
             nis = sum(squares) / len(squares)
     elif (imu := imu_of(engine, index)) and imu.times:  # of its gyro about z
-        first = imu.index(imu.times[-1] - 1_000_000_000) + 1
+        first = imu.index(max(imu.times[-1] - 1_000_000_000, imu.resumed[-1], imu.times[0]))
         samples = len(imu.times) - first - 1
         reported = imu.means(imu.times[first], imu.times[-1])[8] * samples
     count = counts(engine, index)

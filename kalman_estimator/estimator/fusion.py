@@ -180,7 +180,11 @@ class Fusion:
         yaw_sigma = math.sqrt(min(claimed[35], 10.0)) if claimed[35] > 0 else usual.yaw
         self.follow_clock(now)
         channel = len(self.engine.quantities) - 1
-        reading = pose_reading(self.steady(now), channel, pose, position_sigma, yaw_sigma)
+        # RViz leaves the height and its variance at zero.
+        height = [point.z] if abs(point.z) < FARTHEST and (point.z or claimed[14] > 0) else []
+        reading = pose_reading(
+            self.steady(now), channel, [*pose, *height], position_sigma, yaw_sigma
+        )
         self.engine.add([reading], self._now)
         self.heard = True
         self.notices.say(OK, "The pose is set to x {:.2f}, y {:.2f}, yaw {:.2f}.".format(*pose))

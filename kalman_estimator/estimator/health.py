@@ -12,6 +12,7 @@ from kalman_estimator.estimator.faults import MOTION, fault_probability
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import Findings, findings, fused_at
 from kalman_estimator.estimator.fusion import UNREPORTED, Fusion
+from kalman_estimator.estimator.inertial.series import LONGEST_GAP
 from kalman_estimator.estimator.output import KNOWN_YAW, YAW
 from kalman_estimator.estimator.reckoning import TURN_COAST
 from kalman_estimator.notices import ERROR, OK, WARN
@@ -175,6 +176,11 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         level, summary = OK, REASONS["no_echo"]
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
+    elif engine.setup.kind(source.channel) == Kind.INERTIAL and latest.period > LONGEST_GAP:
+        level, summary = (
+            WARN,
+            f"it is too slow to drive the model, which needs {1e9 / LONGEST_GAP:.0f} Hz",
+        )
     elif source.complaint:
         level, summary = WARN, source.complaint
     elif latest.guard.trouble:

@@ -26,6 +26,7 @@ from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading
 STRIDE = 250_000_000  # ns: short enough for a turn to be an arc
 LAG = 150_000_000  # ns
 BATCH = 100_000_000  # ns
+PATIENCE = 500_000_000  # ns for which the bank waits for the readings of its IMU
 CAPACITY = 20_000  # readings of each kind; bounds memory even if the clock stands still
 KEPT_LONGER = LONGEST_GAP + round(2 * LONGEST_DELAY * 1e9)  # ns before a step that it may look up
 
@@ -126,7 +127,7 @@ class History:
     def finish(self) -> None:
         """Runs every reading that is left, and lets go of all steps."""
         if self.newest != NEVER:
-            self.catch_up(self.newest + 2 * self._lookahead, self.newest)
+            self.catch_up(self.newest + PATIENCE * bool(self._lookahead), self.newest)
             if self.state.time < self.newest:
                 self._step(self.newest, None)
             self._let_go(len(self._snapshots) - 1)
@@ -152,9 +153,11 @@ class History:
 
     def _horizon(self, now: int) -> int:
         """Up to which readings are fused. A delayed one moves in batches, to share costs."""
-        if not self._lookahead:
+        if (imu := self.setup.imu) is None:
             return now
-        return (now - self._lookahead - BATCH // 4) // BATCH * BATCH
+        if imu.times and now - imu.times[-1] < PATIENCE:
+            now = min(now, imu.times[-1] - LOOKAHEAD)
+        return now // BATCH * BATCH
 
     def _stride_horizon(self, now: int) -> int:
         return min(min(now, self.newest) - LAG, self._horizon(now))

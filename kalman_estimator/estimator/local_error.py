@@ -46,7 +46,7 @@ class LocalError(NamedTuple):
         vague = setup.config.initial_sigma.speed**2 / 2
         has_speed = self.has_speed or summary.rate_variances[FORWARD] < vague
         ahead, aside, turn = (
-            (inertial_error if summary.spatial else rate_error)(setup, summary, axis)
+            inertial_error(setup, summary, axis) if summary.spatial else rate_error(summary, axis)
             for axis in (FORWARD, SIDEWAYS, TURN)
         )
         height = self.height
@@ -95,14 +95,14 @@ def inertial_error(setup: Setup, summary: Summary, axis: int) -> RateError:
     bank, state = summary.state.bank, summary.state
     sigmas = np.sqrt(np.abs(bank.variances[bank.leader()]))
     if state.imu_at != state.time:
-        return rate_error(setup, summary, axis)
+        return rate_error(summary, axis)
     if axis == TURN:
         return RateError(sigmas[GYRO_SCALE][2], sigmas[GYRO_BIAS][2], setup.priors.gyro_noise**2)
     variance = summary.rate_variances[axis] * (summary.rate_variances[axis] < 1.0)
-    return rate_error(setup, summary, axis)._replace(offset=math.sqrt(variance))
+    return rate_error(summary, axis)._replace(offset=math.sqrt(variance))
 
 
-def rate_error(setup: Setup, summary: Summary, axis: int) -> RateError:
+def rate_error(summary: Summary, axis: int) -> RateError:
     state = summary.state
     for rate in summary.sensors[axis]:
         if rate.series.covers(state.time, state.time):

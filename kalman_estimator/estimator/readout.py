@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 
-from kalman_estimator.estimator.inertial.output import LocalFrame, estimate_at, pose_at
+from kalman_estimator.estimator.inertial.local_frame import LocalFrame, Pose
+from kalman_estimator.estimator.inertial.output import moved_on, pose_at
 from kalman_estimator.estimator.output import LOCAL_X, LOCATED, ROW_WIDTH, read_out
 from kalman_estimator.estimator.reckoning import LocalPose, reckon
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.spatial_row import LOCAL_Z, SPATIAL_WIDTH, write_spatial
 from kalman_estimator.estimator.summary import Summary
 from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.rotations import euler_angles
+from kalman_estimator.models.strapdown import tilts_and_yaws
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
 
@@ -45,13 +48,14 @@ class SpatialReadout:
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._frame = setup, LocalFrame()
-        self._held, self._travel_time, self._held_at = [0.0] * 6, 0.0, NEVER
+        self._held, self._planar_held, self._held_at = Pose(), LocalPose(), NEVER
 
     def write(self, summary: Summary, time: int, row: Array) -> None:
         assert summary.spatial
-        mean, covariance = estimate_at(self._setup, summary.state, summary.spatial, time)
+        pose, mean, covariance = moved_on(self._setup, summary.state, summary.spatial, time)
         write_spatial(row, mean, covariance)
-        x, y, z, roll, pitch, yaw = self._frame.pose_of(mean[:6].tolist(), time)
+        (x, y, z), attitude = self._frame.pose_of(pose, time)
+        roll, pitch, yaw = euler_angles(attitude[None])[0]
         row[LOCAL_X:LOCATED], row[LOCAL_Z:] = (x, y, yaw), (z, roll, pitch)
         row[LOCATED] = summary.state.located
 
@@ -60,21 +64,21 @@ class SpatialReadout:
 
     def hold(self, summary: Summary, time: int) -> LocalPose:
         pose = self._frame.pose_of(self._pose(summary, time), time)
-        planar = self._planar(pose, summary, time)
-        self._held, self._held_at = [*pose[:5], planar.yaw], time
-        self._travel_time = planar.travel_time
-        return planar
+        self._planar_held = self._planar(pose, summary, time)
+        self._held, self._held_at = pose, time
+        return self._planar_held
 
     def resume(self, summary: Summary, time: int) -> None:
         self._frame = LocalFrame.joining(self._held, self._pose(summary, time), time)
 
-    def _pose(self, summary: Summary, time: int) -> list[float]:
+    def _pose(self, summary: Summary, time: int) -> Pose:
         assert summary.spatial
         return pose_at(self._setup, summary.state, summary.spatial, time)
 
-    def _planar(self, pose: list[float], summary: Summary, time: int) -> LocalPose:
-        """Its yaw is not wrapped."""
-        moves = not summary.state.parked and summary.state.time != NEVER != self._held_at
-        yaw = self._held[5] + math.remainder(pose[5] - self._held[5], math.tau)
-        elapsed = max(seconds(time - self._held_at), 0.0) * moves
-        return LocalPose(complex(*pose[:2]), yaw, self._travel_time + elapsed)
+    def _planar(self, pose: Pose, summary: Summary, time: int) -> LocalPose:
+        """Its yaw is the sum of all turns about the vertical."""
+        _, yaw, travel_time = self._planar_held
+        yaw += float(tilts_and_yaws((pose.attitude @ self._held.attitude.T)[None])[0, 2])
+        if not summary.state.parked and NEVER not in (summary.state.time, self._held_at):
+            travel_time += max(seconds(time - self._held_at), 0.0)
+        return LocalPose(complex(*pose.position[:2]), yaw, travel_time)

@@ -42,7 +42,7 @@ def initial_state(setup: Setup) -> State:
     elif not setup.sources:
         # Nothing will ever say where the map is, so it is where the robot starts.
         yaw_sigma = math.sqrt(UNKNOWN_YAW) if setup.absolutes else EXACT
-        set_pose(setup, state, pose_reading(0, 0, (0.0, 0.0, 0.0), EXACT, yaw_sigma))
+        set_pose(setup, state, pose_reading(0, 0, (0.0, 0.0, 0.0, 0.0), EXACT, yaw_sigma))
     return state
 
 
@@ -53,13 +53,16 @@ def pose_reading(
 
 
 def set_pose(setup: Setup, state: State, reading: Reading) -> None:
-    (x, y, yaw), (position_variance, yaw_variance) = reading.value, reading.covariance
+    """The reading holds x, y, the yaw and perhaps a height."""
+    (x, y, yaw, *height), (position_variance, yaw_variance) = reading.value, reading.covariance
     bank = state.bank = state.bank[[state.bank.leader()]]
     if setup.model.dimensions > 1:
         bank.reset(YAW, yaw, yaw_variance)
         bank.x[:, YAW] -= setup.model.locate(bank.x, BASE, ABSENT).yaw - yaw
     base = vantage_of(setup, state, bank, reading._replace(time=state.time))
     move_to(setup, bank, complex(x, y), position_variance, base, ABSENT)
+    if height and setup.inertial:
+        lift_to(setup, bank, height[0], position_variance, base, ABSENT)
     for channel in setup.absolutes.values():
         channel.relocate(bank, turned=False)
     state.channels = {index: each.relocated() for index, each in state.channels.items()}

@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from kalman_estimator.estimator.headings import longest_lever
+from kalman_estimator.estimator.inertial.local_frame import Pose
 from kalman_estimator.estimator.inertial.output import (
     PLANAR,
     PLANAR_BLOCK,
+    TWIST,
     Spatial,
     describe,
-    minus,
+    twelve,
 )
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.setup import Setup
@@ -23,7 +25,8 @@ from kalman_estimator.filters.arrays import Array, Mask, diagonals, excess, tran
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.blocks import ABSENT, wrapped
 from kalman_estimator.models.constant_velocity import ConstantVelocity
-from kalman_estimator.models.model import BASE, planar_rows
+from kalman_estimator.models.model import BASE, YAW, planar_rows
+from kalman_estimator.models.strapdown import ANGLE, POSITION, attitudes_of, tilts_and_yaws
 
 NEGLIGIBLE, AMBIGUOUS = 1e-4, 0.1  # probabilities
 SIGNIFICANT = 3.0  # σ
@@ -105,17 +108,24 @@ def summarise(
 def summarise_in_space(
     setup: Setup, state: State, bank: Bank, last_yaw: float | None, clock: int
 ) -> Summary:
-    values, covariances = describe(setup, state, bank, state.time, clock)
+    body, twists, covariances = describe(setup, state, bank, state.time, clock)
     weights, spreads = bank.weights(), diagonals(covariances)[:, PLANAR]
-    best, near, facing = likeliest_mode(values[:, PLANAR], spreads, weights, last_yaw)
+    poses = np.column_stack([body.position[:, :2], bank.x[:, YAW]])
+    best, near, facing = likeliest_mode(poses, spreads, weights, last_yaw)
+    turns = tilts_and_yaws(body.attitude @ body.attitude[best].T)
+    offsets = np.hstack([body.position - body.position[best], turns, twists - twists[best]])
     shares = weights[:, None] * np.column_stack([*[near] * 3, *[facing] * 9])
-    offsets = minus(values, values[best])
     shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
-    whole, covariance = values[best] + shift, mixed(covariances, offsets - shift, weights)
+    turn, covariance = (
+        attitudes_of(shift[None, ANGLE])[0],
+        mixed(covariances, offsets - shift, weights),
+    )
+    pose = Pose(body.position[best] + shift[POSITION], turn @ body.attitude[best])
+    whole = twelve(pose, twists[best] + shift[TWIST])
     mean, planar = whole[PLANAR].tolist(), covariance[PLANAR_BLOCK]
     variances, ambiguous = planar.diagonal()[3:].tolist(), bool(weights[~near].sum() > AMBIGUOUS)
     spread = excess(covariance, covariances[best])
-    spatial = Spatial(whole, covariance, bank[[best]], shift, spread, clock)
+    spatial = Spatial(whole, covariance, bank[[best]], shift, turn, spread, clock)
     return Summary(state, mean, planar, mean[3:], variances, clock, ambiguous, spatial=spatial)
 
 

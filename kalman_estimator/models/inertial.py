@@ -36,7 +36,7 @@ from kalman_estimator.models.model import (
     X,
     Y,
 )
-from kalman_estimator.models.preintegration import GRAVITY, Preintegrated
+from kalman_estimator.models.preintegration import EARTH_RADIUS, GRAVITY, Preintegrated
 from kalman_estimator.models.strapdown import (
     ACCELEROMETER_BIAS,
     ANGLE,
@@ -56,7 +56,6 @@ from kalman_estimator.models.strapdown import (
 )
 from kalman_estimator.priors import Priors
 
-EARTH_RADIUS = 6.371e6  # m
 NOISE_LEVELS = (-2, 3)
 
 
@@ -78,7 +77,7 @@ class Inertial(Model):
         layout.block("coasting", 1, Process())
         self.levels = [layout.level("gyro noise"), layout.level("accelerometer noise")]
         self.walk, self.resting = layout.level("dead reckoning noise"), layout.level("at rest")
-        self._flex = layout.level("flex")
+        self._walk = layout.level("inertial walk")
         self._accelerates = layout.level("accelerates", math.inf)
         self.drives_ahead = config.drive == "differential"
         self.axes = [FORWARD, SIDEWAYS, TURN, UP]
@@ -149,8 +148,10 @@ class Inertial(Model):
             body.H[still, 5, GYRO_BIAS.start : GYRO_SCALE.stop] = G[still, 5] = 0.0
         self._commit(bank, body, G)
         bank.x[still, YAW] = yaw[still]
-        walk = self.priors.flex**2 * dt * np.linalg.norm(body.velocity, axis=1, keepdims=True)
-        walk *= LEVEL_RATIO ** (2 * bank.levels[:, [self._flex]])
+        walk = (
+            self.priors.inertial_walk**2 * dt * np.linalg.norm(body.velocity, axis=1, keepdims=True)
+        )
+        walk *= LEVEL_RATIO ** (2 * bank.levels[:, [self._walk]])
         bank.widen(self.position, self._product(bank) * (dt * dt) + walk)
         self._follow_turn(bank, body, motion, dt)
 
@@ -179,12 +180,12 @@ class Inertial(Model):
         lead = x[:, self.delay] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
         if motion:
             # A jolt does not last, and its noise would pass for information about a delay.
-            doubt = 4 * motion.latest_variances[3:].max() + self.priors.jolt**2
+            doubt = 4 * motion.latest_variances[3:].max() + self.priors.brief_acceleration**2
             squares = np.square(body.acceleration)
             squares[:, :2] = squares[:, :2].sum(axis=1, keepdims=True)
             body = body._replace(acceleration=body.acceleration * squares / (squares + doubt))
         body = strapdown.extrapolated(body, lead)
-        if delay != self.delay:  # a column that is otherwise idle holds the derivative by the lead
+        if delay != self.delay:  # the idle column takes the derivative by the lead to the sensor
             turning = applied(body.attitude, body.rate)
             body.H[:, :9, ABSENT] = np.concatenate([body.velocity, turning, body.acceleration], 1)
         if vantage.lever or vantage.height:
@@ -278,8 +279,8 @@ class Inertial(Model):
             children = stepped(parents, self.walk, step, (-1, 2))
             yield Transition(f"dead reckoning noise {step}", self.priors.noise_change, children)
         for step in (-1, 1) if self._adapts else ():
-            children = stepped(parents, self._flex, step, (0, 2))
-            yield Transition(f"flex {step}", self.priors.noise_change, children)
+            children = stepped(parents, self._walk, step, (0, 2))
+            yield Transition(f"inertial walk {step}", self.priors.noise_change, children)
         if self.constraint:
             yield from self.constraint.recalibrations(parents)
 

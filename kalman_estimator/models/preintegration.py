@@ -15,7 +15,7 @@ import numpy as np
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.rotations import rotation_matrices
 
-GRAVITY = 9.80665
+GRAVITY, EARTH_RADIUS = 9.80665, 6.371e6  # m/s² and m
 # An integral is a flat tuple of these, and then the acceleration at its end.
 ATTITUDE, VELOCITY, POSITION = slice(0, 4), slice(4, 7), slice(7, 10)
 SUMS = slice(10, 16)  # the plain integral of each of the six axes

@@ -26,10 +26,10 @@ from kalman_estimator.models.preintegration import Preintegrated
 
 # The states
 VELOCITY, TILT, Z = slice(VX, VX + 3), slice(7, 9), 9
-NAVIGATION = slice(X, Z + 1)
+NAVIGATION, ANGLES = slice(X, Z + 1), [TILT.start, TILT.start + 1, YAW]
 GYRO_BIAS, ACCELEROMETER_BIAS, GYRO_SCALE = slice(10, 13), slice(13, 16), slice(16, 19)
 TURN_RATE = 19  # about the vertical, for when the IMU is silent or wrong
-COASTING = 20  # 1 in a hypothesis that takes it to be wrong
+COASTING = 20  # 1 while the IMU's fault mode is on, as h(x) sees only the states
 SIZE = COASTING + 1
 # The errors, which are the rows of H
 POSITION, ANGLE, SPEED, RATE = (slice(first, first + 3) for first in range(0, 12, 3))
@@ -51,12 +51,10 @@ class Kinematics(NamedTuple):
 
 def kinematics(x: Array, in_body: bool) -> Kinematics:
     """What the state says. Its velocity may be `in_body` axes. H has SIZE columns."""
-    count, (a, b) = len(x), x[:, TILT].T / 2
-    cos, sin = np.cos(x[:, YAW] / 2), np.sin(x[:, YAW] / 2)
-    R = rotation_matrices(np.array([cos, cos * a - sin * b, cos * b + sin * a, sin]).T)
+    count, R, (a, b) = len(x), attitudes_of(x[:, ANGLES]), x[:, TILT].T / 2
     H, zeros = np.zeros((count, 12, SIZE)), np.zeros((count, 3))
     H[:, 0, X] = H[:, 1, Y] = H[:, 2, Z] = H[:, 5, YAW] = 1.0
-    cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    cos, sin = np.cos(x[:, YAW]), np.sin(x[:, YAW])
     H[:, ANGLE, TILT] = (np.array([[cos, sin, -b], [-sin, cos, a]]) / (1 + a * a + b * b)).T
     velocity = applied(R, x[:, VELOCITY]) if in_body else x[:, VELOCITY]
     if in_body:
@@ -67,12 +65,23 @@ def kinematics(x: Array, in_body: bool) -> Kinematics:
 
 def store(x: Array, body: Kinematics, in_body: bool) -> None:
     """The inverse of `kinematics`. The yaw stays continuous."""
-    R = body.attitude
-    yaw = np.arctan2(R[:, 1, 0] - R[:, 0, 1], R[:, 0, 0] + R[:, 1, 1])
-    x[:, YAW] += wrapped(yaw - x[:, YAW])
-    x[:, TILT] = tilt_of(R[:, 2])
+    R, angles = body.attitude, tilts_and_yaws(body.attitude)
+    x[:, YAW] += wrapped(angles[:, 2] - x[:, YAW])
+    x[:, TILT] = angles[:, :2]
     x[:, [X, Y, Z]] = body.position
     x[:, VELOCITY] = applied(transposed(R), body.velocity) if in_body else body.velocity
+
+
+def attitudes_of(angles: Array) -> Array:
+    """From a, b and ψ."""
+    a, b, half = angles.T / 2
+    cos, sin = np.cos(half), np.sin(half)
+    return rotation_matrices(np.array([cos, cos * a - sin * b, cos * b + sin * a, sin]).T)
+
+
+def tilts_and_yaws(R: Array) -> Array:
+    yaws = np.arctan2(R[:, 1, 0] - R[:, 0, 1], R[:, 0, 0] + R[:, 1, 1])
+    return np.column_stack([tilt_of(R[:, 2]), yaws])
 
 
 def tilt_of(up: Array) -> Array:
@@ -86,15 +95,15 @@ def integrated(x: Array, body: Kinematics, motion: Preintegrated, gravity: Array
     gyro_bias, scale, bias = x[:, GYRO_BIAS], x[:, GYRO_SCALE], x[:, ACCELEROMETER_BIAS]
     middle, turned = R @ motion.halfway, motion.sums[:3]
     error = applied(middle, gyro_bias * -dt - scale * turned)  # a rotation in the map
-    spin, push = skew(error), applied(middle, bias) * dt
-    felt, gone = R @ motion.velocity, R @ motion.position
-    change = felt + applied(spin, felt) / 2 - push
-    way = gone + applied(spin, gone) / 3 - push * (dt / 2)
+    spin, bias_dv = skew(error), applied(middle, bias) * dt
+    raw_dv, raw_dp = R @ motion.velocity, R @ motion.position
+    dv = raw_dv + applied(spin, raw_dv) / 2 - bias_dv
+    dp = raw_dp + applied(spin, raw_dp) / 3 - bias_dv * (dt / 2)
 
     H_error = np.zeros((len(x), 3, SIZE))
     H_error[:, :, GYRO_BIAS], H_error[:, :, GYRO_SCALE] = middle * -dt, middle * -turned
-    H[:, POSITION] += H[:, SPEED] * dt - skew(way) @ H[:, ANGLE] - skew(gone / 3) @ H_error
-    H[:, SPEED] -= skew(change) @ H[:, ANGLE] + skew(felt / 2) @ H_error
+    H[:, POSITION] += H[:, SPEED] * dt - skew(dp) @ H[:, ANGLE] - skew(raw_dp / 3) @ H_error
+    H[:, SPEED] -= skew(dv) @ H[:, ANGLE] + skew(raw_dv / 2) @ H_error
     H[:, ANGLE] += (IDENTITY + spin / 2) @ H_error
     H[:, POSITION, ACCELEROMETER_BIAS] = middle * (-dt * dt / 2)
     H[:, SPEED, ACCELEROMETER_BIAS] = middle * -dt
@@ -103,9 +112,9 @@ def integrated(x: Array, body: Kinematics, motion: Preintegrated, gravity: Array
 
     R = small_rotations(error) @ R @ motion.rotation
     return Kinematics(
-        body.position + (body.velocity + gravity * (dt / 2)) * dt + way,
+        body.position + (body.velocity + gravity * (dt / 2)) * dt + dp,
         R,
-        body.velocity + gravity * dt + change,
+        body.velocity + gravity * dt + dv,
         motion.latest[:3] * (1 - scale) - gyro_bias,
         applied(R, motion.latest[3:] - bias) + gravity,
         H,

@@ -10,7 +10,7 @@ import pymap3d
 
 from kalman_estimator.config import Triple
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.models.inertial import EARTH_RADIUS
+from kalman_estimator.models.preintegration import EARTH_RADIUS
 from kalman_estimator.notices import OK, Notices
 
 NEARBY = 5_000.0  # m

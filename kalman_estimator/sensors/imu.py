@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from kalman_estimator.config import LEAST_SIGMA, Config, SensorSettings, Triple, scale_setting
+from kalman_estimator.models.preintegration import GRAVITY
 from kalman_estimator.notices import OK
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.body_rates import QUANTITIES, TURN_SIGMA, weighted, weights_along
@@ -29,7 +30,9 @@ from kalman_estimator.sensors.orientation import (
 )
 from kalman_estimator.sensors.relative_yaw import RelativeYaw
 from kalman_estimator.sensors.sensor import FASTEST, HUGE, REASONS, Noise, Refusal, Sensor, World
-from kalman_estimator.sensors.six_axes import GUESSED_FORCE, GUESSED_RATE, MISTAKES, SixAxes
+from kalman_estimator.sensors.six_axes import MISTAKES, SixAxes
+
+FORCE_SIGMA = 0.05  # m/s², where nothing states or learns it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +49,7 @@ class ImuSettings(OrientationSettings):
         at_least=LEAST_SIGMA,
         live=True,
     )
+    primary: bool = setting(False, "Of several IMUs, this one drives `model: inertial`.")
     sigma_acceleration: float | None = setting(
         None,
         "Noise of the accelerometer, for `model: inertial`. Default: learned.",
@@ -68,12 +72,14 @@ class Imu(Sensor[ImuSettings]):
         self._drives = driving_imu(world.config) is settings
         super().__init__(name, settings, world, channel)
         self.gravity = Gravity()
-        self.six_axes = SixAxes(world.config.drive != "free", self.warn_once)
+        self.six_axes = SixAxes(Mount(), world.config.drive != "free", self.warn_once)
         self._orientation_covariances = Covariances()
         self._relative_yaw = RelativeYaw(world.priors, self._tell_jump)
         self._tilt_channel = channel + 1 + self._has_heading
         # A driver that is used for its orientation may leave the rates at zero.
         self._rates_filled = not (settings.use_yaw or settings.relative_yaw)
+        if self._drives:
+            self._tell_of_driving()
 
     @property
     def complaint(self) -> str:
@@ -126,32 +132,50 @@ class Imu(Sensor[ImuSettings]):
     def _six_axes(self, message: Any, time: int, mount: Mount, ned: bool) -> list[Reading]:
         spin, felt = message.angular_velocity, message.linear_acceleration
         claimed = self.covariances.diagonal(message.angular_velocity_covariance)
-        rates, force = mount.to_base(spin.x, spin.y, spin.z), None
-        if claimed[0] == ABSENT_FIELD:
+        self._rates_filled = self._rates_filled or any((spin.x, spin.y, spin.z))
+        if claimed[0] == ABSENT_FIELD or not self._rates_filled:
             return []
-        if not abs(rates[2]) < FASTEST:
-            self.skip(0, rates[2])
-            return []
-        stated = message.linear_acceleration_covariance.item(0)
+        rates, noises = [spin.x, spin.y, spin.z], []
+        for axis, variance in enumerate(claimed):
+            if not abs(rates[axis]) < FASTEST and axis == mount.axes[2]:
+                self.skip(0, rates[axis])
+                return []
+            if not abs(rates[axis]) < FASTEST or (variance >= HUGE and not rates[axis]):
+                rates[axis] = 0.0
+                noises.append(self.world.priors.unread_rate**2)
+            else:
+                noises.append(self._stated(self.settings.sigma, variance, self.noises[0].default))
+
+        force, stated = None, message.linear_acceleration_covariance.item(0)
         if stated != ABSENT_FIELD and 0 < math.hypot(felt.x, felt.y, felt.z) < FASTEST:
             force = mount.to_base(felt.x, felt.y, felt.z)
-        gyro = [self._stated(self.settings.sigma, claimed[2])] * 3
-        if not math.hypot(*rates) < FASTEST:
-            rates, gyro[:2] = (0.0, 0.0, rates[2]), [GUESSED_RATE] * 2
-        up = self._up(message, mount, ned)
-        value, guessed = self.six_axes.mend(
-            rates, force, up, mount.rotation is not None and not ned
-        )
-        value = (*value[:2], value[2] / self.scale_factor(Kind.YAW_RATE), *value[3:])
-        noise = GUESSED_FORCE if guessed else self._stated(self.settings.sigma_acceleration, stated)
-        return [Reading(time, self.channel, value, (*gyro, noise, noise, noise), mount.xyz)]
+        if mount.rotation != self.six_axes.mount.rotation:
+            self.six_axes = SixAxes(mount, self.world.config.drive != "free", self.warn_once)
+        up, is_mounted = self._up(message, mount, ned), mount.rotation is not None and not ned
+        (x, y, z), force = self.six_axes.mend(time, mount.to_base(*rates), force, up, is_mounted)
+        noise = self._stated(self.settings.sigma_acceleration, stated, FORCE_SIGMA)
+        if force is None:
+            force, noise = (0.0, 0.0, GRAVITY), self.world.priors.unread_force**2
+        value = x, y, z / self.scale_factor(Kind.YAW_RATE), *force
+        variances = *(noises[axis] for axis in mount.axes), noise, noise, noise
+        return [Reading(time, self.channel, value, variances, mount.xyz)]
 
-    def _stated(self, sigma: float | None, claimed: float) -> float:
+    def _stated(self, sigma: float | None, claimed: float, fallback: float) -> float:
         """The variance that is added to what is learned, or that replaces it."""
         if sigma is not None:
             return sigma * sigma
-        believed = not self.settings.adapt and 0 < claimed < HUGE
-        return claimed * self.settings.sigma_scale**2 if believed else 0.0
+        if self.settings.adapt:
+            return 0.0
+        return (claimed if 0 < claimed < HUGE else fallback**2) * self.settings.sigma_scale**2
+
+    def _tell_of_driving(self) -> None:
+        config, say = self.world.config, self.world.notices.say
+        if self.settings.relative_yaw:
+            say(OK, f"{self.name}: 'relative_yaw' has no effect, as its gyro drives the model.")
+        imus = sum(isinstance(each, ImuSettings) for each in config.sensors.values())
+        if imus > 1 and not self.settings.primary:
+            text = "it drives the model, and other IMUs give only a yaw. 'primary: true' chooses"
+            say(OK, f"{self.name}: {text} another.")
 
     def _up(self, message: Any, mount: Mount, ned: bool) -> Triple | None:
         """In the base, by the orientation. One that is unfilled or holds only a yaw looks level."""
@@ -246,7 +270,9 @@ def driving_imu(config: Config) -> SensorSettings | None:
     imus = [each for each in config.sensors.values() if isinstance(each, ImuSettings)]
     if config.model != "inertial" or not imus:
         return None
-    return min(imus, key=lambda each: (each.use_yaw or each.relative_yaw, each.topic))
+    return min(
+        imus, key=lambda each: (not each.primary, each.use_yaw or each.relative_yaw, each.topic)
+    )
 
 
 def about(axis: Triple, rates: Triple, claimed: Sequence[float]) -> tuple[float, float]:

@@ -1,13 +1,14 @@
-"""Puts an IMU's rates and specific force in the base's axes, and mends what its driver got wrong.
+"""Mends what a driver or a mounting has got wrong of an IMU's six axes.
 
 The mean specific force of any robot is gravity. If it is not, the unit, the sign or the mounting is
-wrong, or the driver has taken gravity out.
+wrong, or the driver has taken gravity out. That is judged once, over the first second, as such a
+mistake stays and a manoeuvre must not pass for one.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from transforms3d.axangles import axangle2mat
 
@@ -16,11 +17,8 @@ from kalman_estimator.models.preintegration import GRAVITY
 from kalman_estimator.sensors.gravity import SQUARE, WEAKEST, Gravity
 from kalman_estimator.sensors.mounts import UNTURNED, Mount, rows
 
-SURE = 50  # readings after which a mistake is named
+JUDGING = 1_000_000_000  # ns
 UNIT = (0.7, 1.4)  # between which a mean force is gravity in g
-LEVEL_FORCE = (0.0, 0.0, GRAVITY)
-# The variances of a rate and a force that are guessed, for want of a reading.
-GUESSED_RATE, GUESSED_FORCE = 0.3**2, 10.0**2
 MISTAKES = {
     "unit": "its accelerometer reads in g, not m/s². That is corrected, but mend the driver",
     "sign": "its accelerometer has the wrong sign for its mounting: at rest it must read +9.8 m/s² "
@@ -36,53 +34,62 @@ MISTAKES = {
 
 
 class SixAxes:
-    def __init__(self, on_ground: bool, tell: Callable[[str, str], None]) -> None:
+    """For one mounting, in whose axes all vectors are."""
+
+    def __init__(self, mount: Mount, on_ground: bool, tell: Callable[[str, str], None]) -> None:
         """`tell` is given the key and the text of a mistake."""
-        self.mistake = ""  # a key of MISTAKES
+        self.mount = mount
+        self.mistake = ""  # a key of MISTAKES, once it is judged
         self._on_ground, self._tell = on_ground, tell
-        self._gravity, self._count = Gravity(), 0
+        self._gravity, self._judged = Gravity(), False
+        self._since: int | None = None
+        self._suspicion, self._gain = "absent", 1.0
         self._turn = Mount()  # that gravity shows on top of the mounting
 
     def mend(
-        self, rates: Triple, force: Triple | None, up: Triple | None, has_mounting: bool
-    ) -> tuple[tuple[float, ...], bool]:
-        """The six values, and whether the force is only a guess.
+        self, time: int, rates: Triple, force: Triple | None, up: Triple | None, is_mounted: bool
+    ) -> tuple[Triple, Triple | None]:
+        """The rates, and the specific force if it is known. `up` is by the IMU's orientation."""
+        if not self._judged or (force and self._suspicion == "absent"):
+            self._judge(time, force, up, is_mounted)
+        rates = self._turn.to_base(*rates)
+        if force is None or (self._suspicion == "no gravity" and up is None):
+            return rates, None
+        added = up if up and self._suspicion == "no gravity" else (0.0, 0.0, 0.0)
+        x, y, z = (
+            self._gain * own + GRAVITY * more for own, more in zip(force, added, strict=True)
+        )
+        return rates, self._turn.to_base(x, y, z)
 
-        All are in the axes that the mounting gives. `up` is by the IMU's own orientation.
-        """
-        self._count += 1
-        if force is None:
-            return self._named("absent" * (not self._gravity.samples), rates, LEVEL_FORCE, True)
-        self._gravity.add(*force)
-        mean = self._gravity.mean
-        size, gain, mistake = math.hypot(*mean), 1.0, ""
+    def _judge(self, time: int, force: Triple | None, up: Triple | None, is_mounted: bool) -> None:
+        if self._since is None or (force and not self._gravity.samples):
+            self._since = time
+        if force:
+            self._gravity.add(*force)
+            self._suspect(self._gravity.mean, up[2] > 0 if up else is_mounted)
+        self._judged = abs(time - self._since) >= JUDGING
+        self.mistake = self._suspicion * self._judged
+        if self.mistake:
+            self._tell(self.mistake, f"{MISTAKES[self.mistake]}.")
+
+    def _suspect(self, mean: Triple, is_upright: bool) -> None:
+        size, suspicion, gain, turn = math.hypot(*mean), "", 1.0, Mount()
         if size < WEAKEST:
-            if not (UNIT[0] < size < UNIT[1] and abs(mean[2]) > size / 2):
-                whole = [f + GRAVITY * u for f, u in zip(force, up or UNTURNED[2], strict=True)]
-                return self._named("no gravity", rates, whole, up is None)
-            gain, mistake = GRAVITY, "unit"
-        if mean[2] < -SQUARE * size and (up[2] > 0 if up else has_mounting):
-            gain, mistake = -gain, "sign"
-        elif mean[2] < -SQUARE * size or (self._on_ground and mean[2] < size / 2):
-            turn = self._turn_up(mean)
-            rates, force = turn.to_base(*rates), turn.to_base(*force)
-            mistake = mistake or ("inverted" if mean[2] < -size / 2 else "tipped")
-        return self._named(mistake, rates, [gain * each for each in force], False)
+            in_g = UNIT[0] < size < UNIT[1] and abs(mean[2]) > size / 2
+            suspicion, gain = ("unit", GRAVITY) if in_g else ("no gravity", 1.0)
+        if suspicion != "no gravity":
+            inverted = mean[2] < -SQUARE * size
+            if inverted and is_upright:
+                suspicion, gain = "sign", -gain
+            elif inverted or (self._on_ground and mean[2] < size / 2):
+                turn = upright(mean)
+                suspicion = suspicion or ("inverted" if mean[2] < -size / 2 else "tipped")
+        self._suspicion, self._gain, self._turn = suspicion, gain, turn
 
-    def _named(
-        self, mistake: str, rates: Triple, force: Sequence[float], guessed: bool
-    ) -> tuple[tuple[float, ...], bool]:
-        if self._count >= SURE and mistake != self.mistake:
-            self.mistake = mistake
-            if mistake:
-                self._tell(mistake, f"{MISTAKES[mistake]}.")
-        return (*rates, *force), guessed
 
-    def _turn_up(self, mean: Triple) -> Mount:
-        """The least rotation that stands the nearest axis upright. Upside down is about x."""
-        axis = max(range(3), key=lambda each: abs(mean[each]))
-        x, y, z = (math.copysign(index == axis, mean[axis]) for index in range(3))
-        if self._turn.to_base(x, y, z)[2] < SQUARE:
-            about, angle = ((1, 0, 0), math.acos(z)) if z else ((y, -x, 0), math.pi / 2)
-            self._turn = Mount(rotation=rows(axangle2mat(about, angle).round()))
-        return self._turn
+def upright(up: Triple) -> Mount:
+    """The least rotation that stands the axis nearest to `up` upright. Upside down is about x."""
+    axis = max(range(3), key=lambda each: abs(up[each]))
+    x, y, z = (math.copysign(index == axis, up[axis]) for index in range(3))
+    about, angle = (UNTURNED[0], math.acos(z)) if z else ((y, -x, 0.0), math.pi / 2)
+    return Mount(rotation=rows(axangle2mat(about, angle).round()))

@@ -1,6 +1,7 @@
 """What goes wrong with an IMU is named and survived, and what should not matter does not."""
 
 import random
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,9 +10,13 @@ from support.faults import by_arrival, edit, put
 from support.spatial import PLACE, RTK, TILT, YAW, faults_of, nees, on_hills, rms
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.estimator import history
 from kalman_estimator.estimator.configuration import load_config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import LOCAL_X
 from kalman_estimator.notices import WARN
+from kalman_estimator.sensors.mounts import Mount
+from kalman_estimator.sensors.six_axes import SixAxes
 from kalman_estimator.sim import estimator_parameters, load_scenario, simulate
 
 IMU = {"type": "imu", "topic": "imu"}
@@ -108,3 +113,42 @@ def test_turning_the_map_turns_the_estimate():
 def test_what_it_cannot_do_is_refused(keys, words):
     with pytest.raises(InputError, match=words):
         load_config({"model": "inertial", "sensors": {"imu": IMU}, **keys})
+
+
+def test_a_short_gap_is_no_event():
+    run = on_hills(12, imu={"outages": [[7.3, 7.7]]})
+    assert run.sensors["imu"].summary == "in use" and rms(run, TILT, 10) < 1.5
+
+
+def test_an_imu_that_is_too_slow_is_named():
+    assert "too slow" in on_hills(6, imu={"rate": 2}).sensors["imu"].summary
+
+
+def test_a_wild_first_reading_does_not_spoil_the_levelling():
+    run = on_hills(3, corrupt=edit("imu", put("linear_acceleration.x", 30.0), end=0.015))
+    assert rms(run, TILT, 1) < 10
+
+
+def test_a_manoeuvre_is_no_mistake_of_the_driver():
+    axes = SixAxes(Mount(), on_ground=False, tell=lambda *told: pytest.fail(str(told)))
+    forces = [(0.0, 0.0, 9.8)] * 110 + [(0.0, 0.0, 1.0)] * 2000 + [(0.0, 0.0, -9.8)] * 2000
+    for index, force in enumerate(forces):
+        mended = axes.mend(index * 10_000_000, (0.1, 0.2, 0.3), force, None, is_mounted=True)
+        assert mended == ((0.1, 0.2, 0.3), force)
+
+
+def test_the_primary_imu_drives():
+    def driver(**keys):
+        sensors = {"a": {**IMU, "topic": "a"}, "b": {**IMU, "topic": "b", **keys}}
+        fusion = Fusion(load_config({"model": "inertial", "sensors": sensors}))
+        told = [notice.text[:12] for notice in fusion.notices.take()]
+        return fusion.engine.setup.imu_channel.source.name, told
+
+    assert driver() == ("a", ["a: it drives"]) and driver(primary=True) == ("b", [])
+
+
+def test_the_imus_latency_costs_no_second_pass(monkeypatch):
+    counted = Mock(wraps=history.step)
+    monkeypatch.setattr(history, "step", counted)
+    on_hills(5, imu={"latency": 0.12})
+    assert counted.call_count < 1.2 * 5 * 10  # fixes and velocities come at 5 Hz each

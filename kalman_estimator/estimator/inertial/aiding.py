@@ -32,7 +32,6 @@ from kalman_estimator.models.strapdown import VELOCITY, body_twist
 from kalman_estimator.sensors.channels.channel import seconds
 
 ROWS = {FORWARD: 0, SIDEWAYS: 1, UP: 2, TURN: 5}  # of a twist
-BOUND_TIME = 30.0  # s for which a speed that nothing measures is taken to last
 
 
 class Row(NamedTuple):
@@ -90,7 +89,7 @@ def rolling_noise(model: Inertial, bank: Bank, twist: Array, dt: float) -> Array
     """The variance of a mean speed that comes to a random walk with distance, and in turns."""
     priors = model.priors
     density = priors.position_walk**2 * np.abs(twist[:, 0])
-    density += priors.scrub**2 * np.abs(twist[:, 3:]).sum(axis=1)
+    density += priors.turn_slip**2 * np.abs(twist[:, 3:]).sum(axis=1)
     return np.asarray(density / dt * LEVEL_RATIO ** (2 * bank.levels[:, model.walk]))
 
 
@@ -138,7 +137,7 @@ def constraint_rows(
     twist, H_twist, vantage = twist_in(setup, model, state, bank, span, (0, 0, 0), model.delay)
     force = vantage.motion.latest[3:5] if vantage.motion else np.zeros(2)
     speeds, H, product = model.constraint.observe(bank, twist, H_twist, force)
-    noise = rolling_noise(model, bank, twist, dt) + setup.priors.sway**2 / dt
+    noise = rolling_noise(model, bank, twist, dt) + setup.priors.constraint_walk**2 / dt
     holds = bank.modes[:, model.sliding] == 0
     # A slide that goes nowhere would only serve to excuse another sensor.
     idle = ~holds & (np.square(speeds).sum(axis=1) < SLOWEST_SLIDE**2)
@@ -151,6 +150,9 @@ def speed_bounds(model: Inertial, bank: Bank, dt: float) -> Iterator[Row]:
     """A speed that nothing measures stays within its prior, which also keeps the tilt in hand."""
     vague = bank.variances[:, VELOCITY] > model.speed_variances / 4
     for axis in np.flatnonzero(vague.any(axis=0)).tolist():
-        H, noise = np.zeros(bank.x.shape), model.speed_variances[axis] * BOUND_TIME / dt
+        H, noise = (
+            np.zeros(bank.x.shape),
+            model.speed_variances[axis] * model.priors.speed_time / dt,
+        )
         H[:, VELOCITY.start + axis] = 1.0
         yield Row(-bank.x[:, VELOCITY.start + axis], H, np.full(len(bank), noise), vague[:, axis])

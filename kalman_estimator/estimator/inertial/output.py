@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import cmath
-import math
 from typing import NamedTuple
 
 import numpy as np
 
+from kalman_estimator.estimator.inertial.local_frame import Pose
 from kalman_estimator.estimator.inertial.series import WINDOW
 from kalman_estimator.estimator.inertial.standstill import GATE, rest_variances
 from kalman_estimator.estimator.prediction import COAST, LOST
@@ -15,7 +14,6 @@ from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.arrays import Array, diagonals, transposed
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.filters.blocks import wrapped
 from kalman_estimator.filters.rotations import euler_angles
 from kalman_estimator.models.model import FORWARD, TURN, Vantage
 from kalman_estimator.models.strapdown import (
@@ -31,9 +29,7 @@ from kalman_estimator.models.strapdown import (
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
 TURNING = 0.5  # s for which a turn is extrapolated
-SLEW_RATE = 0.2  # rad/s at which the local pose takes up a correction of the tilt
-
-
+TWIST = slice(SPEED.start, RATE.stop)
 PLANAR = [0, 1, 5, 6, 7, 11]  # where x, y, yaw, vx, vy and the yaw rate are among the twelve
 PLANAR_BLOCK = np.ix_(PLANAR, PLANAR)
 
@@ -44,15 +40,10 @@ class Spatial(NamedTuple):
     mean: Array
     covariance: Array
     best: Bank  # the hypothesis that is moved on,
-    shift: Array  # and what the others add to its mean
+    shift: Array  # and what the others add to its mean,
+    turn: Array  # as a rotation too,
     spread: Array  # and to its covariance
     clock: int  # the delay state of the sensor that is taken to be on time
-
-
-def minus(values: Array, other: Array) -> Array:
-    offsets = values - other
-    offsets[:, ANGLE] = wrapped(offsets[:, ANGLE])
-    return offsets
 
 
 def base_at(
@@ -95,8 +86,10 @@ def is_still_parked(setup: Setup, start: int, end: int) -> bool:
     return bool((np.square(since[:6] - before[:6]) / noise).sum() < 2 * GATE)
 
 
-def describe(setup: Setup, state: State, bank: Bank, time: int, clock: int) -> tuple[Array, Array]:
-    """The twelve values of each hypothesis, and their covariance."""
+def describe(
+    setup: Setup, state: State, bank: Bank, time: int, clock: int
+) -> tuple[Kinematics, Array, Array]:
+    """The base in each hypothesis, its twist, and the covariance of its pose and twist."""
     body, vantage, blind = base_at(setup, state, bank.x, time, clock)
     twist, H_twist = body_twist(body)
     H = np.concatenate([body.H[:, : ANGLE.stop], H_twist], axis=1)
@@ -118,41 +111,23 @@ def describe(setup: Setup, state: State, bank: Bank, time: int, clock: int) -> t
         noise[SPEED] += linear * blind + speed * (blind > seconds(COAST))
         noise[RATE] += angular * blind
     diagonals(covariances)[:] += noise
-    return np.concatenate([body.position, euler_angles(body.attitude), twist], axis=1), covariances
+    return body, twist, covariances
 
 
-def estimate_at(setup: Setup, state: State, spatial: Spatial, time: int) -> tuple[Array, Array]:
-    values, covariances = describe(setup, state, spatial.best, time, spatial.clock)
-    return values[0] + spatial.shift, covariances[0] + spatial.spread
+def pose_at(setup: Setup, state: State, spatial: Spatial, time: int) -> Pose:
+    return pose_of(spatial, base_at(setup, state, spatial.best.x, time, spatial.clock)[0])
 
 
-def pose_at(setup: Setup, state: State, spatial: Spatial, time: int) -> list[float]:
-    body, _, _ = base_at(setup, state, spatial.best.x, time, spatial.clock)
-    pose = np.concatenate([body.position[0], euler_angles(body.attitude)[0]])
-    return list((pose + spatial.shift[:6]).tolist())
+def pose_of(spatial: Spatial, body: Kinematics) -> Pose:
+    return Pose(body.position[0] + spatial.shift[POSITION], spatial.turn @ body.attitude[0])
 
 
-class LocalFrame(NamedTuple):
-    """The level frame `odom`. It takes up every correction, so that the base never jumps."""
+def moved_on(setup: Setup, state: State, spatial: Spatial, time: int) -> tuple[Pose, Array, Array]:
+    """The pose, the twelve values and their covariance."""
+    body, twists, covariances = describe(setup, state, spatial.best, time, spatial.clock)
+    pose = pose_of(spatial, body)
+    return pose, twelve(pose, twists[0] + spatial.shift[TWIST]), covariances[0] + spatial.spread
 
-    shift: complex = 0j
-    rise: float = 0.0
-    turn: float = 0.0
-    tilt: complex = 0j  # roll + i pitch, of which the local pose has yet to follow a correction
-    time: int = NEVER  # at which that was so
 
-    def pose_of(self, pose: list[float], time: int) -> list[float]:
-        """From x, y, z, roll, pitch and yaw in the map."""
-        x, y, z, roll, pitch, yaw = pose
-        place = self.shift + complex(x, y) * cmath.rect(1, self.turn)
-        left = max(abs(self.tilt) - SLEW_RATE * seconds(max(time - self.time, 0)), 0.0)
-        tilt = cmath.rect(left, cmath.phase(self.tilt))
-        yaw = math.remainder(yaw + self.turn, math.tau)
-        return [place.real, place.imag, z + self.rise, roll + tilt.real, pitch + tilt.imag, yaw]
-
-    @classmethod
-    def joining(cls, local: list[float], pose: list[float], time: int) -> LocalFrame:
-        turn = local[5] - pose[5]
-        shift = complex(*local[:2]) - complex(*pose[:2]) * cmath.rect(1, turn)
-        tilt = complex(math.remainder(local[3] - pose[3], math.tau), local[4] - pose[4])
-        return cls(shift, local[2] - pose[2], turn, tilt, time)
+def twelve(pose: Pose, twist: Array) -> Array:
+    return np.concatenate([pose.position, euler_angles(pose.attitude[None])[0], twist])

@@ -8,13 +8,14 @@ import numpy as np
 
 from kalman_estimator.estimator import rates
 from kalman_estimator.estimator.inertial import aiding, standstill
+from kalman_estimator.estimator.inertial.series import LOOKAHEAD
 from kalman_estimator.estimator.rates import Span
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.models.inertial import Inertial
-from kalman_estimator.models.model import OPEN_YAW, VX, YAW
+from kalman_estimator.models.model import AT_REST, OPEN_YAW, VX, YAW
 from kalman_estimator.models.strapdown import TURN_RATE
 from kalman_estimator.sensors.channels.channel import seconds
 
@@ -30,7 +31,8 @@ def follow_imu(setup: Setup, model: Inertial, state: State, span: Span) -> None:
         state.aligned &= span.end - state.imu_at < LOST_TILT
         return
     if not state.aligned:
-        means, lever = series.means(since, span.end), series.readings[series.index(span.end)].lever
+        means = series.means(since, series.covered_until(span.end, span.end + LOOKAHEAD))
+        lever = series.readings[series.index(span.end)].lever
         state.bank = state.bank.copy()
         shift = np.subtract(lever, state.imu_lever or 0.0)
         model.align(state.bank, means[3:6], means[9:].max(), shift)
@@ -62,7 +64,7 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
     state.parked = bool((standing & unturning)[bank.leader()])
     if motion:  # a faulty gyro seldom agrees with the other sensors, except on driving straight
         rate = motion.sums[2] / dt
-        agrees = np.abs(bank.x[:, TURN_RATE] - rate) < max(abs(rate) / 3, priors.gyro_bias)
+        agrees = np.abs(bank.x[:, TURN_RATE] - rate) < max(abs(rate) / 3, AT_REST / 4)
         bank.log_weight -= (agrees & model.coasting(bank, motion)) * (dt / priors.agreement_time)
     # An IMU that stays quiet speaks for rest, though never for certain.
     bank.log_weight += bank.levels[:, model.resting] * (dt / priors.fault_time)

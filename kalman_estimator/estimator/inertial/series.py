@@ -96,7 +96,8 @@ class ImuSeries:
 
     def means(self, start: int, end: int) -> Array:
         """Of the six axes, between the readings that these times follow. Then their variances."""
-        first, last = max(self.index(start), 0), max(self.index(end), 0)
+        last = max(self.index(end), 0)
+        first = max(self.index(max(start, self.resumed[last])), 0)  # the integral restarts at a gap
         if not (dt := seconds(self.times[last] - self.times[first])):
             return np.array(self.readings[last].value + SILENT)
         sums = slice(SUMS.start, VARIANCES.stop)

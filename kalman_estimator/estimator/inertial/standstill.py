@@ -26,9 +26,7 @@ from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
 BLOCKS = 4  # into which the last second is cut
 GATE = 16.0  # χ² of three axes that is exceeded once in a thousand
-SWAY = 0.005  # m/s: the σ of a ZUPT
-ENTRY = 3_000_000_000  # ns of quiet within which a rest has begun, if it has at all
-SURE = 0.1**2  # (m/s)²
+QUIET = 2.0  # the most by which the means may vary, over what their noise explains
 
 
 class Quiet(NamedTuple):
@@ -46,16 +44,16 @@ def follow_quiet(before: Quiet, series: ImuSeries, time: int, priors: Priors) ->
     means = np.array([series.means(start, end) for start, end in pairwise(edges)])
     noise = means[:, 6:].mean(axis=0)
     spread = means[:, :6].var(axis=0, ddof=1) / (noise + rest_variances(priors))
-    vibration = float(noise[3:].sum()) + (priors.steady_acceleration / 10) ** 2
+    vibration = float(noise[3:].sum()) + (priors.steady_acceleration / 3) ** 2
     growth = math.exp(min(seconds(time - before.time) / priors.calm_time, 10.0))
     least = min(before.least_vibration * growth, vibration)
-    is_quiet = spread.mean() < 2.0 and vibration < GATE * least
+    is_quiet = spread.mean() < QUIET and vibration < GATE * least
     return Quiet((before.since or time) if is_quiet else None, least, time)
 
 
 def rest_variances(priors: Priors) -> Array:
     """By how much a standing body's rates and specific force still vary."""
-    return np.square([priors.steady_rate] * 3 + [priors.steady_acceleration / 3] * 3)
+    return np.square([priors.steady_rate] * 3 + [priors.steady_acceleration] * 3)
 
 
 def speed_nis(bank: Bank) -> Array:
@@ -82,7 +80,7 @@ def zero_velocity_update(
     states = [*range(VELOCITY.start, VELOCITY.stop), *range(GYRO_BIAS.start, GYRO_BIAS.stop)]
     innovation, R = -bank.x[:, states], np.zeros((len(bank), 6, 6))
     diagonals(R)[:, :3] = np.where(
-        standing, np.where(unturning, SWAY, AT_REST) ** 2, kalman.IGNORED
+        standing, np.where(unturning, model.priors.rest_speed, AT_REST) ** 2, kalman.IGNORED
     )[:, None]
     diagonals(R)[:, 3:] = kalman.IGNORED
     if motion:
@@ -99,13 +97,15 @@ def transitions(model: Inertial, parents: Bank, quiet: Quiet) -> Iterator[Transi
     resting, priors = parents.levels[:, model.resting] > 0, model.priors
     if quiet.since is not None and priors.stopping:
         nis = speed_nis(parents)
-        sure = parents.variances[:, VELOCITY].sum(axis=1) < SURE
-        may = ~resting & (nis < GATE) & (sure | (quiet.time - quiet.since < ENTRY))
+        sure = parents.variances[:, VELOCITY].sum(axis=1) < (priors.hidden_speed / 3) ** 2
+        may = (
+            ~resting & (nis < GATE) & (sure | (seconds(quiet.time - quiet.since) < priors.settling))
+        )
         children = parents[may]
         children.levels[:, model.resting] = 1.0
         children.log_weight -= nis[may] / 2
         yield Transition("rest", 1.0, children)
     children = parents[resting]
     children.levels[:, model.resting] = 0.0
-    children.widen(VELOCITY, priors.creep**2)
-    yield Transition("creeping", priors.stopping, children)
+    children.widen(VELOCITY, priors.hidden_speed**2)
+    yield Transition("not at rest", priors.stopping, children)

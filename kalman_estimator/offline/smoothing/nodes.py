@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.inertial.output import estimate_at
+from kalman_estimator.estimator.inertial.output import moved_on
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.summary import Summary
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
@@ -47,7 +47,7 @@ def nodes_of(setup: Setup, summary: Summary, until: int, relocated: bool) -> lis
     count = math.ceil(span / SPACING) if is_felt else 1
     times = (state.time + span * index // count for index in range(count - 1, 0, -1))
     return [
-        *((time, *estimate_at(setup, state, spatial, time), density, False) for time in times),
+        *((time, *moved_on(setup, state, spatial, time)[1:], density, False) for time in times),
         (state.time, spatial.mean, spatial.covariance, density, relocated),
     ]
 
