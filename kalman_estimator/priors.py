@@ -24,6 +24,7 @@ class Priors:
     acceleration: float = setting(0.7, "σ of an acceleration that late wheels hide.", "m/s²")
     acceleration_time: float = setting(2.0, "How long that lasts.", "s")
     reverse_time: float = setting(5.0, "How long a robot reverses, if no wheels tell.", "s")
+    reverse_speed: float = setting(5.0, "Above which that gets ever shorter, in 3-D.", "m/s")
     hard_acceleration: float = setting(
         1.5, "σ of a change of rate that is no fault.", "m/s², rad/s²"
     )

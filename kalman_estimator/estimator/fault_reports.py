@@ -18,6 +18,7 @@ TEXTS = {
     "sliding": "the robot moves sideways, as when it is carried or skids",
 }
 FAR_OFF = {"scale": 0.15, "delay": 0.25}  # beyond these, an owner would want to know
+EARLY = 0.05  # s by which an inertial model's IMU may lead the positions unremarked
 SURE = 4.0  # σ
 
 
@@ -48,6 +49,13 @@ def fault_reports(engine: Engine, channels: Collection[int], subject: str) -> li
 def miscalibrations(quantities: Mapping[str, Findings]) -> Iterator[tuple[str, str]]:
     """A key and a sentence for each."""
     for quantity, found in quantities.items():
+        early, sigma = found.calibration.get("delay", (0.0, 0.0))
+        if "gyro_bias_z" in found.calibration and -early > max(EARLY, SURE * sigma):
+            yield (
+                "early",
+                f"its stamps are {-early:.2f} s earlier than the positions', which are taken to "
+                "be on time. If those are stamped on arrival, give their sensor that 'delay'",
+            )
         for name, limit in FAR_OFF.items():
             value, sigma = found.calibration.get(name, (0.0, 0.0))
             if abs(value) <= max(limit, SURE * sigma):

@@ -105,7 +105,9 @@ class Setup:
         if config.model == "track":
             return Track(self.layout, config, self.priors)
         if config.model == "inertial":
-            return Inertial(self.layout, config, self.priors, FORWARD in self.references)
+            inertial = Inertial(self.layout, config, self.priors, FORWARD in self.references)
+            inertial.oriented = oriented
+            return inertial
         # Without wheels, only a gyro can follow the direction in which the body must travel.
         if FORWARD in self.references or (self.rates and config.drive == "differential"):
             planar = Planar(self.layout, config, self.priors)

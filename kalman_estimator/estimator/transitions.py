@@ -50,6 +50,8 @@ def gather(
     if reading is None:
         return
     yield from setup.model.manoeuvres(parents, measured)
+    if setup.inertial and surprised:
+        yield from setup.inertial.aliasing(parents)
     yield from setup.model.transitions(parents, measured, stirs)
     yield from lag_transitions(setup, parents, span, measured)
     yield from channel.transitions(parents, channel_state, size)

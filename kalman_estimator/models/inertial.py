@@ -56,7 +56,7 @@ from kalman_estimator.models.strapdown import (
 )
 from kalman_estimator.priors import Priors
 
-NOISE_LEVELS = (-2, 3)
+NOISE_LEVELS = (-2, 4)
 
 
 class Inertial(Model):
@@ -84,6 +84,9 @@ class Inertial(Model):
         # In the axes in which it is best known, so that finding the yaw does not spoil it.
         self.in_body = self.drives_ahead or has_speed
         self.constraint = None
+        # A free body leans further and turns and accelerates harder than one on the ground.
+        self._freedom = LEVEL_RATIO if config.drive == "free" else 1.0
+        self.tilt_variance = (priors.slope * self._freedom) ** 2
         if config.drive != "free":
             self.constraint = Constraint(layout, priors, self.drives_ahead)
             self.sliding = layout.mode("sliding", priors.fault_time)
@@ -97,13 +100,13 @@ class Inertial(Model):
 
     def retune(self, config: Config) -> None:
         super().retune(config)
+        self.manoeuvre_densities = self.densities * (self._freedom * np.array([3, 3, 1])) ** 2
         self.speed_variances = np.square([config.initial_sigma.speed] * 2 + [self.priors.climb])
 
     def start(self, bank: Bank) -> None:
         bank.reset(VELOCITY, 0.0, self.speed_variances)
         bank.reset(YAW, 0.0, UNKNOWN_YAW)
-        bank.reset(TILT, 0.0, self.priors.slope**2)
-        bank.stationary[:, TILT] = self.priors.slope**2
+        bank.reset(TILT, 0.0, self.tilt_variance)
         bank.reset(Z, 0.0, self._height**2)
         bank.reset(TURN_RATE, 0.0, self.priors.yaw_rate**2)
 
@@ -113,8 +116,7 @@ class Inertial(Model):
         yaw = euler_angles(strapdown.kinematics(x, self.in_body).attitude)[:, 2]
         up = force / (np.linalg.norm(force) or 1.0)
         tilt = strapdown.tilt_of(up[None])
-        # The body may be accelerating, and one that is free to may do so by leaning far.
-        doubt = (self.priors.slope * (1 if self.constraint else 2)) ** 2 + variance / GRAVITY**2
+        doubt = self.tilt_variance + variance / GRAVITY**2  # it may be accelerating
         bank.reset(TILT, tilt, doubt * min(1 + np.square(tilt).sum() / 4, 10.0) ** 2)
         x[:, YAW] += yaw - euler_angles(strapdown.kinematics(x, self.in_body).attitude)[:, 2]
         body = strapdown.at_point(strapdown.kinematics(x, self.in_body), lever)
@@ -164,8 +166,8 @@ class Inertial(Model):
             gyro = priors.gyro_noise**2 * dt + priors.turn_walk**2 * turned
             accelerometer = priors.accelerometer_noise**2 * dt + priors.speed_walk**2 * sped
             variances *= motion.variances + np.repeat([gyro, accelerometer], 3)
-        linear = LEVEL_RATIO**2 * self.densities[FORWARD] * dt
-        blind = 0.0, 0.0, self.densities[TURN] * dt**3 / 3, linear, linear, linear
+        linear, _, angular = self.manoeuvre_densities * dt
+        blind = 0.0, 0.0, angular * dt**2 / 3, linear, linear, linear
         variances[self.coasting(bank, motion)] = blind
         sigmas, G = np.sqrt(variances)[:, None], np.zeros((len(bank), 9, 9))
         G[:, ANGLE, :3] = body.attitude * sigmas[:, :, :3]
@@ -272,6 +274,12 @@ class Inertial(Model):
                 children = stepped(parents, level, step, NOISE_LEVELS)
                 yield Transition(f"IMU noise {level} {step}", self.priors.noise_change, children)
 
+    def aliasing(self, parents: Bank) -> Iterator[Transition]:
+        """Vibration near the IMU's own rate leaves no scatter, and mostly spoils the force."""
+        if self._adapts:
+            children = stepped(parents, self.levels[1], 3, NOISE_LEVELS)
+            yield Transition("aliasing", self.priors.noise_change**1.5, children)
+
     def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
         if not stirs:
             return
@@ -292,10 +300,13 @@ class Inertial(Model):
         bank.x[:, TURN_RATE] = (body.attitude[:, 2] * body.rate).sum(axis=1)
         bank.P[~coasting, TURN_RATE] = bank.P[~coasting, :, TURN_RATE] = 0.0
         noise = AT_REST**2 + (motion.latest_variances[2] if motion else 0.0)
-        bank.widen(TURN_RATE, np.where(coasting, self.densities[TURN] * dt, noise))
-        bank.decay[:, [TURN_RATE, TILT.start, TILT.start + 1]] = (
-            coasting[:, None] / self.priors.turn_time
-        )
+        bank.widen(TURN_RATE, np.where(coasting, self.manoeuvre_densities[TURN] * dt, noise))
+        if coasting.any():
+            kept, variance = np.ones(bank.x.shape), np.zeros(bank.x.shape)
+            kept[coasting, TURN_RATE] = math.exp(-dt / self.priors.turn_time)
+            kept[coasting, TILT] = math.exp(-dt * self._freedom / self.priors.turn_time)
+            variance[:, TILT] = self.tilt_variance
+            kalman.predict_gauss_markov(bank.x, bank.P, kept, variance)
 
     def _discount_yaw(self, bank: Bank, H: Array, noise: float) -> None:
         """Only a level acceleration tells the yaw, and noise in that would pass for information."""

@@ -61,7 +61,7 @@ class Place(NamedTuple):
 class Model:
     position: ClassVar[list[int]] = [X, Y]  # the states of each of its coordinates
     steers: ClassVar[bool] = False  # whether its yaw bears on its motion
-    oriented = False  # whether a sensor gives the yaw, where that has no bearing on the motion
+    oriented = False  # whether a sensor gives the yaw
     has_speed = False  # whether a sensor measures its forward speed
     sliding: int | None = None  # the mode in which it leaves the directions that it can drive in
     axes: list[int]  # those along which it can move

@@ -48,14 +48,21 @@ def test_a_case_is_accurate_covered_and_rightly_blamed(case, name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "degrees"),
-    [("skid_steer_from_start", 3), ("turtlebot3", 4), ("jackal_skid", 4)],
+    ("name", "model", "degrees"),
+    [
+        ("skid_steer_from_start", "planar", 3),
+        ("turtlebot3", "planar", 4),
+        ("jackal_skid", "planar", 4),
+        ("jackal_skid", "inertial", 15),
+    ],
 )
-def test_without_a_position_the_yaw_follows_the_gyro(case, name, degrees, tmp_path):
+def test_without_a_position_the_yaw_follows_the_gyro(case, name, model, degrees, tmp_path):
     config, (bag,) = case / "config.yaml", [each for each in case.iterdir() if "bag" in each.name]
     if not config.exists():
         config = tmp_path / "robot.yaml"
         assert main(["init", str(bag), "--out", str(config)]) == 0
+        assert "model: planar" in config.read_text()
+        config.write_text(config.read_text().replace("model: planar", f"model: {model}"))
     assert replay_command(bag, "--config", config, "--out", tmp_path / "out") == 0
     with open_bag(bag, print) as opened:
         topics = [each for each in opened.topics if each.type.endswith("/Imu")]

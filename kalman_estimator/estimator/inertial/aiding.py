@@ -28,7 +28,7 @@ from kalman_estimator.filters.robust import student_cost
 from kalman_estimator.models.inertial import Inertial
 from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, SIDEWAYS, TURN, UP, Vantage
 from kalman_estimator.models.planar import SLOWEST_SLIDE
-from kalman_estimator.models.strapdown import VELOCITY, body_twist
+from kalman_estimator.models.strapdown import COASTING, VELOCITY, body_twist
 from kalman_estimator.sensors.channels.channel import seconds
 
 ROWS = {FORWARD: 0, SIDEWAYS: 1, UP: 2, TURN: 5}  # of a twist
@@ -54,7 +54,8 @@ def fuse(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span) ->
     if not rows:
         return np.zeros(len(bank))
     innovation, H, noise, used = (np.stack(each, axis=1) for each in zip(*rows, strict=True))
-    nis = np.square(innovation) / (((H @ bank.P) * H).sum(axis=2) + noise) * used
+    S = ((H @ bank.P) * H).sum(axis=2) + noise
+    nis = np.square(innovation) / S * used
     degrees = setup.priors.degrees
     R = np.zeros((len(bank), len(rows), len(rows)))
     inflation = np.maximum((degrees + nis) / (degrees + SURPRISE), 1.0)
@@ -63,7 +64,9 @@ def fuse(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span) ->
     setup.layout.plus(bank.x, correction)
 
     cost = np.maximum(student_cost(nis, 1, degrees) - student_cost(SURPRISE, 1, degrees), 0.0)
-    bank.log_weight -= cost.sum(axis=1)
+    # To expect much less than the leader does would otherwise excuse any reading at no cost.
+    vagueness = ((np.log(S / S[bank.leader()]) / 2 - 0.5).clip(0) * used)[:, : len(span.covered)]
+    bank.log_weight -= cost.sum(axis=1) + vagueness.sum(axis=1) * (bank.x[:, COASTING] < 0.5)
     leader = bank.leader()
     residuals = innovation[leader] - H[leader] @ correction[leader]
     state.residuals = dict(zip(span.covered, residuals.tolist(), strict=False))

@@ -28,6 +28,7 @@ from kalman_estimator.models.strapdown import (
 )
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
+SETTLED = 1_000_000_000  # ns of readings before which the bank cannot have found a standstill
 TURNING = 0.5  # s for which a turn is extrapolated
 TWIST = slice(SPEED.start, RATE.stop)
 PLANAR = [0, 1, 5, 6, 7, 11]  # where x, y, yaw, vx, vy and the yaw rate are among the twelve
@@ -53,12 +54,13 @@ def base_at(
     assert setup.imu and setup.inertial
     start, motion = state.time, None
     time = start if start == NEVER else max(time, start)
-    if state.parked and is_still_parked(setup, start, time):
+    if is_standing(setup, state, time):
         x, time = x.copy(), start
         x[:, VELOCITY] = x[:, TURN_RATE] = 0.0
     elif state.aligned:
         end = max(setup.imu.covered_until(start, time), start)
         motion = setup.imu.motion(start, end, end)
+        motion = motion and setup.imu.newest_rates(motion, end)
     blind = seconds(time - start) - (motion.dt if motion else 0.0)
     turning = 0.0 if motion else min(blind, TURNING)
     ahead, left, up = state.imu_lever or (0.0, 0.0, 0.0)
@@ -75,10 +77,18 @@ def base_at(
     return body, vantage, min(blind, seconds(LOST))
 
 
-def is_still_parked(setup: Setup, start: int, end: int) -> bool:
-    """Whether the IMU reads what it did before the step."""
-    series = setup.imu
+def is_standing(setup: Setup, state: State, end: int) -> bool:
+    """Whether it was parked, and the IMU reads as it did. At first only wheels can tell."""
+    series, start = setup.imu, state.time
     assert series
+    if not series.covers(start - SETTLED, start):
+        wheels = [setup.series[index] for index, each in setup.rates.items() if each.rolls]
+        if wheels and all(
+            each.covers(end, end) and each.still_since(end) == each.times[0] for each in wheels
+        ):
+            return True
+    if not state.parked:
+        return False
     if not series.covers(start - WINDOW, end):
         return False
     before, since = series.means(start - 5 * WINDOW, start), series.means(start - WINDOW, end)
@@ -90,6 +100,7 @@ def describe(
     setup: Setup, state: State, bank: Bank, time: int, clock: int
 ) -> tuple[Kinematics, Array, Array]:
     """The base in each hypothesis, its twist, and the covariance of its pose and twist."""
+    assert setup.inertial
     body, vantage, blind = base_at(setup, state, bank.x, time, clock)
     twist, H_twist = body_twist(body)
     H = np.concatenate([body.H[:, : ANGLE.stop], H_twist], axis=1)
@@ -99,14 +110,14 @@ def describe(
         turned, sped = motion.variances[:3], motion.variances[3:]
         noise = np.concatenate([sped * motion.dt**2 / 3, turned, sped, motion.latest_variances[:3]])
     elif not state.parked:
-        noise[RATE.start : RATE.stop - 1] = (setup.priors.slope / setup.priors.turn_time) ** 2
+        noise[RATE.start : RATE.stop - 1] = setup.inertial.tilt_variance
     else:
         noise[RATE] = setup.priors.steady_rate**2
     if blind:
-        linear, angular = setup.model.densities[[FORWARD, TURN]]
+        linear, angular = setup.inertial.manoeuvre_densities[[FORWARD, TURN]]
         speed = np.square(bank.x[:, VELOCITY]).sum(axis=1).max()
         noise[POSITION] += (speed * min(blind / 2, 1.0) ** 2 / 2 + linear * blind / 3) * blind**2
-        noise[ANGLE] += setup.priors.slope**2 * min(blind, 1.0)
+        noise[ANGLE] += setup.inertial.tilt_variance * min(blind, 1.0)
         noise[ANGLE.stop - 1] += (bank.x[0, TURN_RATE] ** 2 + angular * blind / 3) * blind**2
         noise[SPEED] += linear * blind + speed * (blind > seconds(COAST))
         noise[RATE] += angular * blind

@@ -15,10 +15,12 @@ from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.models.inertial import Inertial
-from kalman_estimator.models.model import AT_REST, OPEN_YAW, VX, YAW
+from kalman_estimator.models.model import AT_REST, OPEN_YAW, TURN, VX, YAW
+from kalman_estimator.models.preintegration import Preintegrated
 from kalman_estimator.models.strapdown import TURN_RATE
 from kalman_estimator.sensors.channels.channel import seconds
 
+SKID = 0.85, 0.65  # the middle and half the range of a sound gyro over skidding wheels
 LOST_TILT = 2_000_000_000  # ns without the IMU, after which it is levelled again
 
 
@@ -43,7 +45,7 @@ def follow_imu(setup: Setup, model: Inertial, state: State, span: Span) -> None:
 def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span) -> Array:
     """Returns what the wheels, the twists and the constraint cost each hypothesis."""
     assert setup.imu
-    dt, priors = seconds(span.end - span.start), setup.priors
+    dt = seconds(span.end - span.start)
     covered = setup.imu.covers(span.start, span.end)
     motion = setup.imu.motion(span.start, span.end, span.end) if covered else None
     bank.levels[:, model.resting] *= state.quiet.since is not None
@@ -54,25 +56,35 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
     if motion and (standing | by_wheels).any():
         unturning = standstill.is_unturning(model, bank, motion) & ~model.coasting(bank, motion)
     standing = (standing & unturning) | by_wheels
+    if state.quiet.since and any(each.rolls and each.axis == TURN for each in setup.rates.values()):
+        turns = by_wheels & ~unturning & ~model.coasting(bank, motion)  # though the wheels stand
+        bank.log_weight -= turns * (dt / setup.priors.standstill)
 
     model.predict(bank, motion, dt, standing & unturning)
     cost = aiding.fuse(setup, model, state, bank, span)
     if standing.any():
-        standing &= standstill.speed_nis(bank) < standstill.GATE
+        standing &= standstill.speed_nis(bank, AT_REST) < standstill.GATE
         standstill.zero_velocity_update(model, bank, motion, standing, unturning)
     bank.levels[:, model.resting] *= standing
     state.parked = bool((standing & unturning)[bank.leader()])
-    if motion:  # a faulty gyro seldom agrees with the other sensors, except on driving straight
-        rate = motion.sums[2] / dt
-        agrees = np.abs(bank.x[:, TURN_RATE] - rate) < max(abs(rate) / 3, AT_REST / 4)
-        bank.log_weight -= (agrees & model.coasting(bank, motion)) * (dt / priors.agreement_time)
-    # An IMU that stays quiet speaks for rest, though never for certain.
-    bank.log_weight += bank.levels[:, model.resting] * (dt / priors.fault_time)
-    bank.log_weight -= bank.levels[:, model.walk].clip(0) * (dt / priors.excess_time)
-    if model.drives_ahead and not model.has_speed and priors.reverse_time:
-        reversing = bank.x[:, VX] < -2 * np.sqrt(np.abs(bank.variances[:, VX]))
-        bank.log_weight -= reversing * (dt / priors.reverse_time)
+    bank.log_weight -= implausibility(model, bank, motion) * dt
     return cost
+
+
+def implausibility(model: Inertial, bank: Bank, motion: Preintegrated | None) -> Array:
+    """What the priors hold against each hypothesis, in log-likelihood for each second."""
+    priors, speed = model.priors, bank.x[:, VX]
+    cost = bank.levels[:, model.walk].clip(0) / priors.excess_time
+    # An IMU that stays quiet speaks for rest, though never for certain.
+    cost -= bank.levels[:, model.resting] / priors.fault_time
+    if motion:  # a faulty gyro seldom agrees with the others. Wheels that skid turn more.
+        rate, others = motion.sums[2] / motion.dt, bank.x[:, TURN_RATE]
+        agrees = np.abs(others * SKID[0] - rate) < np.abs(others) * SKID[1] + AT_REST / 4
+        cost += (agrees & model.coasting(bank, motion)) / priors.agreement_time
+    if model.drives_ahead and not (model.has_speed or model.oriented) and priors.reverse_time:
+        reverses = speed < -2 * np.sqrt(np.abs(bank.variances[:, VX]))
+        cost += reverses * (1 + np.square(speed / priors.reverse_speed)) / priors.reverse_time
+    return np.asarray(cost)
 
 
 def transitions(

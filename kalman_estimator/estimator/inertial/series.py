@@ -105,6 +105,15 @@ class ImuSeries:
         means[6:] /= dt
         return np.asarray(means)
 
+    def newest_rates(self, motion: Preintegrated, time: int) -> Preintegrated:
+        """With the last reading's rates in place of their means, which trail them."""
+        last, first = self.index(time), self.index(time - WINDOW)
+        latest, variances = motion.latest.copy(), motion.latest_variances.copy()
+        rates = self.readings[last].value[:3]
+        variances[:3] = variances[:3] * (last - first) + np.square(latest[:3] - rates) / 4
+        latest[:3] = rates
+        return motion._replace(latest=latest, latest_variances=variances)
+
     def motion(
         self, start: int, end: int, known: int, window: int = WINDOW
     ) -> Preintegrated | None:

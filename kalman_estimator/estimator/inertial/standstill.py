@@ -33,6 +33,7 @@ class Quiet(NamedTuple):
     since: int | None = None  # since when the IMU has felt nothing change
     least_vibration: float = math.inf  # lately, as the variance of the force's mean over a block
     time: int = NEVER
+    force: Array = np.zeros(3)  # the specific force when it fell quiet
 
 
 def follow_quiet(before: Quiet, series: ImuSeries, time: int, priors: Priors) -> Quiet:
@@ -48,7 +49,13 @@ def follow_quiet(before: Quiet, series: ImuSeries, time: int, priors: Priors) ->
     growth = math.exp(min(seconds(time - before.time) / priors.calm_time, 10.0))
     least = min(before.least_vibration * growth, vibration)
     is_quiet = spread.mean() < QUIET and vibration < GATE * least
-    return Quiet((before.since or time) if is_quiet else None, least, time)
+    force = means[:, 3:6].mean(axis=0)
+    if is_quiet and before.since:  # a gentle start shows only against the force of long ago
+        variances = 2 * noise[3:] / BLOCKS + (priors.steady_acceleration / 2) ** 2
+        if (np.square(force - before.force) / variances).sum() < GATE:
+            return Quiet(before.since, least, time, before.force)
+        is_quiet = False
+    return Quiet(time if is_quiet else None, least, time, force)
 
 
 def rest_variances(priors: Priors) -> Array:
@@ -56,9 +63,9 @@ def rest_variances(priors: Priors) -> Array:
     return np.square([priors.steady_rate] * 3 + [priors.steady_acceleration] * 3)
 
 
-def speed_nis(bank: Bank) -> Array:
-    """Of a velocity of zero."""
-    variances = bank.variances[:, VELOCITY] + AT_REST**2
+def speed_nis(bank: Bank, sigma: float) -> Array:
+    """Of a velocity that is zero to within σ."""
+    variances = bank.variances[:, VELOCITY] + sigma**2
     return np.asarray((np.square(bank.x[:, VELOCITY]) / variances).sum(axis=1))
 
 
@@ -96,7 +103,7 @@ def zero_velocity_update(
 def transitions(model: Inertial, parents: Bank, quiet: Quiet) -> Iterator[Transition]:
     resting, priors = parents.levels[:, model.resting] > 0, model.priors
     if quiet.since is not None and priors.stopping:
-        nis = speed_nis(parents)
+        nis = speed_nis(parents, priors.rest_speed)
         sure = parents.variances[:, VELOCITY].sum(axis=1) < (priors.hidden_speed / 3) ** 2
         may = (
             ~resting & (nis < GATE) & (sure | (seconds(quiet.time - quiet.since) < priors.settling))

@@ -17,8 +17,9 @@ def accelerometer_fault(series: Series) -> str:
     (sizes,) = shared(series["force"])
     if len(sizes) < max(FEWEST, len(series) / 2):
         return ""
-    low, usual, high = np.quantile(sizes, [0.25, 0.5, 0.75]).tolist()
-    if abs(usual / GRAVITY - 1) < TOLERANCE:
+    least, low, usual, high = np.quantile(sizes, [0.05, 0.25, 0.5, 0.75]).tolist()
+    # Hard flight adds to it most of the time.
+    if least < (1 + TOLERANCE) * GRAVITY and usual > (1 - TOLERANCE) * GRAVITY:
         return ""
     if abs(usual - 1) < TOLERANCE and high - low < 2 * TOLERANCE:
         return "gives its acceleration in g, and not in m/s²"

@@ -20,6 +20,7 @@ from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelS
 
 LEVELS = (-7, 4)
 ROUGH_SHARE = 0.02  # of the variance of a second-order drift that is of first order
+FOUNDED = 10  # reviews, after which the noise that a position began with is known
 UNSEEN = 0.1**2  # a drift below this share of the white variance
 
 
@@ -86,7 +87,11 @@ class Drift:
         new = np.maximum(
             self._bias_variance(bank, channel_state), old * math.exp(-2 / priors.calm_time)
         )
-        bank.change_prior(self.bias, old, new)
+        # An IMU carries a position that is well founded through a bad spell, which moves the bias.
+        if self._channel.model.dimensions == 3 and channel_state.reviews > FOUNDED:
+            bank.widen(self.bias, (new - old).clip(0)[:, None])
+        else:
+            bank.change_prior(self.bias, old, new)
         bank.stationary[:, self.bias] = new[:, None]
         pace = bank.stationary[:, self.states] * bank.decay[:, self.states]
         bank.decay[:, self.bias] = priors.bias_pace * pace / new[:, None]

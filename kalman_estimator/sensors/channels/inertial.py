@@ -50,14 +50,15 @@ class InertialChannel(Channel):
     def recalibrations(self, parents: Bank) -> Iterator[Transition]:
         """A poorer IMU has larger errors, which also wander faster. They never leap."""
         for level, blocks in self._grades.items():
-            for step in (-1, 1):
+            for step in (-1, 1, 2)[: 2 + (GYRO_BIAS in blocks)]:
                 children = stepped(parents, level, step, GRADES)
                 for block in blocks:
                     old = children.stationary[:, block.start].copy()
                     children.change_prior(block, old, old * LEVEL_RATIO ** (2 * step))
                     children.stationary[:, block] *= LEVEL_RATIO ** (2 * step)
                     children.decay[:, block] *= LEVEL_RATIO**step
-                yield Transition(f"{self.name} {level} {step}", self.priors.noise_change, children)
+                odds = self.priors.noise_change ** (1.5 if step > 1 else 1)
+                yield Transition(f"{self.name} {level} {step}", odds, children)
 
     def transitions(self, parents: Bank, surprised: bool, moves: bool) -> Iterator[Transition]:
         priors = self.priors

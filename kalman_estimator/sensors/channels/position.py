@@ -40,6 +40,7 @@ FIRST_LEVELS = (
 POSITION, HEIGHT = Quantity("position", Kind.POSITION, "m"), Quantity("height", Kind.HEIGHT, "m")
 VERTICAL_RATIO = 2.0  # of a height's σ to a position's, where nothing says
 PARKED_SHARE = 0.25
+SAME = 1e-6  # m by which a new altitude may move a repeated fix in the plane
 RESOLUTION = 0.004  # m: the rounding error of a latitude with seven decimals
 
 
@@ -63,11 +64,9 @@ class PositionChannel(AbsoluteChannel):
         return max(least, 2 * math.log(self.priors.smoothest)), most
 
     def is_news(self, channel_state: ChannelState, reading: Reading) -> bool:
-        return (
-            self.model.textbook
-            or not channel_state.latest
-            or channel_state.latest.value != reading.value
-        )
+        if self.model.textbook or not channel_state.latest:
+            return True
+        return math.dist(channel_state.latest.value, reading.value) > SAME
 
     def prepare(self, bank: Bank, channel_state: ChannelState, reading: Reading) -> Bank:
         variances = [each for each in reading.variances[:2] if each < math.inf]
@@ -239,6 +238,10 @@ class PositionChannel(AbsoluteChannel):
         agreed = min(channel_state.agreed_for / priors.fault_time / 2, against)
         odds = channel_state.offset_for / priors.fault_time - agreed + math.log(priors.recovery)
         self._take_for_motion(bank, self.offset)
+        # Under an IMU's dead reckoning, these may have grown only to cancel that offset.
+        for block in (self.drift.states, self.drift.bias) * (self.model.dimensions == 3):
+            bank.x[:, self.model.position] += bank.x[:, block] @ channel_state.shape
+            bank.x[:, block] = 0.0
         # Another source must have its say before this one can overrule it.
         most = 2.0 if channel_state.alone else -against
         return Transition(self.relocation, math.exp(min(odds, most)), bank)

@@ -52,13 +52,13 @@ class RateChannel(Channel):
 
     def declare(self, model: Model) -> None:
         super().declare(model)
-        by_imu = model.dimensions == 3 and self.axis != TURN
-        sigma = self.errors.scale * (RELATIVE if by_imu or not self.is_reference else 1.0)
+        self._by_imu = model.dimensions == 3 and self.axis != TURN
+        sigma = self.errors.scale * (RELATIVE if self._by_imu or not self.is_reference else 1.0)
         self.scale = self.calibrate("scale", sigma, SCALES)
-        if by_imu and self.scale != ABSENT:  # or a slip would pass for a new scale
-            self._sigmas[self.scale] = self.errors.scale
         self.offset = self.calibrate("offset", self.errors.offset)
-        skids = self.rolls and self.axis == TURN and not self.is_reference
+        skids = (
+            self.rolls and self.axis == TURN and (not self.is_reference or model.dimensions == 3)
+        )
         lasts = self.priors.skid_time if skids else self.priors.fault_time
         self.fault = model.layout.mode(self.name, lasts)
         if self.is_reference and model.adopt(self.axis, self.scale, self.delay):
@@ -76,6 +76,19 @@ class RateChannel(Channel):
             H[:, turn], ideal = gain * swing, ideal + swing * x[:, turn]
         H[:, self.scale], H[:, self.offset] = ideal, 1.0
         return np.asarray(gain * ideal + x[:, self.offset])
+
+    def recalibrations(self, parents: Bank) -> Iterator[Transition]:
+        """Beside an IMU, a scale may have been far off all along. One that leaps is a slip."""
+        if not self._by_imu:
+            yield from super().recalibrations(parents)
+            return
+        children = parents.copy()
+        for state in self.calibration.values():
+            prior = children.stationary[:, state]
+            children.change_prior(
+                slice(state, state + 1), prior, prior * self.priors.miscalibration**2
+            )
+        yield Transition(f"{self.name} calibration", self.priors.recalibration, children, True)
 
     def transitions(self, parents: Bank, recalibrates: bool) -> Iterator[Transition]:
         for begins, children in toggled(parents, self.fault):
