@@ -51,7 +51,7 @@ def gather(
         return
     yield from setup.model.manoeuvres(parents, measured)
     if setup.inertial and surprised:
-        yield from setup.inertial.aliasing(parents)
+        yield setup.inertial.noise.aliasing(parents)
     yield from setup.model.transitions(parents, measured, stirs)
     yield from lag_transitions(setup, parents, span, measured)
     yield from channel.transitions(parents, channel_state, size)

@@ -15,11 +15,12 @@ import numpy as np
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask, transposed
-from kalman_estimator.filters.bank import Bank, Transition, stepped
+from kalman_estimator.filters.bank import Bank, Transition
 from kalman_estimator.filters.blocks import ABSENT, Layout, Process
 from kalman_estimator.filters.rotations import applied, euler_angles
 from kalman_estimator.models import strapdown
 from kalman_estimator.models.constraint import Constraint
+from kalman_estimator.models.inertial_noise import InertialNoise
 from kalman_estimator.models.model import (
     AT_REST,
     FORWARD,
@@ -39,7 +40,6 @@ from kalman_estimator.models.model import (
 from kalman_estimator.models.preintegration import EARTH_RADIUS, GRAVITY, Preintegrated
 from kalman_estimator.models.strapdown import (
     ACCELEROMETER_BIAS,
-    ANGLE,
     COASTING,
     GYRO_BIAS,
     GYRO_SCALE,
@@ -55,8 +55,6 @@ from kalman_estimator.models.strapdown import (
     Z,
 )
 from kalman_estimator.priors import Priors
-
-NOISE_LEVELS = (-2, 4)
 
 
 class Inertial(Model):
@@ -75,18 +73,17 @@ class Inertial(Model):
         layout.block("gyro scale", 3, Process(priors.gyro_scale, slow))
         layout.block("turn rate", 1, Process())
         layout.block("coasting", 1, Process())
-        self.levels = [layout.level("gyro noise"), layout.level("accelerometer noise")]
-        self.walk, self.resting = layout.level("dead reckoning noise"), layout.level("at rest")
-        self._walk = layout.level("inertial walk")
+        self.noise = InertialNoise(layout, priors, self._adapts)
+        self.resting = layout.level("at rest")
         self._accelerates = layout.level("accelerates", math.inf)
         self.drives_ahead = config.drive == "differential"
         self.axes = [FORWARD, SIDEWAYS, TURN, UP]
         # In the axes in which it is best known, so that finding the yaw does not spoil it.
         self.in_body = self.drives_ahead or has_speed
-        self.constraint = None
         # A free body leans further and turns and accelerates harder than one on the ground.
         self._freedom = LEVEL_RATIO if config.drive == "free" else 1.0
         self.tilt_variance = (priors.slope * self._freedom) ** 2
+        self.constraint = None
         if config.drive != "free":
             self.constraint = Constraint(layout, priors, self.drives_ahead)
             self.sliding = layout.mode("sliding", priors.fault_time)
@@ -100,7 +97,7 @@ class Inertial(Model):
 
     def retune(self, config: Config) -> None:
         super().retune(config)
-        self.manoeuvre_densities = self.densities * (self._freedom * np.array([3, 3, 1])) ** 2
+        self.noise.manoeuvres = self.densities * (self._freedom * np.array([3, 3, 1])) ** 2
         self.speed_variances = np.square([config.initial_sigma.speed] * 2 + [self.priors.climb])
 
     def start(self, bank: Bank) -> None:
@@ -143,37 +140,16 @@ class Inertial(Model):
     def predict(self, bank: Bank, motion: Preintegrated | None, dt: float, still: Mask) -> None:
         """A body that is `still` keeps its yaw, whatever the gyro's noise and bias."""
         body, yaw = self.moved(bank.x, motion, dt), bank.x[:, YAW].copy()
-        G = self.noise(bank, body, motion, dt)
+        G = self.noise.root(bank, body, motion, dt, self.coasting(bank, motion))
         if motion and not self.in_body:
             self._discount_yaw(bank, body.H, motion.variances[3:].max())
         if still.any():
             body.H[still, 5, GYRO_BIAS.start : GYRO_SCALE.stop] = G[still, 5] = 0.0
         self._commit(bank, body, G)
         bank.x[still, YAW] = yaw[still]
-        walk = (
-            self.priors.inertial_walk**2 * dt * np.linalg.norm(body.velocity, axis=1, keepdims=True)
-        )
-        walk *= LEVEL_RATIO ** (2 * bank.levels[:, [self._walk]])
+        walk = self.noise.position_walk(bank, body, dt)
         bank.widen(self.position, self._product(bank) * (dt * dt) + walk)
         self._follow_turn(bank, body, motion, dt)
-
-    def noise(self, bank: Bank, body: Kinematics, motion: Preintegrated | None, dt: float) -> Array:
-        """A G for which G Gᵀ is the process noise of the position, attitude and velocity."""
-        priors, dt = self.priors, abs(dt)
-        variances = np.repeat(LEVEL_RATIO ** (2 * bank.levels[:, self.levels]), 3, axis=1)
-        if motion:
-            turned, sped = math.hypot(*motion.sums[:3]), math.hypot(*motion.sums[3:5])
-            gyro = priors.gyro_noise**2 * dt + priors.turn_walk**2 * turned
-            accelerometer = priors.accelerometer_noise**2 * dt + priors.speed_walk**2 * sped
-            variances *= motion.variances + np.repeat([gyro, accelerometer], 3)
-        linear, _, angular = self.manoeuvre_densities * dt
-        blind = 0.0, 0.0, angular * dt**2 / 3, linear, linear, linear
-        variances[self.coasting(bank, motion)] = blind
-        sigmas, G = np.sqrt(variances)[:, None], np.zeros((len(bank), 9, 9))
-        G[:, ANGLE, :3] = body.attitude * sigmas[:, :, :3]
-        G[:, SPEED, 3:6] = pushed = body.attitude * sigmas[:, :, 3:]
-        G[:, POSITION, 3:6], G[:, POSITION, 6:] = pushed * (dt / 2), pushed * (dt / math.sqrt(12))
-        return G
 
     def point(self, x: Array, vantage: Vantage, delay: int) -> Kinematics:
         """The sensor when it made its reading. The IMU's record leads to about that time."""
@@ -181,7 +157,7 @@ class Inertial(Model):
         body = self.moved(x, motion, 0.0)
         lead = x[:, self.delay] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
         if motion:
-            # A jolt does not last, and its noise would pass for information about a delay.
+            # A bump does not last, and its noise would pass for information about a delay.
             doubt = 4 * motion.latest_variances[3:].max() + self.priors.brief_acceleration**2
             squares = np.square(body.acceleration)
             squares[:, :2] = squares[:, :2].sum(axis=1, keepdims=True)
@@ -254,7 +230,7 @@ class Inertial(Model):
         bank.widen(TILT, (self.priors.slope / 3) ** 2)
         bank.reset(ACCELEROMETER_BIAS, 0.0, bank.stationary[:, ACCELEROMETER_BIAS])
         bank.widen(GYRO_BIAS, np.square(bank.x[:, GYRO_BIAS]))
-        bank.levels[:, [self.resting, *self.levels]] = 0.0
+        bank.levels[:, [self.resting, *self.noise.imu]] = 0.0
         bank.x[:, COASTING] = 0.0
 
     def widen_delay(self, bank: Bank, delay: int, variance: float) -> None:
@@ -268,27 +244,12 @@ class Inertial(Model):
     def manoeuvres(
         self, parents: Bank, measured: Mask, leaps_only: bool = False
     ) -> Iterator[Transition]:
-        """The IMU measures them. Its noise may be other than its readings' scatter says."""
-        for level in self.levels if self._adapts and not leaps_only else ():
-            for step in (-1, 1):
-                children = stepped(parents, level, step, NOISE_LEVELS)
-                yield Transition(f"IMU noise {level} {step}", self.priors.noise_change, children)
-
-    def aliasing(self, parents: Bank) -> Iterator[Transition]:
-        """Vibration near the IMU's own rate leaves no scatter, and mostly spoils the force."""
-        if self._adapts:
-            children = stepped(parents, self.levels[1], 3, NOISE_LEVELS)
-            yield Transition("aliasing", self.priors.noise_change**1.5, children)
+        return self.noise.imu_transitions(parents)
 
     def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
         if not stirs:
             return
-        for step in (-1, 1) if self._adapts and self.in_body else ():
-            children = stepped(parents, self.walk, step, (-1, 2))
-            yield Transition(f"dead reckoning noise {step}", self.priors.noise_change, children)
-        for step in (-1, 1) if self._adapts else ():
-            children = stepped(parents, self._walk, step, (0, 2))
-            yield Transition(f"inertial walk {step}", self.priors.noise_change, children)
+        yield from self.noise.travel_transitions(parents, self.in_body)
         if self.constraint:
             yield from self.constraint.recalibrations(parents)
 
@@ -300,7 +261,7 @@ class Inertial(Model):
         bank.x[:, TURN_RATE] = (body.attitude[:, 2] * body.rate).sum(axis=1)
         bank.P[~coasting, TURN_RATE] = bank.P[~coasting, :, TURN_RATE] = 0.0
         noise = AT_REST**2 + (motion.latest_variances[2] if motion else 0.0)
-        bank.widen(TURN_RATE, np.where(coasting, self.manoeuvre_densities[TURN] * dt, noise))
+        bank.widen(TURN_RATE, np.where(coasting, self.noise.manoeuvres[TURN] * dt, noise))
         if coasting.any():
             kept, variance = np.ones(bank.x.shape), np.zeros(bank.x.shape)
             kept[coasting, TURN_RATE] = math.exp(-dt / self.priors.turn_time)

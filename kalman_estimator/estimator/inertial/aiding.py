@@ -26,7 +26,7 @@ from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.robust import student_cost
 from kalman_estimator.models.inertial import Inertial
-from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, SIDEWAYS, TURN, UP, Vantage
+from kalman_estimator.models.model import FORWARD, SIDEWAYS, TURN, UP, Vantage
 from kalman_estimator.models.planar import SLOWEST_SLIDE
 from kalman_estimator.models.strapdown import COASTING, VELOCITY, body_twist
 from kalman_estimator.sensors.channels.channel import seconds
@@ -88,14 +88,6 @@ def twist_in(
     return *body_twist(model.point(bank.x, vantage, delay)), vantage
 
 
-def rolling_noise(model: Inertial, bank: Bank, twist: Array, dt: float) -> Array:
-    """The variance of a mean speed that comes to a random walk with distance, and in turns."""
-    priors = model.priors
-    density = priors.position_walk**2 * np.abs(twist[:, 0])
-    density += priors.turn_slip**2 * np.abs(twist[:, 3:]).sum(axis=1)
-    return np.asarray(density / dt * LEVEL_RATIO ** (2 * bank.levels[:, model.walk]))
-
-
 def rate_rows(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span) -> Iterator[Row]:
     x, dt, twists = bank.x, seconds(span.end - span.start), {}
     for index in span.covered:
@@ -113,7 +105,7 @@ def rate_rows(setup: Setup, model: Inertial, state: State, bank: Bank, span: Spa
         variance += series.density * max(seconds(span.end - series.times[last]) - FRESH, 0.0)
         noise = variance + model.timing_doubt(bank, vantage, channel.delay)
         if channel.axis != TURN:
-            noise += rolling_noise(model, bank, twist, dt)
+            noise += model.noise.rolling_variance(bank, twist, dt)
         else:
             noise += np.square(setup.priors.rate_mismatch * twist[:, row])
             noise += vantage.motion.latest_variances[2] if vantage.motion else 0.0
@@ -140,7 +132,7 @@ def constraint_rows(
     twist, H_twist, vantage = twist_in(setup, model, state, bank, span, (0, 0, 0), model.delay)
     force = vantage.motion.latest[3:5] if vantage.motion else np.zeros(2)
     speeds, H, product = model.constraint.observe(bank, twist, H_twist, force)
-    noise = rolling_noise(model, bank, twist, dt) + setup.priors.constraint_walk**2 / dt
+    noise = model.noise.rolling_variance(bank, twist, dt) + setup.priors.constraint_walk**2 / dt
     holds = bank.modes[:, model.sliding] == 0
     # A slide that goes nowhere would only serve to excuse another sensor.
     idle = ~holds & (np.square(speeds).sum(axis=1) < SLOWEST_SLIDE**2)

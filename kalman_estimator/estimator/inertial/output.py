@@ -114,7 +114,7 @@ def describe(
     else:
         noise[RATE] = setup.priors.steady_rate**2
     if blind:
-        linear, angular = setup.inertial.manoeuvre_densities[[FORWARD, TURN]]
+        linear, angular = setup.inertial.noise.manoeuvres[[FORWARD, TURN]]
         speed = np.square(bank.x[:, VELOCITY]).sum(axis=1).max()
         noise[POSITION] += (speed * min(blind / 2, 1.0) ** 2 / 2 + linear * blind / 3) * blind**2
         noise[ANGLE] += setup.inertial.tilt_variance * min(blind, 1.0)

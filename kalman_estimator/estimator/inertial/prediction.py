@@ -74,7 +74,7 @@ def predict(setup: Setup, model: Inertial, state: State, bank: Bank, span: Span)
 def implausibility(model: Inertial, bank: Bank, motion: Preintegrated | None) -> Array:
     """What the priors hold against each hypothesis, in log-likelihood for each second."""
     priors, speed = model.priors, bank.x[:, VX]
-    cost = bank.levels[:, model.walk].clip(0) / priors.excess_time
+    cost = bank.levels[:, model.noise.rolling].clip(0) / priors.excess_time
     # An IMU that stays quiet speaks for rest, though never for certain.
     cost -= bank.levels[:, model.resting] / priors.fault_time
     if motion:  # a faulty gyro seldom agrees with the others. Wheels that skid turn more.
