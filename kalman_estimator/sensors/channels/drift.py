@@ -89,6 +89,7 @@ class Drift:
         )
         # An IMU carries a position that is well founded through a bad spell, which moves the bias.
         if self._channel.model.dimensions == 3 and channel_state.reviews > FOUNDED:
+            bank.change_prior(self.bias, old, np.minimum(old, new))
             bank.widen(self.bias, (new - old).clip(0)[:, None])
         else:
             bank.change_prior(self.bias, old, new)

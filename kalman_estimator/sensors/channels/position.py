@@ -238,6 +238,7 @@ class PositionChannel(AbsoluteChannel):
         agreed = min(channel_state.agreed_for / priors.fault_time / 2, against)
         odds = channel_state.offset_for / priors.fault_time - agreed + math.log(priors.recovery)
         self._take_for_motion(bank, self.offset)
+        assert channel_state.shape is not None
         # Under an IMU's dead reckoning, these may have grown only to cancel that offset.
         for block in (self.drift.states, self.drift.bias) * (self.model.dimensions == 3):
             bank.x[:, self.model.position] += bank.x[:, block] @ channel_state.shape
