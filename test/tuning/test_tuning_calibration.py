@@ -6,6 +6,8 @@ from support.tunings import RTK, drive, rover, rows_of, tuned
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.parameter_file import merge
+from kalman_estimator.offline.tuning.delays import delay_findings
+from kalman_estimator.offline.tuning.estimates import Estimate
 from kalman_estimator.schema import dump
 
 BRISK = {"top_speed": 3, "stop_share": 0.3}
@@ -136,6 +138,15 @@ def test_the_inertial_model_on_hills(tmp_path):
     assert new.sensors["gnss"].xyz == pytest.approx((0.5, 0.2, 0), abs=0.07)
     assert new.sensors["wheels"].delay == pytest.approx(0.2, abs=0.03)
     assert new.sensors["wheels"].scale_error == pytest.approx(0.02, abs=0.007)
+
+
+def test_very_late_wheels_are_left_to_the_inertial_model():
+    values = {"sensors": {it: {"type": it, "topic": it} for it in ("imu", "wheel_odometry")}}
+    fit = {("wheel_odometry", "delay", "imu"): Estimate(0.6, 0.01)}
+    for model, written in (("planar", 0.6), ("inertial", None)):
+        config = load_config(values | {"model": model})
+        (found,) = delay_findings(config, ["wheel_odometry"], fit, "imu")
+        assert (found.found.value, found.new) == (0.6, written)
 
 
 def test_a_drone_gets_only_its_delays(tmp_path):

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from kalman_estimator.config import Config
+from kalman_estimator.estimator.series import HOLD
 from kalman_estimator.offline.tuning.estimates import (
     SIGNIFICANT,
     UNKNOWN,
@@ -47,4 +48,11 @@ def delay_findings(
         if name not in (reference, TRUTH):
             old = config.sensors[name].delay
             left, error = fit.get((name, "delay", reference), UNKNOWN)
-            yield judged((name, "delay"), old, Estimate(old + left, error))
+            finding = judged((name, "delay"), old, Estimate(old + left, error))
+            # Written, it would keep the wheels out of the live estimate for that long.
+            has_wheels = config.sensors[name].type == "wheel_odometry"
+            if config.model == "inertial" and has_wheels and (finding.new or 0.0) > HOLD / 1e9:
+                finding = finding._replace(
+                    new=None, remark="the inertial model does better to learn it"
+                )
+            yield finding

@@ -47,8 +47,8 @@ def geometry_findings(
             findings.append(lever_finding(config, key, estimate, mountings))
         elif key[1] in LIMITS and key[1] != "delay":
             findings.append(judged(key, value_of(config, key), estimate))
-        elif key[1::2] == ("beacons", 0):
-            findings += place_findings(config, key[:3], [estimate, fit[(*key[:3], 1)]])
+    for beacon in dict.fromkeys(key[:3] for key in fit if key[1] == "beacons"):
+        findings += place_findings(config, beacon, [fit[(*beacon, axis)] for axis in (0, 1)])
     return list(with_range_errors(findings, fit))
 
 
