@@ -17,7 +17,7 @@ INTRODUCTION = """\
 <!-- Made by: ./run exec python docs/generate_configuration.py > docs/configuration.md -->
 
 One ROS 2 parameter file serves the node and the tools. Only `sensors` is required, and
-`kalman-estimator init BAG --out robot.yaml` writes it for you.
+`kalman-estimator init BAG --out robot.yaml` writes it for you. [Recipes](recipes.md) has examples.
 
 ```yaml
 /**:
@@ -28,7 +28,7 @@ One ROS 2 parameter file serves the node and the tools. Only `sensors` is requir
       gyro: {type: imu, topic: imu}
 ```
 
-The section may be `/**` or the node's name, and the tools and `config_file` also take the keys with
+The section may be `/**` or the node's name. The tools and `config_file` also take the keys with
 no section around them. An unknown key or an invalid value is an error. A relative topic follows the
 node's namespace. GNSS together with beacons or a `pose` position needs a `datum`. Keys marked
 *live* can [change while the node runs](topics.md#parameters).
@@ -37,10 +37,10 @@ The tools know no namespace, so they refuse a file with sections for both `/a/ka
 `/b/kalman_estimator`: give them a copy with only one. A node takes the section that is its own.
 """
 NOISE = """\
-A sensor's noise starts from `sigma`, else from the message's covariance times `sigma_scale`². A
-covariance that is zero, negative, NaN, implausibly small or not symmetric gives way, with one
-warning, to the last good one or to the type's fallback. A huge variance is
-[a marker](drivers.md#markers).
+A sensor's noise starts from its `sigma`, or else the message's covariance times `sigma_scale`².
+If that covariance is zero, negative, NaN, implausibly small or not symmetric, the node warns once.
+It then uses the last good one, or else the fallback σ that is given for each type below. A huge
+variance is [a marker](drivers.md#markers) for "not measured".
 """
 LIMITS = {
     "Sensors": configuration.MOST_SENSORS,
@@ -92,7 +92,8 @@ def page() -> str:
         messages = " or ".join(f"`{each.rsplit('/', 1)[1]}`" for each in sensor.message_types)
         models = ", ".join(f"`{each}`" for each in sensor.models)
         parts += [f"### `{name}`\n", f"{sensor.__doc__}\n\nReads {messages}. For {models}.\n"]
-        parts.append(table(rows(sensor.settings_type, known=schema.keys(SensorSettings))))
+        own = rows(sensor.settings_type, known=schema.keys(SensorSettings))
+        parts.append(table(own) if own else "It has no keys of its own.\n")
     limits = "".join(f"| {what} | {most:,} |\n" for what, most in LIMITS.items())
     parts += ["## Limits\n", f"| Refused beyond | At most |\n| --- | --- |\n{limits}"]
     parts.append(
