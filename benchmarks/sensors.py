@@ -1,4 +1,4 @@
-"""Robots with no wheels, as the table in docs/sensors.md.
+"""Robots with no wheels, as the table in docs/benchmarks.md.
 
 ./run exec python benchmarks/sensors.py [--seeds 5]
 """

@@ -1,4 +1,4 @@
-"""What `replay --smooth` gains, as the table in docs/bags.md.
+"""What `replay --smooth` gains, as the table in docs/benchmarks.md.
 
     ./run exec python benchmarks/smoothing.py DATA_DIR [--seeds 10] [--recordings NAME ...]
 

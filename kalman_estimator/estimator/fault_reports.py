@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kalman_estimator.estimator.engine import Engine
 from kalman_estimator.estimator.findings import Findings
+from kalman_estimator.sensors.channels.position import PositionChannel
 
 TEXTS = {
     "slip": "the wheels seem to slip, so other sensors lead",
@@ -44,6 +45,16 @@ def fault_reports(engine: Engine, channels: Collection[int], subject: str) -> li
                     FaultReport(subject, quantity, kind, text, start, end, is_on, probability)
                 )
     return reports
+
+
+def disagreements(engine: Engine, index: int) -> Iterator[tuple[str, str]]:
+    """A key and a sentence, if this channel's positions are steadily off."""
+    channel, state = engine.setup.channels[index], engine.state
+    if isinstance(channel, PositionChannel) and (
+        size := channel.disagreement(state.bank, state.channels[index], SURE)
+    ):
+        text = f"it stays {size:.3g} m from the other sources, far more than it reports"
+        yield "disagreement", f"{text}. Check that they share one origin, and their mountings"
 
 
 def miscalibrations(quantities: Mapping[str, Findings]) -> Iterator[tuple[str, str]]:

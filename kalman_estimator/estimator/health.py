@@ -7,7 +7,12 @@ from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from kalman_estimator.estimator.fault_reports import FaultReport, fault_reports, miscalibrations
+from kalman_estimator.estimator.fault_reports import (
+    FaultReport,
+    disagreements,
+    fault_reports,
+    miscalibrations,
+)
 from kalman_estimator.estimator.faults import MOTION, fault_probability
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import Findings, findings, fused_at
@@ -99,7 +104,8 @@ class Watch:
             if count > self._counts[name, key]:
                 self._counts[name, key] = count
                 fusion.notices.throttled((name, key), text)
-        for key, text in miscalibrations(sensor.quantities):
+        apart = disagreements(fusion.engine, source.channel)
+        for key, text in (*miscalibrations(sensor.quantities), *apart):
             fusion.notices.once((name, key), f"{name}: {text}.")
 
     def _tell_frames(self, now: int) -> None:

@@ -1,6 +1,7 @@
 """A fault is named with its sensor, its start and its end, and no other sensor is blamed."""
 
 import pytest
+from support.drives import drive
 from support.faults import robot, spoiled
 from support.replays import parameters, replayed
 
@@ -59,3 +60,11 @@ def test_the_report_and_the_metrics_give_its_times():
         [18, 26], abs=2
     )
     assert any(each.text.startswith("wheels, from 18 s to 2") for each in verdict(study))
+
+
+def test_two_sources_that_count_from_different_origins_are_named():
+    sound, apart = (
+        drive({"model": "track"}, 20, {"sensors": {"sonar": {"wall": wall}}}, seed=1)
+        for wall in (0.0, 6.0)
+    )
+    assert len(apart.said("from the other sources")) == 1 and not sound.said("other sources")

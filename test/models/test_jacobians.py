@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from support.derivatives import assert_is_derivative
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.start import initial_state
-from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.models.kinematic import MEANS, RATES, Drive, Slope
 from kalman_estimator.models.model import POSE, VX, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Reading
@@ -37,17 +37,6 @@ def bank(setup):
     bank.x[0, 1:10] += dice.normal(0, 1, 9)
     bank.x[0, setup.model.steady_speed] = bank.x[0, VX]
     return bank
-
-
-def assert_is_derivative(bank, function):
-    """`function` takes a bank, and gives a value and its Jacobian for the first hypothesis."""
-    jacobian, columns = function(bank.copy())[1], []
-    for index in range(1, bank.x.shape[1]):
-        above, below = bank.copy(), bank.copy()
-        above.x[0, index] += 1e-6
-        below.x[0, index] -= 1e-6
-        columns.append((function(above)[0] - function(below)[0]) / 2e-6)
-    np.testing.assert_allclose(np.delete(jacobian, ABSENT, 1), np.transpose(columns), atol=1e-5)
 
 
 def test_motion(setup, bank):

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from support import derivatives
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
@@ -48,15 +49,8 @@ def bank(setup):
 
 
 def assert_is_derivative(bank, function):
-    """`function` takes a bank, and gives a value and its Jacobian for the first hypothesis."""
-    jacobian, columns = function(bank.copy())[1], []
-    for index in range(1, bank.x.shape[1]):
-        above, below = bank.copy(), bank.copy()
-        above.x[0, index] += 1e-6
-        below.x[0, index] -= 1e-6
-        columns.append((function(above)[0] - function(below)[0]) / 2e-6)
-    # The Jacobian by the gyro's errors is a series, which is cut off after its second term.
-    np.testing.assert_allclose(jacobian[:, 1:], np.transpose(columns), atol=1e-4)
+    """That by the gyro's errors is a series, which is cut off after its second term."""
+    derivatives.assert_is_derivative(bank, function, tolerance=1e-4)
 
 
 @pytest.mark.parametrize("has_imu", [True, False])

@@ -32,7 +32,7 @@ SETTLED = START_NS + 20 * STEP
 def drive(duration=3.0, motion=BEND, gnss=None, imu_rate=50, wheel_rate=10):
     """The estimator's parameters, and the records."""
     sensors = {
-        "imu": {"rate": imu_rate},
+        "imu": {"rate": imu_rate, "vibration": 0, "gyro_vibration": 0},  # only the node is on trial
         "wheels": {"rate": wheel_rate},
         "gnss": RTK | (gnss or {}),
     }

@@ -135,6 +135,17 @@ class PositionChannel(AbsoluteChannel):
             self.drift.variance(bank, channel_state)[0] + bank.stationary[0, self.drift.bias.start]
         )
 
+    def disagreement(self, bank: Bank, channel_state: ChannelState, sigmas: float) -> float:
+        """Its slow error in m, if other sources show that to be far beyond its reported σ."""
+        if channel_state.shape is None:
+            return 0.0
+        H = np.zeros((len(channel_state.shape), bank.x.shape[1]))
+        H[:, self.drift.states] = H[:, self.drift.bias] = channel_state.shape
+        leader = bank.leader()
+        error, variances = H @ bank.x[leader], (H @ bank.P[leader] * H).sum(axis=1)
+        variances += channel_state.variance * np.square(channel_state.shape.diagonal())
+        return float(np.linalg.norm(error)) * bool((error * error > sigmas**2 * variances).any())
+
     def review(self, bank: Bank, channel_state: ChannelState) -> None:
         self.drift.review(bank, channel_state)
         now = bank.levels[bank.leader(), [self.white, self.drift.level]]
