@@ -42,6 +42,10 @@ LAYOUTS = {
     "alias": f"sensors:\n  b: &uwb {{{REST}}}  # 1\n  a: *uwb  # 2\n",
     "anchor": f"sensors:\n  a: &uwb {{{REST}}}  # 1\n  b:\n    <<: *uwb\n    topic: s  # 2\n",
     "merge": f"sensors:\n  b: &uwb {{{REST}}}  # 1\n  a:\n    topic: s\n    <<: *uwb  # 2\n",
+    "alias last": f"history: &h 1.0\nsensors:\n  a:\n    <<: {{{REST}}}\n"
+    "    rpy:\n    - *h  # 1\n    - 0\n    - *h  # 2\n",
+    "empty section": f"/**: {{ros__parameters: {{sensors: {{a: {{{REST}}}}}}}}}  # 1\n"
+    "kalman_estimator:\n  ros__parameters: ~\n",
     "shared value": f"history: &d 0.5  # 1\nsensors:\n  a: {{{REST}, delay: *d}}\n",
 }
 
@@ -67,3 +71,9 @@ def test_a_new_key_goes_under_its_sensor_as_ros_can_read_it():
     changes = {("sensors", "a", "delay"): 1e-5, ("sensors", "a", "beacon_offsets", "y"): 1.0}
     added = "    delay: 1.0e-05\n    beacon_offsets: {'y': 1.0}\n"
     assert edited(text, changes) == text.replace("# mine\n", "# mine\n" + added)
+
+
+def test_a_later_section_for_all_nodes_gets_none_of_our_sensors():
+    ours = "kalman_estimator:\n  ros__parameters:\n    sensors.a.delay: {}\n"
+    text = ours + "/**:\n  ros__parameters:\n    use_sim_time: true\n"
+    assert edited(text.format(0.5), {("sensors", "a", "delay"): 0.1}) == text.format(0.1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,18 +12,42 @@ from kalman_estimator.estimator.parameter_file import NODE_NAME, PARAMETERS, add
 from kalman_estimator.offline.tuning.settings import Changes, nested
 
 Path = tuple[str, ...]
-ALIAS = re.compile(r"\*[\w-]+")
+
+
+class Composer(yaml.BaseLoader):
+    """Leaves an alias as a leaf at its own place in the text. PyYAML gives its anchor's node."""
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.shared: set[Any] = set()  # the aliases, and the nodes that they stand for
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event: Any = self.peek_event()  # type: ignore[no-untyped-call]
+        is_alias, node = isinstance(event, yaml.AliasEvent), super().compose_node(parent, index)
+        if not is_alias:
+            return node
+        alias = yaml.ScalarNode("alias", "", event.start_mark, event.end_mark)
+        self.shared |= {node, alias}
+        return alias
 
 
 def edited(text: str, changes: Changes) -> str:
     for path, value in changes.items():
-        root = yaml.compose(text, Loader=yaml.BaseLoader)
-        shared = {key for key, uses in Counter(map(id, nodes_in(root))).items() if uses > 1}
-        sections = [(name, node) for name, node in sections_in(root, "") if node.value]
-        ours = [node for name, node in sections if addresses(name or "/**", NODE_NAME)]
-        last = (ours or [node for _, node in sections] or [root])[-1]  # it prevails
-        text = with_value(text, last, path, value, shared) or text
+        composer = Composer(text)
+        section = section_for(composer.get_single_node(), path[0])
+        text = with_value(text, section, path, value, composer.shared) or text
     return text
+
+
+def section_for(root: Any, name: str) -> Any:
+    """The last of ours that may set this key, since it prevails."""
+    sections = list(sections_in(root, ""))
+    ours = [node for title, node in sections if addresses(title or "/**", NODE_NAME)]
+    ours = ours or [node for _, node in sections] or [root]
+    setting = [
+        node for node in ours for key, _ in node.value if key.value.split(".")[0] in (name, "<<")
+    ]
+    return (setting or ours)[-1]
 
 
 def nodes_in(node: Any) -> Iterator[Any]:
@@ -35,13 +58,13 @@ def nodes_in(node: Any) -> Iterator[Any]:
 
 def sections_in(node: Any, name: str) -> Iterator[tuple[str, Any]]:
     for key, inner in node.value if isinstance(node, yaml.MappingNode) else ():
-        if key.value == PARAMETERS:
-            yield name, inner
-        else:
+        if key.value != PARAMETERS:
             yield from sections_in(inner, f"{name}/{key.value.strip('/')}")
+        elif isinstance(inner, yaml.MappingNode) and inner.value:
+            yield name, inner
 
 
-def with_value(text: str, mapping: Any, path: Path, value: Any, shared: set[int]) -> str | None:
+def with_value(text: str, mapping: Any, path: Path, value: Any, shared: set[Any]) -> str | None:
     """None if only a dotted key further out can override what an alias shares with others."""
     starts = {".".join(path[:count]): count for count in range(1, len(path) + 1)}
     found = [(starts[key.value], inner) for key, inner in mapping.value if key.value in starts]
@@ -52,8 +75,8 @@ def with_value(text: str, mapping: Any, path: Path, value: Any, shared: set[int]
         return with_entry(text, mapping, path[0], nested(path[1:], value))
     count, inner = found[-1]
     if count == len(path):
-        return None if shared & {*map(id, nodes_in(inner))} else replaced(text, inner, value)
-    is_own = isinstance(inner, yaml.MappingNode) and inner.value and id(inner) not in shared
+        return None if shared & {*nodes_in(inner)} else replaced(text, inner, value)
+    is_own = isinstance(inner, yaml.MappingNode) and inner.value and inner not in shared
     if is_own and (new := with_value(text, inner, path[count:], value, shared)):
         return new
     return with_entry(text, mapping, ".".join(path), value)
@@ -70,15 +93,10 @@ def replaced(text: str, node: Any, value: Any) -> str:
 
 def with_entry(text: str, mapping: Any, name: str, value: Any) -> str:
     """Adds it last, where it prevails."""
-    entry, (key, inner) = f"{flow_text(name)}: {flow_text(value)}", mapping.value[-1]
+    entry, inner = f"{flow_text(name)}: {flow_text(value)}", mapping.value[-1][1]
     while isinstance(inner, yaml.CollectionNode) and not inner.flow_style:
-        if isinstance(inner, yaml.MappingNode):
-            key, inner = inner.value[-1]
-        else:
-            inner = inner.value[-1]
+        inner = inner.value[-1][1] if isinstance(inner, yaml.MappingNode) else inner.value[-1]
     end = inner.end_mark.index
-    if end < key.end_mark.index:  # an alias has the marks of its anchor
-        end = next(ALIAS.finditer(text, key.end_mark.index)).end()
     if mapping.flow_style:
         return f"{text[:end]}, {entry}{text[end:]}"
     end = len(text[:end].rstrip())
