@@ -68,6 +68,29 @@ def test_a_mounting_that_was_given_stays_though_it_is_contradicted(tf_static, tm
     assert named == ["gnss.xyz x", "gyro.rpy yaw"]
 
 
+def test_an_imu_that_tf_static_places_but_does_not_turn_stays_so(tmp_path, capsys):
+    told = rover(gyro={"xyz": [0.2, 0, 0.1]})
+    values = drive(tmp_path / "told", told, 1, tf_static=True)
+    records = simulated(30, rover(gyro={"xyz": [0.2, 0, 0.1], "rpy": [0, 0.2, 0]}))
+    transforms = [each for each in simulated(1, told) if each[1] == "/tf_static"]
+    write_ros2(tmp_path / "bag", transforms + [it for it in records if it[1] != "/tf_static"])
+    assert tuned(tmp_path / "bag", values).sensors["gyro"].rpy is None
+    assert "contradicts" in rows_of(capsys)["gyro.rpy pitch"]
+
+
+@pytest.mark.parametrize("speed", [0, 0.25])
+def test_one_spot_or_line_gives_no_beacon_offsets_and_no_part_of_an_rpy(speed, tmp_path, capsys):
+    motion = {"legs": [{"duration": 99, "speed": speed}], "start_speed": speed}
+    wheels = {"scale_error": 0, "zero_when_parked": False}
+    uwb, gyro = {"moved": {"beacon_3": [12.6, 12.6, 2]}}, {"rpy": [0.2, 0, 1]}
+    scenario = rover(motion, gnss=None, wheels=wheels, uwb=uwb, gyro=gyro)
+    values = drive(tmp_path / "bag", scenario, 25)
+    assert tuned(tmp_path / "bag", values) == load_config(values)
+    out, err = capsys.readouterr()
+    assert "To determine 'beacon_offsets', drive" in out and "with the other two angles" in out
+    assert "uwb: the ranges do not fit the listed beacons" in err
+
+
 @pytest.mark.parametrize("speed", [0, 1.5])
 def test_a_robot_that_never_turns_or_brakes_is_told_how_to_drive(speed, tmp_path, capsys):
     motion = {"legs": [{"duration": 99, "speed": speed}], "start_speed": speed}

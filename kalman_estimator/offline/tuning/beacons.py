@@ -18,6 +18,7 @@ FEWEST = 3  # beacons, of which one can be told from the rest
 PLACE, EXCESS = (0, 1), ("excess",)  # what may be wrong with a beacon
 Cause = tuple[Key, tuple[int | str, ...]]
 PATTERNED = 0.5  # of the pattern's assumed size
+NARROW = 0.3  # m, RMS: a path that keeps this close to one line
 RANGE_ERRORS = ("scale_error", "offset", "beacon_offsets")
 
 
@@ -45,6 +46,23 @@ def solve_with_beacons(fit: Calibration) -> Iterator[str]:
     if fit.factors.get("pattern", 0.0) > PATTERNED and not fit.best(Kind.POSITION):
         fit.by_wheels = True
         fit.solve()
+
+
+def covers_an_area(fit: Calibration) -> bool:
+    """From one spot or line, a beacon's offset looks like an error of its place, or the robot's."""
+    path = [fit.at(axis, fit.segment.times).value for axis in fit.path[:2]]
+    return bool(np.linalg.eigvalsh(np.cov(path))[0] > NARROW**2)
+
+
+def unexplained_ranges(fit: Calibration) -> Iterator[str]:
+    """Warnings of errors that the path is too narrow to explain."""
+    if fit.patterns and fit.is_metric and not covers_an_area(fit):
+        for sensor in sorted({beacon[0] for beacon in fit.patterns}):
+            if joint_misfit(fit, sensor).value > SIGNIFICANT:
+                yield (
+                    f"{sensor}: the ranges do not fit the listed beacons, but one spot or line "
+                    "does not show why. Drive around among the beacons."
+                )
 
 
 def select(fit: Calibration) -> dict[Key, list[Key]]:

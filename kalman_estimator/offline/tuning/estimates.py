@@ -22,7 +22,7 @@ class Limits(NamedTuple):
     driving: str  # that lessens the error
 
 
-AMONG_BEACONS = "drive among the beacons and close past each, with wheel odometry"
+AMONG_BEACONS = "drive around among the beacons and close past each, with wheel odometry"
 LIMITS = {
     "delay": Limits(0.02, 0.05, "speed up, brake and turn often, beside a sensor that sees it too"),
     "scale_error": Limits(0.003, 0.01, "drive farther with good positions, or close past beacons"),

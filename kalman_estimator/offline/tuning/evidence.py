@@ -17,7 +17,13 @@ from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.replay.job import Job, study_bag
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.evaluation import Study, doubts
-from kalman_estimator.offline.tuning.beacons import RANGE_ERRORS, joint_misfit, solve_with_beacons
+from kalman_estimator.offline.tuning.beacons import (
+    RANGE_ERRORS,
+    covers_an_area,
+    joint_misfit,
+    solve_with_beacons,
+    unexplained_ranges,
+)
 from kalman_estimator.offline.tuning.calibration import Calibration
 from kalman_estimator.offline.tuning.estimates import SIGNIFICANT, UNKNOWN, Estimate
 from kalman_estimator.offline.tuning.mounting import FELT, Tap
@@ -74,8 +80,9 @@ def gather(job: Job) -> Evidence:
         for segment in segments(study, fusions[0], job.truth is not None):
             fit_segment(found, segment, job.config, taps)
     for tap in taps:
-        if tap.mount.turned:
-            found.mountings[tap.imu.name, "rpy"] = mat2euler(np.array(tap.mount.rotation))
+        mount = tap.mount  # a transform of all zeros is a placeholder
+        if mount.rotation and (mount.turned or (any(mount.xyz) and not tap.imu.settings.xyz)):
+            found.mountings[tap.imu.name, "rpy"] = mat2euler(np.array(mount.rotation))
     return found
 
 
@@ -88,6 +95,7 @@ def fit_segment(found: Evidence, segment: Segment, config: Config, taps: list[Ta
             fit = Calibration(on_the_level, config)
     found.warnings.extend(solve_with_beacons(fit))
     fit.find_errors(fit.path)
+    found.warnings.extend(unexplained_ranges(fit))
     found.fits.append(dict(estimates_of(fit)))
     for tap in taps:
         earlier = found.felt.get(tap.imu.name, np.empty(0, FELT))
@@ -167,14 +175,16 @@ def estimates_of(fit: Calibration) -> Iterator[tuple[Key, Estimate]]:
     }
     for one, other in permutations(names, 2):
         wanted[one, "delay", other] = {(one, "delay"): 1.0, (other, "delay"): -1.0}
-    ranging = {beacon[0] for beacon in fit.patterns}
+    ranging, is_wide = {beacon[0] for beacon in fit.patterns}, covers_an_area(fit)
     for key, weights in wanted.items():
         means, sigmas = np.array([fit.priors.get(each, (0.0, 0.0)) for each in weights]).T
         found = fit.estimate(weights)
         limit = max(INFORMED * math.hypot(*sigmas), abs(found.value - means[0]) / SIGNIFICANT)
-        is_joint = key[0] in ranging and key[1] in (*RANGE_ERRORS, "beacons")
-        yield key, found if is_joint or found.error < limit else UNKNOWN
-    for name in ranging if fit.is_metric else ():
+        if key[0] in ranging and key[1] in RANGE_ERRORS:  # they are tested as a set
+            yield key, found if is_wide else UNKNOWN
+        else:
+            yield key, found if key[1] == "beacons" or found.error < limit else UNKNOWN
+    for name in ranging if fit.is_metric and is_wide else ():
         yield (name, "misfit"), joint_misfit(fit, name)
     for each in fit.segment.series:
         if each.kind in PLACING and each.sensor != TRUTH and fit.oriented and not fit.steers:

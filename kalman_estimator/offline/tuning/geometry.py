@@ -23,6 +23,7 @@ from kalman_estimator.offline.tuning.mounting import mounting_angles
 from kalman_estimator.offline.tuning.settings import Key, value_of
 
 CONTRADICTED = "the bag contradicts this, but a mounting that you gave stays"
+INCOMPLETE = "it is written only with the other two angles"
 
 
 def geometry_findings(
@@ -41,7 +42,7 @@ def geometry_findings(
                 ratio *= 1 + value_of(config, key)
                 fit[key] = Estimate((1 + scale.value) / ratio - 1, scale.error)
             if offset := fit.get(key := (imu, "yaw_offset")):
-                fit[key] = Estimate(offset.value + (found[2].new or 0.0), offset.error)
+                fit[key] = Estimate(offset.value + angles[2].value, offset.error)
     for key, estimate in fit.items():
         if key[1] == "xyz":
             findings.append(lever_finding(config, key, estimate, mountings))
@@ -75,8 +76,10 @@ def rpy_findings(
         finding = Finding((imu, "rpy", axis), old[axis], found)
         if given:
             yield finding._replace(remark=CONTRADICTED * off[axis])
+        elif any(each.error == math.inf for each in angles):  # the guess would then count as given
+            yield finding._replace(remark=INCOMPLETE * off[axis])
         else:
-            yield finding._replace(new=found.value if any(off) and found.error < math.inf else None)
+            yield finding._replace(new=found.value if any(off) else None)
 
 
 def place_findings(config: Config, beacon: Key, moved: list[Estimate]) -> Iterator[Finding]:

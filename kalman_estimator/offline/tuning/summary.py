@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from kalman_estimator.offline.results.summary import table
 from kalman_estimator.offline.tuning.estimates import LIMITS, Finding
+from kalman_estimator.offline.tuning.geometry import CONTRADICTED
 from kalman_estimator.offline.tuning.tuner import Tuning
 from kalman_estimator.offline.workers import Failure
 from kalman_estimator.terminal import printable
@@ -16,7 +17,11 @@ AXES = {"xyz": "xy", "beacons": "xy", "rpy": ("roll", "pitch", "yaw")}
 
 def summary(tuning: Tuning) -> str:
     rows = [["setting", "before", "fitted", "±", "after", ""], *map(row_of, tuning.findings)]
-    notes = ["± is the standard error. Only a value that is at least three of those off changes."]
+    notes = ["± is the standard error. A value changes if it is at least three of those off."]
+    if any(each.key[1] == "offset" and each.new is not None for each in tuning.findings):
+        notes.append("The errors of ranges and the speed's scale are tested and written as a set.")
+    if any(each.remark == CONTRADICTED for each in tuning.findings):
+        notes.append("Measure that mounting again, or remove it to have the fitted one written.")
     if any(each.key[1] == "delay" for each in tuning.findings):
         notes.append(f"Delays are relative to {tuning.reference or 'the truth'}.")
     for key in dict.fromkeys(each.key[1] for each in tuning.findings if is_vague(each)):
