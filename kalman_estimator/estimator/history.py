@@ -25,7 +25,7 @@ from kalman_estimator.sensors.channels.channel import NEVER, Kind, Reading
 
 STRIDE = 250_000_000  # ns: short enough for a turn to be an arc
 LAG = 150_000_000  # ns
-BATCH = 100_000_000  # ns
+BATCH = 200_000_000  # ns
 PATIENCE = 500_000_000  # ns for which the bank waits for the readings of its IMU
 CAPACITY = 20_000  # readings of each kind; bounds memory even if the clock stands still
 KEPT_LONGER = LONGEST_GAP + round(2 * LONGEST_DELAY * 1e9)  # ns before a step that it may look up
@@ -58,6 +58,7 @@ class History:
         self._snapshots = [Snapshot(0, 0, state)]
         self._stale_from: int | None = None  # steps after this time looked up inputs since changed
         self._ran_at = NEVER
+        self._set_at = NEVER  # of the last pose that was set by hand, which waits for no horizon
         self.inputs: dict[int, Series | ImuSeries | Tilts | ControlInput] = {}
         self.inputs |= {**setup.series, **setup.tilts}
         for index in range(len(setup.channels)):
@@ -92,6 +93,8 @@ class History:
             dropped[channel, "repeated"] += 1
             return
         self.events.insert(place, reading)
+        if self.setup.kind(channel) == Kind.SET_POSE:
+            self._set_at = time
         self._rewind(lambda each: each.events <= place and not self._passed(each, time))
 
     def has_due_event(self, now: int) -> bool:
@@ -157,7 +160,7 @@ class History:
             return now
         if imu.times and now - imu.times[-1] < PATIENCE:
             now = min(now, imu.times[-1] - LOOKAHEAD)
-        return now // BATCH * BATCH
+        return max(now // BATCH * BATCH, self._set_at)
 
     def _stride_horizon(self, now: int) -> int:
         return min(min(now, self.newest) - LAG, self._horizon(now))

@@ -178,4 +178,4 @@ def test_a_pose_that_is_set_by_hand_may_have_a_height():
         msg.header(0, "map"), msg.PoseWithCovariance(pose, np.zeros(36))
     )
     fusion.set_pose(message, now)
-    assert fusion.tick(now + 700_000_000)[POSE][[0, 2]] == pytest.approx([50, 7], abs=2)
+    assert fusion.tick(now + 1_000_000)[POSE][[0, 2]] == pytest.approx([50, 7], abs=0.05)

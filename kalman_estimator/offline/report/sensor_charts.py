@@ -49,7 +49,7 @@ def innovation_charts(channel: ChannelResult, time: TimeAxis, points: int) -> It
     quantity, fused, outliers = channel.quantity, channel.trace, channel.outliers
     t = time.of(fused)
     is_vector = quantity.kind in (Kind.POSITION, Kind.VELOCITY)
-    for suffix, axis in zip(AXES, "xyz", strict=True):
+    for suffix, axis in zip(AXES, "xyz" if is_vector else "x", strict=False):
         words = f" in {axis}" * is_vector
         chart = Chart(
             f"Innovation of {spoken(quantity.name)}{words}", quantity.unit, time, points=points
