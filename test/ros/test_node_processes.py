@@ -26,7 +26,7 @@ TOPICS = ("ground_truth", "odometry/filtered")
 def distance_from_truth(bench, robot):
     """At the latest true pose that has an estimate within a tick of it."""
     truths, estimates = (bench.heard[f"/{robot}/{name}"] for name in TOPICS)
-    for truth in reversed(truths):
+    for truth in reversed(truths if estimates else []):
         estimate = min(estimates, key=lambda each: abs(stamp_ns(each) - stamp_ns(truth)))
         if abs(stamp_ns(estimate) - stamp_ns(truth)) < 0.1e9:
             return math.dist(planar(estimate.pose.pose)[:2], planar(truth.pose.pose)[:2])
@@ -47,6 +47,9 @@ def test_two_robots_run_as_four_processes_and_end_cleanly_on_either_signal(bench
         )
         estimates.append(follow(bench, model))
     bench.spin_until(lambda: min(map(len, estimates)) > 50)
+    # DDS may find a simulator's truth later than the estimator's output.
+    for model in ("planar", "track"):
+        bench.spin_until(lambda model=model: distance_from_truth(bench, model) < math.inf)
     assert distance_from_truth(bench, "planar") < 1.5 and distance_from_truth(bench, "track") < 1.5
     stamps = [stamp_ns(each) for each in estimates[0]]
     assert stamps == sorted(set(stamps))
