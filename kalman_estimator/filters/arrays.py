@@ -19,7 +19,9 @@ def transposed(matrices: Array) -> Array:
 
 
 def symmetric(matrices: Array) -> Array:
-    return 0.5 * (matrices + transposed(matrices))
+    mean = matrices + transposed(matrices)
+    mean *= 0.5
+    return mean
 
 
 def semidefinite(matrices: Array) -> Array:

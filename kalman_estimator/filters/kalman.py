@@ -44,7 +44,7 @@ def predict(P: Array, rows: slice, F: Array, Q: Array) -> None:
 def predict_gauss_markov(x: Array, P: Array, kept: Array, variance: Array) -> None:
     """Each state keeps a share of its value, and tends to its stationary variance."""
     x *= kept
-    P *= kept[:, :, None] @ kept[:, None, :]
+    P *= np.einsum("hi,hj->hij", kept, kept)
     diagonals(P)[:] += variance * (1 - kept * kept)
 
 
