@@ -5,20 +5,28 @@ test/launch_files and the stages of .ci/run do the rest.
 """
 
 import ast
+import cmath
 import re
 import shlex
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import yaml
-from support.drives import drive
+from support.drives import drive, whole_state
 from support.replays import ROBOT, write_config
 
 from kalman_estimator.cli.main import main
+from kalman_estimator.config import SensorSettings
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.offline.bag_writer import write_bag
+from kalman_estimator.schema import REQUIRED, setting
+from kalman_estimator.sensors.channels.channel import Kind, Quantity, Reading
 from kalman_estimator.sensors.registry import SENSOR_TYPES
+from kalman_estimator.sensors.sensor import Noise, Sensor
 from kalman_estimator.sim import load_scenario, simulate
 
 ROOT = Path(__file__).parents[2]
@@ -100,10 +108,15 @@ def test_yaml_examples_are_valid_configurations(page):
         assert load_config(WHEELS | values).sensors
 
 
+def defined_in_architecture(name):
+    names = {}
+    for source in blocks("architecture.md", "python"):
+        exec(source, names)
+    return names[name]
+
+
 def test_the_example_of_a_new_sensor_type_is_fused(monkeypatch):
-    (source,), names = blocks("architecture.md", "python"), {}
-    exec(source, names)
-    monkeypatch.setitem(SENSOR_TYPES, "radar", names["Radar"])
+    monkeypatch.setitem(SENSOR_TYPES, "radar", defined_in_architecture("Radar"))
 
     def as_twist_stamped(records):
         for _, topic, _, message in records:
@@ -115,3 +128,43 @@ def test_the_example_of_a_new_sensor_type_is_fused(monkeypatch):
     run = drive(scenario, 8.0, {"sensors": {"radar": {"type": "radar"}}}, corrupt=as_twist_stamped)
     assert run.sensors["radar"].fused > 150
     assert run.rmse(start=0) < 0.2
+
+
+@dataclass(frozen=True, kw_only=True)
+class BearingSettings(SensorSettings):
+    landmark: tuple[float, float] = setting(REQUIRED, "Its x and y in the map.", "m")
+
+
+class Bearing(Sensor[BearingSettings]):
+    settings_type = BearingSettings
+
+    def make_channels(self):
+        kind = Kind.HEADING - 0.5  # an enum cannot gain a member, so this stands in for one
+        return [defined_in_architecture("BearingChannel")(self, Quantity("bearing", kind, "rad"))]
+
+    def make_noises(self):
+        return [Noise("sigma", default=0.01, least=1e-4)]
+
+    def read(self, message, time, topic):
+        return [Reading(time, self.channel, (message.angle,), (self.variance(self.noises[0], 0),))]
+
+
+def test_the_example_of_a_new_quantity_is_fused_and_reported(monkeypatch):
+    monkeypatch.setitem(SENSOR_TYPES, "bearing", Bearing)
+    random = np.random.default_rng(0)
+
+    def with_bearings(records):
+        for record in records:
+            arrival, topic, _, truth = record
+            if topic == "ground_truth":
+                x, y, _, _, _, yaw, *_ = whole_state(truth)
+                angle = cmath.phase(complex(8 - x, 14 - y)) - yaw + 0.03 + random.normal(0, 0.01)
+                yield arrival, "bearing", "", SimpleNamespace(header=truth.header, angle=angle)
+            yield record
+
+    camera = {"type": "bearing", "topic": "bearing", "landmark": [8, 14]}
+    run = drive({}, 20.0, {"sensors": {"camera": camera}}, corrupt=with_bearings)
+    found = run.sensors["camera"].quantities["bearing"]
+    assert found.fused > 180
+    assert 0.5 < found.nis < 2
+    assert found.calibration["offset"][0] == pytest.approx(0.03, abs=0.015)
