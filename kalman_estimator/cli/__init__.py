@@ -1,1 +1,1 @@
-"""The `kalman-estimator` command: one module per subcommand."""
+"""The `kalman-estimator` command: one module per subcommand, and what they share."""

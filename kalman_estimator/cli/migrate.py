@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from kalman_estimator.cli.init import workshop, writing
+from kalman_estimator.cli.out_file import check_replaceable, write_text, writing
 from kalman_estimator.errors import InputError
 
 
@@ -32,10 +32,7 @@ def run(arguments: argparse.Namespace) -> int:
     with writing(out):
         check_out(out, old, arguments.force)
     migration = migrate(old, out, arguments.node)
-    with workshop(out) as folder:  # an interrupted run leaves the old file, or none
-        new = folder / "new.yaml"
-        new.write_text(migration.text(), encoding="utf-8")
-        new.replace(out.resolve())
+    write_text(out, migration.text())
     for line in migration.report():
         print(printable(line), file=sys.stderr)
     print(printable(f"Wrote {out}, with publish_tf: {migration.draft.top.values['publish_tf']}."))
@@ -45,7 +42,4 @@ def run(arguments: argparse.Namespace) -> int:
 def check_out(out: Path, old: list[Path], force: bool) -> None:
     if out.exists() and any(path.exists() and out.samefile(path) for path in old):
         raise InputError(f"--out is {out}, which is the file to migrate. Choose another.")
-    if out.exists() and not out.is_file():
-        raise InputError(f"--out is {out}, which is not a file. Name one, such as robot.yaml.")
-    if (out.exists() or out.is_symlink()) and not force:
-        raise InputError(f"{out} exists. Pass --force to replace it, or choose another --out.")
+    check_replaceable(out, force)

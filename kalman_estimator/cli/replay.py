@@ -24,7 +24,7 @@ LIMIT_MISSED = 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("bags", nargs="+", type=Path, metavar="BAG", help="a folder, .mcap, .db3 or ROS 1 .bag")
-    add("--config", type=Path, metavar="FILE", help="the node's parameter file")
+    add("--config", type=Path, metavar="FILE", help="parameter file (default: what init writes)")
     add("--out", required=True, type=Path, metavar="DIR", help="earlier results there are replaced")
     add_span_arguments(parser)
     add("--smooth", action="store_true", help="also write smoothed.csv, which uses the whole bag")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from kalman_estimator.cli.init import workshop, writing
+from kalman_estimator.cli.out_file import check_replaceable, scratch_beside, writing
 from kalman_estimator.cli.replay import (
     add_fleet_arguments,
     add_span_arguments,
@@ -50,7 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         check_paths(bags, [arguments.config, *([truth] if isinstance(truth, Path) else [])], out)
 
     jobs = min(arguments.jobs, len(bags))
-    with workshop(out) as folder, start_workers(jobs, arguments.scheduler) as workers:
+    with scratch_beside(out) as folder, start_workers(jobs, arguments.scheduler) as workers:
         old = folder / "old.yaml"  # the user may go on editing theirs meanwhile
         old.write_bytes(arguments.config.read_bytes())
         job = Job(bags[0], folder, config, truth=truth, span=span)
@@ -80,5 +80,4 @@ def check_paths(bags: list[Path], files: list[Path], out: Path) -> None:
             raise InputError(f"{bags[index]} is given twice. Name each bag once.")
     if any(out.resolve().is_relative_to(each.resolve()) for each in [*roots, *files]):
         raise InputError(f"{out} would change an input. Choose another file for --out.")
-    if out.exists() and not out.is_file():
-        raise InputError(f"{out} is not a file. Name one for --out, such as tuned.yaml.")
+    check_replaceable(out, force=True)
