@@ -1,4 +1,4 @@
-# The simulated drone. Every key is in docs/configuration.md.
+# A drone with a GNSS receiver and a six-axis IMU. See docs/recipes.md.
 /**:
   ros__parameters:
     model: inertial                # driven by the IMU, so it takes no `control`

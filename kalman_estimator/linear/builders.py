@@ -30,7 +30,7 @@ def q_continuous(dt: float, *, density: float, axes: int = 1) -> Array:
 
 
 def q_diagonal(dt: float, rates: ArrayLike) -> Array:
-    """Q for states that each wander alone. `rates` is the variance each gains per unit of time."""
+    """Q for independent random walks. `rates` is the variance each gains per unit of time."""
     rates = np.atleast_1d(numbers("rates", rates))
     if rates.ndim != 1 or rates.size == 0 or (rates < 0).any():
         raise InputError("rates must be a list with one number per state, each at least 0.")

@@ -50,8 +50,8 @@ class GnssSource(SensorSource[Gnss]):
             quality[during(((phase.start, phase.end),), truth.t)] = index
         table = np.array([(q.sigma, q.drift, q.drift_time, *q.offset) for q in self._qualities])
         sigma, drift, drift_time, offset = np.hsplit(table[quality], [1, 2, 3])
-        wander = self._drift.advance(count, 1 / (self.settings.rate * drift_time[:, 0]))
-        error = (sigma * self.white(1.0, count, 3) + drift * wander) * DILUTION + offset
+        unit_drift = self._drift.advance(count, 1 / (self.settings.rate * drift_time[:, 0]))
+        error = (sigma * self.white(1.0, count, 3) + drift * unit_drift) * DILUTION + offset
         axes = 3 if self.scenario.model == "inertial" else 2
         error[:, :axes] += self.outliers(count, axes)
         east, north, up = (truth.position + error).T

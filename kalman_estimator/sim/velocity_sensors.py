@@ -102,15 +102,16 @@ class OdometrySource(SensorSource[Odometry]):
         return which, values
 
     def _step(
-        self, t: float, position: msg.Array, rotation: msg.Array, slip: msg.Array, twist: msg.Array
+        self, t: float, position: msg.Array, rotation: msg.Array, slip: msg.Array, turn: msg.Array
     ) -> tuple[msg.Array, msg.Array]:
+        """The reported pose at a true one. `slip` and `turn` are the errors of this step."""
         before, self._before = self._before, (t, position, rotation)
         if before is None or any(before[0] < at <= t for at in self.settings.restarts):
             self._position, self._rotation = np.zeros(3), np.eye(3)
             return self._position, self._rotation
         step = (position - before[1]) @ before[2] * (1 + self.settings.scale_error) + slip
         self._position = self._position + self._rotation @ step
-        self._rotation = self._rotation @ before[2].T @ rotation @ twist
+        self._rotation = self._rotation @ before[2].T @ rotation @ turn
         for jump in self.settings.jumps:
             if before[0] < jump.at <= t:
                 self._position = self._position + jump.xyz
