@@ -2,7 +2,7 @@
 
     ./run exec python benchmarks/node.py [--seconds 10] [--only PART] [--beside CHECKOUT]
     ./run exec python benchmarks/node.py --model inertial [--imu-rate 1000]
-    ./run exec python benchmarks/node.py --hours 24 [--thin 10]
+    ./run exec python benchmarks/node.py --hours 24 [--thin 10] [--minutes 10]
 
 The robot has an IMU at 100 Hz, wheels and odom→base_link at 50 Hz, and fixes at 10 Hz that are
 100 ms late. With `--model inertial` the IMU is at 200 Hz. Output is at 50 Hz. Latency runs from
@@ -21,6 +21,8 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # ruff: noqa: E402
 import argparse
 import contextlib
+import gc
+import itertools
 import re
 import subprocess
 import sys
@@ -35,7 +37,7 @@ import psutil
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from node_parts import IMU_RATES, SENSORS, Drive, Robot, serialised
+from node_parts import IMU_RATES, SENSORS, Drive, Robot, restamped, serialised
 from rclpy.parameter import Parameter
 from rclpy.time import Time
 from sensor_msgs.msg import NavSatFix
@@ -45,7 +47,8 @@ from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.parameter_file import parameter_text
 from kalman_estimator.ros import EstimatorNode, budget
-from kalman_estimator.sim import simulate
+from kalman_estimator.sim import START_NS, simulate
+from kalman_estimator.wire.messages import NS_PER_S
 
 WARM_UP, STEP, RECOVERY = 4.0, 4.0, 5.0  # s
 RATES = (1000, 2000, 3000, 4000, 5000, 6000, 8000, 10_000)  # Hz
@@ -215,10 +218,11 @@ def overload(bench: Bench, name: str, row: Row) -> None:
     print(f"  it said: {' '.join(said) or 'nothing'}")
 
 
-def soak(drive: Drive, imu_rate: float, hours: float, thin: int) -> None:
+def soak(drive: Drive, imu_rate: float, hours: int, minutes: int, thin: int) -> None:
     """Calls a real node's callbacks as fast as they go, on simulated time.
 
-    Every rate is divided by `thin`.
+    The sensors publish for the first `minutes` of each hour, at their rates divided by `thin`.
+    Python's count of allocated blocks shows a leak long before the resident size does.
     """
     budget.SHARE = 100.0  # so that it sheds nothing, though it takes the whole core
     values = {f"sensors.{name}.{key}": each[key] for name, each in SENSORS.items() for key in each}
@@ -229,18 +233,29 @@ def soak(drive: Drive, imu_rate: float, hours: float, thin: int) -> None:
         node.create_subscription(kind, topic, lambda _: None, 1)
     callbacks = {each.topic: each.callback for each in node.subscriptions}
     watch, tick = (timer.callback for timer in node.timers)
-    ticks, rate = 0, 50 // thin
-    for arrival, topic, data in serialised(drive.scenario(imu_rate, thin), hours * 3600 + 1):
-        node.get_clock().set_ros_time_override(Time(nanoseconds=arrival))
-        callbacks[topic](data)
-        if topic == "/tf":
-            tick()
-            ticks += 1
-            if ticks % rate == 0:
-                watch()
-            if ticks == rate * 60 or ticks % (rate * 3600) == 0:
-                memory = psutil.Process().memory_info().rss / 1e6
-                print(f"{ticks / rate / 3600:5.2f} h: {memory:.1f} MB", flush=True)
+
+    def set_clock(now: int) -> None:
+        node.get_clock().set_ros_time_override(Time(nanoseconds=now))
+
+    records = serialised(drive.scenario(imu_rate, thin), hours * minutes * 60)
+    silence = 0  # ns so far
+    for second, batch in itertools.groupby(records, lambda each: (each[0] - START_NS) // NS_PER_S):
+        for arrival, topic, data in batch:
+            set_clock(arrival + silence)
+            callbacks[topic](restamped(topic, data, arrival + silence))
+            if topic == "/tf":
+                tick()
+        watch()
+        hour, within = divmod(second + 1, minutes * 60)
+        if not within:
+            gc.collect()
+            memory, blocks = psutil.Process().memory_info().rss / 1e6, sys.getallocatedblocks()
+            print(f"hour {hour:2}: {memory:.1f} MB, {blocks} blocks", flush=True)
+            for _ in range(60 - minutes):
+                silence += 60 * NS_PER_S
+                set_clock(arrival + silence)
+                tick(), watch()
+    print(f"{time.process_time() / 60:.1f} minutes of CPU")
 
 
 def main() -> None:
@@ -250,15 +265,17 @@ def main() -> None:
     parser.add_argument("--imu-rate", type=float, help="Hz, in place of the model's usual rate")
     parser.add_argument("--only", choices=["cpu", "rate", "overload"])
     parser.add_argument("--beside", type=Path, help="another checkout, to measure in the same run")
-    parser.add_argument("--hours", type=float, help="instead, follow memory through a long run")
+    parser.add_argument("--hours", type=int, help="instead, follow memory through a long run")
     parser.add_argument(
         "--thin", type=int, default=1, choices=[1, 2, 5, 10], help="divides its rates"
     )
+    parser.add_argument("--minutes", type=int, default=60, help="of each hour that its sensors run")
     arguments = parser.parse_args()
     model, imu_rate = arguments.model, arguments.imu_rate or IMU_RATES[arguments.model]
     rclpy.init()
     if arguments.hours:
-        return soak(Drive(model=model), imu_rate, arguments.hours, arguments.thin)
+        hours, minutes, thin = arguments.hours, arguments.minutes, arguments.thin
+        return soak(Drive(model=model), imu_rate, hours, minutes, thin)
     rows, probed = (
         {name: row._replace(drive=row.drive._replace(model=model)) for name, row in each.items()}
         for each in (ROWS, PROBED)

@@ -81,6 +81,12 @@ def serialised(robot: Scenario, duration: float) -> Iterator[tuple[int, str, byt
             yield arrival, "/tf", serialize_message(fill(TFMessage(), transforms))
 
 
+def restamped(topic: str, data: bytes, sent: int) -> bytes:
+    stamp = sent - (GNSS_LATENCY if topic == "gnss/fix" else 0)
+    place = 8 if topic == "/tf" else 4
+    return data[:place] + struct.pack("<iI", *divmod(stamp, 10**9)) + data[place + 8 :]
+
+
 class Robot:
     """Plays one drive in real time, stamping each message as it leaves."""
 
@@ -111,10 +117,7 @@ class Robot:
                 time.sleep(early / 1e9)
             elif topic == "imu" and early < -50_000_000:
                 continue  # this process cannot keep up itself
-            stamp = time.time_ns() - (GNSS_LATENCY if topic == "gnss/fix" else 0)
-            place = 8 if topic == "/tf" else 4
-            packed = struct.pack("<iI", *divmod(stamp, 10**9))
-            self.publishers[topic].publish(data[:place] + packed + data[place + 8 :])
+            self.publishers[topic].publish(restamped(topic, data, time.time_ns()))
             sent += topic == "imu"
         self._played = end
         return began, time.time_ns(), sent
