@@ -6,6 +6,7 @@ composed of two poses of one instant, however late the base is. Times are the fi
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -126,9 +127,10 @@ class BaseFollower:
     def _time_of(self, guard: StampGuard, message: Any, arrival: int) -> int:
         """A stamp may have missed any of the clock's steps, on its way or on another computer."""
         stamp, arrival = read_stamp(message.header.stamp), self._fusion.steady(arrival)
-        made = accumulate((size for _, size in self._fusion.steps.steps), initial=0)
-        stepped = min(made, key=lambda total: abs(stamp - total + guard.lag - arrival))
-        return guard.time_of(stamp and stamp - stepped, arrival)
+        if stamp and (steps := self._fusion.steps.steps):
+            made = accumulate((size for _, size in steps), initial=0)
+            stamp -= min(made, key=lambda total: abs(stamp - total + guard.lag - arrival))
+        return guard.time_of(stamp, arrival)
 
     def _as_base(self, tick: Tick) -> Tick:
         """A planar base's next transform will not climb or tilt, whatever the robot does."""
@@ -144,6 +146,9 @@ class BaseFollower:
         nearest = self._as_base(nearest)
         dt = seconds(max(time - nearest.time, -SILENCE))
         vx, vy, vz, wx, wy, wz = nearest.twist
+        if not (wx or wy):  # the same as below, without composing rotations
+            chord = cmath.rect(dt, wz * dt / 2) * complex(vx, vy)
+            return nearest.reckoned @ Pose(chord.real, chord.imag, vz * dt, wz * dt)
         half_turn = Pose.from_euler(0.0, 0.0, 0.0, wx * dt / 2, wy * dt / 2, wz * dt / 2)
         step = Pose(vx * dt, vy * dt, vz * dt, half_turn.yaw, half_turn.tilt)
         return nearest.reckoned @ half_turn @ step
@@ -158,9 +163,13 @@ class BaseFollower:
 
 def base_pose(report: Report, spatial: bool) -> Pose | None:
     """None if the report is invalid. Unless `spatial`, it is projected onto the plane."""
-    rotation, mount = rotation_of(report.orientation), report.mount
-    x, y, z = report.position.x, report.position.y, report.position.z if spatial else 0.0
-    if rotation is None or not math.hypot(x, y, z) < FARTHEST:
+    _, position, q, mount = report
+    x, y, z = position.x, position.y, position.z if spatial else 0.0
+    if not math.hypot(x, y, z) < FARTHEST:
+        return None
+    if mount is AT_BASE and not (q.x or q.y) and abs(math.hypot(q.z, q.w) - 1) < 0.01:
+        return Pose(x, y, z, 2 * math.atan2(q.z, q.w))  # the usual case needs no matrix
+    if (rotation := rotation_of(q)) is None:
         return None
     if any(mount.xyz):
         lever = np.dot(mount.xyz, mount.rotation) if mount.rotation else mount.xyz

@@ -7,14 +7,13 @@ cannot keep up, and the batch runs on a warm cache.
 
 from __future__ import annotations
 
-import math
 import time
 from collections import Counter
-from collections.abc import Callable, Container, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from operator import itemgetter
+from typing import Any
 
 from rclpy.qos import QoSProfile
 from rclpy.serialization import deserialize_message
@@ -47,88 +46,101 @@ class Route:
         )
 
 
-class Letter(NamedTuple):
-    route: Route
-    data: bytes
-    arrival: int
+Letter = tuple[int, Route, bytes]  # a message's arrival, its route and the message
+ARRIVAL = itemgetter(0)
 
 
 class Inbox:
+    """Call `poll`, `deliver`, and after the work that the messages cause, `settle`."""
+
     def __init__(self, endpoints: Endpoints, clock: NodeClock, period: float) -> None:
         self._endpoints, self._clock = endpoints, clock
         self._budget = Budget(period)
         self._letters: list[Letter] = []
+        self._delivered = 0  # messages in the last batch
         self._readers: dict[Route, Reader] = {}
+        self._polled: list[Reader] = []
+        self._shed: Collection[Route] = ()  # those that lost messages in the last batch
         middleware = get_rmw_implementation_identifier()
         self._may_poll = period <= LONGEST_POLL and middleware.startswith(NOTES_ARRIVALS)
-
-    @property
-    def _timed_by_dds(self) -> bool:
-        return self._may_poll and not self._clock.simulated  # DDS goes by the computer's clock
+        self._timed_by_dds = self._may_poll and not clock.simulated
 
     def subscribe(self, topic: str, route: Route, qos: QoSProfile | None = None) -> None:
         receive = partial(self._file, route)
         reader = Reader(self._endpoints, route.kind, topic, qos or tolerant(DEPTH), receive)
-        reader.polled = self._timed_by_dds and reader.can_wait
         self._readers[route] = reader
+        self._choose_polled()
 
     def poll(self) -> None:
-        for reader in self._readers.values():
-            if reader.polled:
-                reader.take()
-        if self._timed_by_dds:
-            # What seems to be from the future came first, before the clock was set back.
-            now = time.time_ns()
-            self._letters.sort(key=lambda letter: (letter.arrival <= now, letter.arrival))
+        timed = self._may_poll and not self._clock.simulated  # DDS goes by the computer's clock
+        changed, self._timed_by_dds = timed != self._timed_by_dds, timed
+        for reader in self._polled:
+            reader.take()
+        if changed:
+            self._choose_polled()
+        if timed and self._letters:
+            self._letters.sort(key=ARRIVAL)
+            if ARRIVAL(self._letters[-1]) > (now := time.time_ns()):
+                # What seems to be from the future came first, before the clock was set back.
+                self._letters.sort(key=lambda letter: ARRIVAL(letter) <= now)
 
-    @contextmanager
-    def delivered(self, until: float = math.inf) -> Iterator[None]:
-        """Delivers in order of arrival. The work inside the block counts as the messages' cost."""
-        letters = [letter for letter in self._letters if letter.arrival <= until]
-        self._letters = [letter for letter in self._letters if letter.arrival > until]
+    def deliver(self, until: int | None = None) -> None:
+        """In order of arrival. Those that arrived after `until` stay."""
+        letters, self._letters = self._letters, []
+        if until is not None:
+            self._letters = [each for each in letters if ARRIVAL(each) > until]
+            letters = [each for each in letters if ARRIVAL(each) <= until]
         affordable = self._budget.afford(len(letters))
-        surplus: Counter[Route] = Counter()
-        if affordable < len(letters):
-            counts = Counter(letter.route for letter in letters)
-            reserved = Counter({route: route.reserved for route in counts})
-            surplus = counts - (Counter(fair_shares(counts, affordable)) | reserved)
-            letters = shed_oldest(letters, surplus.copy())
-        self._choose_polled(surplus)
-        for route, data, arrival in letters:
+        if affordable < len(letters) or self._shed:
+            surplus = surplus_of(letters, affordable)
+            letters, self._shed = shed_oldest(letters, surplus), set(surplus)
+            self._choose_polled()
+        self._delivered = len(letters)
+        for arrival, route, data in letters:
             try:
                 message = route.decode(data)
             except (RuntimeError, ValueError):
                 route.drop("undecodable", "perhaps it is from another ROS release", 1)
             else:
                 route.deliver(message, arrival)
-        yield
-        self._budget.settle(len(letters))
 
-    def _choose_polled(self, shed: Container[Route]) -> None:
+    def settle(self) -> None:
+        """All the work since `deliver` began counts as the messages' cost."""
+        self._budget.settle(self._delivered)
+
+    def _choose_polled(self) -> None:
         """A flood is always polled, or the ticks would queue behind its messages."""
-        timed = self._timed_by_dds
         for route, reader in self._readers.items():
-            reader.polled = (timed and reader.can_wait) or route in shed
+            reader.polled = (self._timed_by_dds and reader.can_wait) or route in self._shed
+        self._polled = [reader for reader in self._readers.values() if reader.polled]
 
     def _file(self, route: Route, samples: list[Sample], lost: int) -> None:
-        timed = self._timed_by_dds
         for data, info in samples:
-            arrival = (timed and info.get("received_timestamp")) or self._clock.now()
+            arrival = (self._timed_by_dds and info.get("received_timestamp")) or self._clock.now()
             if not arrival:  # simulated time has not begun
                 return
             if route.wants(data):
-                self._letters.append(Letter(route, data, arrival))
+                self._letters.append((arrival, route, data))
         if lost:
             route.drop("shed", "", lost)
+
+
+def surplus_of(letters: list[Letter], affordable: int) -> Counter[Route]:
+    """How many of each topic's messages to shed."""
+    if affordable >= len(letters):
+        return Counter()
+    counts = Counter(route for _, route, _ in letters)
+    reserved = Counter({route: route.reserved for route in counts})
+    return counts - (Counter(fair_shares(counts, affordable)) | reserved)
 
 
 def shed_oldest(letters: list[Letter], surplus: Counter[Route]) -> list[Letter]:
     for route, count in surplus.items():
         route.drop("shed", "", count)
-    kept = []
-    for letter in letters:
-        if surplus[letter.route]:
-            surplus[letter.route] -= 1
+    kept, surplus = [], surplus.copy()
+    for arrival, route, data in letters:
+        if surplus[route]:
+            surplus[route] -= 1
         else:
-            kept.append(letter)
+            kept.append((arrival, route, data))
     return kept

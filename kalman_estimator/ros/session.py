@@ -64,6 +64,7 @@ class Session:
             )
         endpoints.service(Trigger, "~/reset", self._reset)
         self._timer = endpoints.timer(period, self._tick)
+        self._period = self._timer.timer_period_ns
         self._bond: Bond | None = None
         with contextlib.suppress(ImportError):
             self._bond = Bond(endpoints)
@@ -106,8 +107,9 @@ class Session:
 
     def _follow_step(self, nanoseconds: int) -> None:
         without_step = self._poll() - nanoseconds
-        with self._inbox.delivered(until=without_step):  # these arrived by the clock as it was
-            self.fusion.clock_stepped(nanoseconds)
+        self._inbox.deliver(until=without_step)  # these arrived by the clock as it was
+        self._inbox.settle()
+        self.fusion.clock_stepped(nanoseconds)
         self._log.relay(self.fusion.notices)
 
     def _receive(self, feed: Feed, message: Any, arrival: int) -> None:
@@ -124,8 +126,9 @@ class Session:
         now = self._poll()
         if not now:
             return
-        with self._inbox.delivered():
-            row = self.fusion.tick(now)
+        self._inbox.deliver()
+        row = self.fusion.tick(now)
+        self._inbox.settle()
         if row is not None:
             self._publish(now, row)
         self._mend_timer()
@@ -133,7 +136,7 @@ class Session:
     def _mend_timer(self) -> None:
         """A timer runs ahead if the system's clock is set back, or if EventsExecutor, behind a
         fast /clock, calls it several times at once."""
-        if self._timer.time_until_next_call() > self._timer.timer_period_ns:
+        if self._timer.time_until_next_call() > self._period:
             self._timer.reset()
 
     def _publish(self, now: int, row: Array) -> None:
@@ -158,10 +161,11 @@ class Session:
     def _catch_up(self) -> int:
         """Runs what has arrived since the last tick, which may be long ago. Returns the time."""
         now = self._poll()
-        with self._inbox.delivered():
-            if now and self.fusion.heard:
-                self.fusion.follow_clock(now)
-                self.fusion.engine.estimate(self.fusion.steady(now))
+        self._inbox.deliver()
+        if now and self.fusion.heard:
+            self.fusion.follow_clock(now)
+            self.fusion.engine.estimate(self.fusion.steady(now))
+        self._inbox.settle()
         return now
 
     def _place(self, message: Any) -> None:

@@ -5,14 +5,17 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 
+import numpy as np
+
 from kalman_estimator.wire.messages import NS_PER_S, Array
-from kalman_estimator.wire.quick_decoding import DOUBLE, LENGTH, STAMP
+from kalman_estimator.wire.quick_decoding import DOUBLE, LENGTH, STAMP, TRANSFORM
 
 CDR = b"\0\1\0\0"  # little-endian; alignment counts from its end
+TWIST = struct.Struct("<6d")
 
 
 class Link:
-    """The start of an Odometry or a TransformStamped: a stamp, and the names of two frames."""
+    """The start of an Odometry or a TransformStamped: a stamp, two frames' names and a pose."""
 
     def __init__(self, frame: str, child_frame: str) -> None:
         self._names = b""
@@ -20,9 +23,9 @@ class Link:
             text = name.encode() + b"\0"
             self._names += bytes(-len(self._names) % LENGTH.size) + LENGTH.pack(len(text)) + text
 
-    def after(self, body: bytes, time: int, doubles: Sequence[float]) -> bytes:
-        body += STAMP.pack(*divmod(time, NS_PER_S)) + self._names
-        return body + bytes(-len(body) % DOUBLE.itemsize) + packed(doubles)
+    def after(self, body: bytes, time: int, pose: Sequence[float]) -> bytes:
+        body += STAMP.pack(time // NS_PER_S, time % NS_PER_S) + self._names
+        return body + bytes(-len(body) % DOUBLE.itemsize) + TRANSFORM.pack(*pose)
 
 
 def encode_odometry(
@@ -34,10 +37,9 @@ def encode_odometry(
     twist_covariance: Array,
 ) -> bytes:
     """`pose` is a position and a quaternion, and `twist` is linear and angular."""
-    of_pose, of_twist = (
-        each.astype(DOUBLE, copy=False).tobytes() for each in (pose_covariance, twist_covariance)
-    )
-    return CDR + link.after(b"", time, pose) + of_pose + packed(twist) + of_twist
+    of_pose = np.asarray(pose_covariance, DOUBLE).tobytes()
+    of_twist = np.asarray(twist_covariance, DOUBLE).tobytes()
+    return CDR + link.after(b"", time, pose) + of_pose + TWIST.pack(*twist) + of_twist
 
 
 def encode_transforms(transforms: Sequence[tuple[Link, int, Sequence[float]]]) -> bytes:
@@ -46,7 +48,3 @@ def encode_transforms(transforms: Sequence[tuple[Link, int, Sequence[float]]]) -
     for link, time, pose in transforms:
         body = link.after(body, time, pose)
     return CDR + body
-
-
-def packed(doubles: Sequence[float]) -> bytes:
-    return struct.pack(f"<{len(doubles)}d", *doubles)

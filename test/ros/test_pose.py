@@ -9,8 +9,11 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from kalman_estimator.notices import Notices
+from kalman_estimator.ros.base_follower import AT_BASE, Report, base_pose
 from kalman_estimator.ros.pose import Pose
 from kalman_estimator.sensors.geodesy import MapFrame
+from kalman_estimator.sensors.mounts import Mount
+from kalman_estimator.wire.messages import Quaternion, Vector3
 
 LEVEL = [(3, -4, 0, 0, 0, 2.5), (-1, 2, 5, 0, 0, -7.0)]
 TILTED = [(1, 2, 3, 0.3, -0.2, 1.0), (-5, 0, 1, 3.0, 1.2, -2.0), (0, 1, 0, 0.4, math.pi / 2, 0.1)]
@@ -49,3 +52,16 @@ def test_a_point_in_the_map_has_its_geodetic_coordinates(datum):
     for x, y, z in [(0, 0, 0), (300, -400, 25), (-9e5, 3e5, 1e4)]:
         found = pymap3d.geodetic2ecef(*frame.to_geodetic(x, y, z))
         assert found == pytest.approx(pymap3d.enu2ecef(-y, x, z, *datum), abs=1e-6)
+
+
+@pytest.mark.parametrize("spatial", [False, True])
+@pytest.mark.parametrize("length", [1, -1, 1.005, 1.05, 0.5, math.nan])
+def test_a_level_base_needs_no_matrix_to_give_the_same_pose(length, spatial):
+    for yaw in (0.0, 2.5, -3.0):
+        turn = Quaternion(0.0, 0.0, length * math.sin(yaw / 2), length * math.cos(yaw / 2))
+        for mount in (AT_BASE, Mount()):
+            pose = base_pose(Report(0, Vector3(3.0, -4.0, 2.0), turn, mount), spatial)
+            if abs(length) > 0.9:
+                assert of_pose(pose) == pytest.approx(of_euler((3, -4, 2 * spatial, 0, 0, yaw)))
+            else:
+                assert pose is None
