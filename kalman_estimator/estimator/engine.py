@@ -37,6 +37,7 @@ class Engine:
         self.overflowed = False
         self.saved: State | None = None  # what this run was restored from
         self._readout = (SpatialReadout if self.setup.inertial else PlanarReadout)(self.setup)
+        self._blank = np.full(self._readout.width, math.nan)
         self._local_error = LocalError()
         self._now = NEVER
         self._begin(initial_state(self.setup))
@@ -56,7 +57,7 @@ class Engine:
         """A row as laid out in `output`. It is NaN if the numbers have overflowed."""
         if self.history.has_due_event(time):
             self._catch_up(time)
-        row, setup, summary = np.full(self._readout.width, math.nan), self.setup, self.summary
+        row, setup, summary = self._blank.copy(), self.setup, self.summary
         if self.overflowed:
             return row
         self._readout.write(summary, time, row)

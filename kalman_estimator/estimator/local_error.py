@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,10 +31,46 @@ class RateError(NamedTuple):
     density: float = 0.0  # of the rest
 
 
+class Effect(NamedTuple):
+    """What one σ of a lasting error has done to the pose."""
+
+    place: complex = 0j
+    yaw: float = 0.0
+
+    def after(self, swing: complex, shift: complex, turn: float) -> Effect:
+        """`swing` is how far the step's end moves for each radian of the yaw."""
+        return Effect(self.place + shift + swing * (self.yaw + turn / 2), self.yaw + turn)
+
+
+class Walk(NamedTuple):
+    """The covariance of a random walk of the pose."""
+
+    xx: float = LEAST_VARIANCE
+    yy: float = LEAST_VARIANCE
+    yaw: float = LEAST_VARIANCE
+    xy: float = 0.0
+    with_yaw: complex = 0j  # of x and of y
+
+    def after(self, swing: complex, place: float, yaw: float) -> Walk:
+        """F P Fᵀ + Q, where Q has these variances."""
+        midway = self.with_yaw + swing * (self.yaw / 2)
+        return Walk(
+            self.xx + 2 * swing.real * midway.real + place,
+            self.yy + 2 * swing.imag * midway.imag + place,
+            self.yaw + yaw,
+            self.xy + swing.real * midway.imag + swing.imag * midway.real,
+            self.with_yaw + swing * self.yaw,
+        )
+
+    def matrix(self) -> Array:
+        xx, yy, yaw, xy, cross = self
+        return np.array([[xx, xy, cross.real], [xy, yy, cross.imag], [cross.real, cross.imag, yaw]])
+
+
 class LocalError(NamedTuple):
     pose: LocalPose = LocalPose()
-    walk: Array = LEAST_VARIANCE * np.eye(3)
-    effects: Array = np.zeros((4, 3))  # of one σ in the scale and the offset of speed and turn
+    walk: Walk = Walk()
+    effects: Sequence[Effect] = (Effect(),) * 4  # of the scale and the offset of speed and turn
     has_speed: bool = False  # whether it has ever been known
     height: float = 0.0  # σ
 
@@ -53,33 +90,29 @@ class LocalError(NamedTuple):
         if summary.spatial and has_speed:
             *_, roll, pitch, _, _, _, climb = summary.spatial.covariance.diagonal()[:9]
             height += math.sqrt(max(roll, pitch) * abs(step) ** 2 + climb * dt * dt)
-        scaled = step * max(ahead.scale, aside.scale)
-        crept = cmath.rect(ahead.offset * dt, pose.yaw)
-        half = 0.5 * np.array(
-            [
-                [scaled.real, scaled.imag, 0.0],
-                [crept.real, crept.imag, 0.0],
-                [0.0, 0.0, turn.scale * turned],
-                [0.0, 0.0, turn.offset * dt],
-            ]
+        swing = 1j * step * setup.model.steers
+        scale, offset, turn_scale, turn_offset = self.effects
+        effects = (
+            scale.after(swing, step * max(ahead.scale, aside.scale), 0.0),
+            offset.after(swing, cmath.rect(ahead.offset * dt, pose.yaw), 0.0),
+            turn_scale.after(swing, 0j, turn.scale * turned),
+            turn_offset.after(swing, 0j, turn.offset * dt),
         )
         place = max(ahead.density, aside.density) * dt * has_speed
         place += priors.position_walk**2 * abs(step)
         yaw = turn.density * dt * (summary.rate_variances[TURN] < priors.yaw_rate**2 / 2)
         yaw += priors.yaw_walk**2 * abs(step) + priors.turn_walk**2 * abs(turned)
-        F = np.eye(3)
-        F[:2, 2] = -step.imag * setup.model.steers, step.real * setup.model.steers
-        walk = F @ self.walk @ F.T + np.diag([place, place, yaw])
-        return LocalError(pose, walk, (self.effects + half) @ F.T + half, has_speed, height)
+        return LocalError(pose, self.walk.after(swing, place, yaw), effects, has_speed, height)
 
     def covariance(self, dimensions: int) -> Array:
         """Of x, y and yaw."""
-        P = self.walk + self.effects.T @ self.effects
+        effects = np.array([(place.real, place.imag, yaw) for place, yaw in self.effects])
+        P: Array = self.walk.matrix() + effects.T.dot(effects)
         P = (P + P.T) / 2
         if P[2, 2] > UNKNOWN_YAW:
             shrink = np.array([1.0, 1.0, math.sqrt(UNKNOWN_YAW / P[2, 2])])
             P *= np.outer(shrink, shrink)
-        return P + np.diag([0.0, 1.0, 1.0]) * (UNMEASURED * (dimensions == 1))
+        return P + np.diag([0.0, UNMEASURED, UNMEASURED]) if dimensions == 1 else P
 
     def spatial_covariance(self, summary: Summary) -> Array:
         """Of x, y, z, roll, pitch and yaw. Gravity bounds the tilt."""

@@ -1,16 +1,20 @@
-"""The published estimate as one flat row: the summary, moved on by dead reckoning."""
+"""The published estimate as one flat row: the summary, moved on by dead reckoning.
+
+It works on plain floats: a tick is too short for NumPy's calls to pay.
+"""
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from kalman_estimator.estimator.reckoning import TURN_COAST, Motion
+from kalman_estimator.estimator.reckoning import STILL, TURN_COAST, Axis, Motion
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.summary import Summary
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, symmetric
 from kalman_estimator.models.model import FORWARD, SIDEWAYS, TURN, UNKNOWN_YAW, Model
 from kalman_estimator.sensors.channels.channel import UNMEASURED, seconds
 
@@ -22,48 +26,50 @@ LOCAL_Y, LOCAL_YAW, LOCATED, HEADING_KNOWN = range(LOCAL_X + 1, LOCAL_X + 5)
 ROW_WIDTH = HEADING_KNOWN + 1
 
 KNOWN_YAW = 0.3**2  # rad²
-IDENTITY = np.eye(SIZE)
+
+Matrix = list[list[float]]
 
 
 def read_out(setup: Setup, summary: Summary, motion: Motion, row: Array) -> None:
     """Writes all of the row but the local pose."""
-    model, (x, y, yaw, *_), before = setup.model, summary.mean, summary.covariance
+    model, (x, y, yaw, _, _, _), P = setup.model, summary.mean, summary.covariance.tolist()
     ahead, aside, turn = motion.axes
     heading = cmath.rect(1, yaw * model.steers)
     step = motion.step + complex(ahead.unseen, aside.unseen)
     # The mean of a step in an unsure direction is shorter, and its spread is not only across it.
-    kept = math.exp(-before.item(YAW, YAW) / 2 * model.steers)
+    kept = math.exp(-P[YAW][YAW] / 2 * model.steers)
     walk = abs(step) ** 2 * (1 - kept * kept) ** 2 / 2 + unforeseen(setup, summary, motion)
     step *= heading * kept
 
-    F, G = transition(summary, motion, heading, math.sqrt(walk))
-    if model.steers:
-        F[X, YAW], F[Y, YAW] = -step.imag, step.real
-    covariance = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)
-    np.add(F.dot(before).dot(F.T), G.dot(G.T), out=covariance)
+    if model.steers and step:
+        shear(P, X, YAW, -step.imag)
+        shear(P, Y, YAW, step.real)
+    P[X][X] += walk
+    P[Y][Y] += walk
+    cos, sin = heading.real, heading.imag
+    advance(P, VX, ((X, cos), (Y, sin)), ahead, summary.densities[FORWARD])
+    advance(P, VY, ((X, -sin), (Y, cos)), aside, summary.densities[SIDEWAYS])
+    advance(P, YAW_RATE, ((YAW, 1.0),), turn, summary.densities[TURN])
     yaw += motion.turned + turn.unseen
-    row[:SIZE] = x + step.real, y + step.imag, yaw, ahead.rate, aside.rate, turn.rate
-    publishable(model, row)
-    row[LOCATED] = summary.state.located
+    mean = [x + step.real, y + step.imag, yaw, ahead.rate, aside.rate, turn.rate]
+    write_planar(model, row, mean, P)
+    row[LOCATED] = float(summary.state.located)
 
 
-def publishable(model: Model, row: Array) -> None:
-    """Puts a row's twist in the body, and marks what the model does not estimate."""
-    covariance = row[SIZE:LOCAL_X].reshape(SIZE, SIZE)
-    known = covariance.item(YAW, YAW) < KNOWN_YAW
-    if covariance.item(YAW, YAW) > UNKNOWN_YAW:
-        isolate(covariance, YAW, UNKNOWN_YAW)
+def write_planar(model: Model, row: Array, mean: list[float], P: Matrix) -> None:
+    """Puts the twist in the body, and marks what the model does not estimate."""
+    row[HEADING_KNOWN] = float(P[YAW][YAW] < KNOWN_YAW)
+    if P[YAW][YAW] > UNKNOWN_YAW:
+        isolate(P, YAW, UNKNOWN_YAW)
     if model.dimensions == 1:
         for index in (Y, YAW, VY, YAW_RATE):
-            isolate(covariance, index, UNMEASURED)
+            isolate(P, index, UNMEASURED)
     elif not model.steers:
-        turn_into_body(row, covariance, model.oriented)
+        turn_into_body(mean, P, model.oriented)
     elif SIDEWAYS not in model.axes:
-        isolate(covariance, VY, UNMEASURED)
-    covariance += covariance.T
-    covariance *= 0.5
-    row[YAW] = math.remainder(row[YAW], math.tau)
-    row[HEADING_KNOWN] = known
+        isolate(P, VY, UNMEASURED)
+    mean[YAW] = math.remainder(mean[YAW], math.tau)
+    row[:LOCAL_X] = [*mean, *P[X], *P[Y], *P[YAW], *P[VX], *P[VY], *P[YAW_RATE]]
 
 
 def put_in_odom(row: Array, local_covariance: Array) -> None:
@@ -73,32 +79,36 @@ def put_in_odom(row: Array, local_covariance: Array) -> None:
     row[:VX], covariance[:VX, :VX] = row[LOCAL_X:LOCATED], local_covariance
 
 
-def transition(
-    summary: Summary, motion: Motion, heading: complex, walk: float
-) -> tuple[Array, Array]:
-    """F, and a G for which Q = G Gᵀ: white acceleration on each axis while it was not measured."""
-    F, columns = IDENTITY.copy(), [[walk, 0, 0, 0, 0, 0], [0, walk, 0, 0, 0, 0]]
-    sideways = 1j * heading
-    directions = (heading.real, heading.imag, 0), (sideways.real, sideways.imag, 0), (0, 0, 1)
-    for index in (FORWARD, SIDEWAYS, TURN):
-        axis, (x, y, yaw), density = motion.axes[index], directions[index], summary.densities[index]
-        dt, rate = axis.blind, VX + index
-        if axis.noise is not None:
-            F[rate, rate] = 0.0
-        elif dt:
-            F[:VX, rate] = x * dt, y * dt, yaw * dt
-        # The part of the distance that comes with the rate's change, then the rest of each.
-        change = math.sqrt(density * dt)
-        rest = math.sqrt(density * dt**3 / 12 + axis.scale_variance * axis.distance**2)
-        for distance, speed in (
-            (change * dt / 2, change),
-            (rest, 0),
-            (0, math.sqrt(axis.noise or 0)),
-        ):
-            if distance or speed:
-                columns.append([x * distance, y * distance, yaw * distance, 0, 0, 0])
-                columns[-1][rate] = speed
-    return F, np.array(columns, float).T
+def shear(P: Matrix, state: int, other: int, factor: float) -> None:
+    """P ← F P Fᵀ, where F adds `factor` times the other state to this one."""
+    own = P[state]
+    variance = own[state] + factor * (2 * own[other] + factor * P[other][other])
+    for index, each in enumerate(P):
+        each[state] = own[index] = own[index] + factor * each[other]
+    own[state] = variance
+
+
+def advance(
+    P: Matrix, rate: int, direction: Sequence[tuple[int, float]], axis: Axis, density: float
+) -> None:
+    """Along one axis, with white acceleration for as long as it was not measured.
+
+    `direction` gives the states that its distance moves, each with its share.
+    """
+    if axis is STILL:
+        return
+    dt = axis.blind
+    if axis.noise is not None:
+        isolate(P, rate, axis.noise)
+    elif dt:
+        for state, share in direction:
+            shear(P, state, rate, share * dt)
+    P[rate][rate] += density * dt
+    variance = density * dt**3 / 3 + axis.scale_variance * axis.distance**2
+    for state, share in direction:
+        P[state][rate] = P[rate][state] = P[state][rate] + share * density * dt * dt / 2
+        for other, its_share in direction:
+            P[state][other] += share * its_share * variance
 
 
 def unforeseen(setup: Setup, summary: Summary, motion: Motion) -> float:
@@ -115,22 +125,24 @@ def unforeseen(setup: Setup, summary: Summary, motion: Motion) -> float:
     return variance
 
 
-def isolate(covariance: Array, index: int, variance: float) -> None:
-    covariance[index] = covariance[:, index] = 0.0
-    covariance[index, index] = variance
+def isolate(P: Matrix | Array, state: int, variance: float) -> None:
+    for each in P:
+        each[state] = 0.0
+    P[state] = [0.0] * len(P)
+    P[state][state] = variance
 
 
-def turn_into_body(row: Array, covariance: Array, oriented: bool) -> None:
+def turn_into_body(mean: list[float], P: Matrix, oriented: bool) -> None:
     """With no heading sensor, takes the body to face the way it goes, and says that is a guess."""
     if not oriented:
-        row[YAW] = math.atan2(row[VY], row[VX])
-        isolate(covariance, YAW, UNKNOWN_YAW)
-    if covariance[YAW_RATE, YAW_RATE] > UNMEASURED:
-        isolate(covariance, YAW_RATE, UNMEASURED)
-    cos, sin = math.cos(row[YAW]), math.sin(row[YAW])
-    row[VX], row[VY] = cos * row[VX] + sin * row[VY], cos * row[VY] - sin * row[VX]
+        mean[YAW] = math.atan2(mean[VY], mean[VX])
+        isolate(P, YAW, UNKNOWN_YAW)
+    if P[YAW_RATE][YAW_RATE] > UNMEASURED:
+        isolate(P, YAW_RATE, UNMEASURED)
+    cos, sin = math.cos(mean[YAW]), math.sin(mean[YAW])
+    mean[VX], mean[VY] = cos * mean[VX] + sin * mean[VY], cos * mean[VY] - sin * mean[VX]
     J = np.eye(SIZE)
     J[VX, VX], J[VX, VY], J[VY, VX], J[VY, VY] = cos, sin, -sin, cos
     if oriented:
-        J[VX, YAW], J[VY, YAW] = row[VY], -row[VX]
-    covariance[:] = J @ covariance @ J.T
+        J[VX, YAW], J[VY, YAW] = mean[VY], -mean[VX]
+    P[:] = symmetric(J.dot(P).dot(J.T)).tolist()

@@ -7,6 +7,7 @@ steps only a few times a second.
 from __future__ import annotations
 
 import cmath
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from kalman_estimator.estimator.prediction import COAST, LOST
@@ -20,19 +21,21 @@ TURN_COAST = 2_000_000_000  # ns after its last measurement at which a turn is t
 COASTS = COAST, COAST, TURN_COAST  # by axis
 
 
-class Axis(NamedTuple):
+@dataclass(slots=True)
+class Axis:
     """The motion along one axis."""
 
     distance: float = 0.0
     first_half: float = 0.0  # of that, in the first half of the time
     rate: float = 0.0  # at the end
-    blind: float = 0.0  # s at the end for which nothing measured it
     noise: float | None = None  # variance of the rate, if a new reading gave it
     scale_variance: float = 0.0
     unseen: float = 0.0  # the distance that a late sensor has yet to show
+    blind: float = 0.0  # s at the end for which nothing measured it
 
 
-class Motion(NamedTuple):
+@dataclass(slots=True)
+class Motion:
     duration: float  # s; 0 while parked
     step: complex  # in the body at the start, or in the map for a model that does not steer
     turned: float
@@ -49,8 +52,9 @@ def reckon(setup: Setup, summary: Summary, time: int) -> Motion:
     if state.time == NEVER or (state.parked and still_parked(setup, state.time, time)):
         return PARKED
     turn = along(setup, summary, TURN, time, STILL)
-    ahead, aside = (along(setup, summary, axis, time, turn) for axis in (FORWARD, SIDEWAYS))
-    slope = state.tilt.slope(state.time)
+    ahead = along(setup, summary, FORWARD, time, turn)
+    aside = along(setup, summary, SIDEWAYS, time, turn)
+    slope = summary.slope
     step = complex(slope.forward * ahead.distance, slope.sideways * aside.distance)
     turned = slope.turn * turn.distance
     if setup.model.steers:
@@ -74,56 +78,55 @@ def along(setup: Setup, summary: Summary, axis: int, end: int, turn: Axis) -> Ax
     if axis not in setup.model.axes and not summary.densities[axis]:
         return STILL
     start, rate = summary.state.time, summary.rates[axis]
-    sensor = live_sensor(summary, axis, end)
-    since = sensor.series.times[max(sensor.series.index(end), 0)] if sensor else start
-    stop = max(min(end, since + COASTS[axis]), min(start, end))
-    middle, blind = (
-        min((start + min(end, start + COAST)) // 2, stop),
-        seconds(min(max(end - since, 0), LOST)),
-    )
+    sensor, since = live_sensor(summary, axis, end)
+    stop = end if end <= since + COASTS[axis] else max(since + COASTS[axis], min(start, end))
+    middle = min((start + min(end, start + COAST)) // 2, stop)
     if sensor:
-        moved = measured(sensor, axis, start, middle, stop, turn)._replace(blind=blind)
+        moved = measured(sensor, axis, start, middle, stop, turn)
     else:
-        moved = Axis(rate * seconds(stop - start), rate * seconds(middle - start), rate, blind)
+        moved = Axis(rate * seconds(stop - start), rate * seconds(middle - start), rate)
+    if end > since:
+        moved.blind = seconds(min(end - since, LOST))
     if setup.commands.times and stop > since:
         push = setup.commands.push(since - summary.command_lag, stop - summary.command_lag)
-        distance = moved.distance + push.mean[axis] * seconds(stop - max(since, start))
-        moved = moved._replace(distance=distance, rate=moved.rate + push.change[axis])
-    return moved if stop >= end else moved._replace(rate=0.0)
+        moved.distance += push.mean[axis] * seconds(stop - max(since, start))
+        moved.rate += push.change[axis]
+    if stop < end:
+        moved.rate = 0.0
+    return moved
 
 
-def live_sensor(summary: Summary, axis: int, time: int) -> CalibratedRate | None:
-    """None after a leap, which is for the bank to judge."""
+def live_sensor(summary: Summary, axis: int, time: int) -> tuple[CalibratedRate | None, int]:
+    """And when the rate was last known. None after a leap, which is for the bank to judge."""
     start = summary.state.time
     for sensor in summary.sensors[axis]:
         series = sensor.series
         if series.times and series.times[-1] >= start - LONGEST_GAP:
-            last = max(series.index(time), 0)
-            dt = abs(seconds(series.times[last] - start))
+            last = series.latest(time)
+            since = series.times[last]
+            dt = abs(seconds(since - start))
             leap = sensor.gain * (series.samples[last].value - sensor.offset) - summary.rates[axis]
-            doubt = summary.rate_variances[axis] + series.noise(last)
-            doubt += series.density * dt + series.burst_variance(last, dt)
-            return sensor if leap * leap <= GATE * GATE * doubt else None
-    return None
+            doubt = summary.rate_variances[axis] + series.noise(last) + series.density * dt
+            excess = leap * leap / (GATE * GATE) - doubt
+            if excess <= 0 or excess <= series.burst_variance(last, dt):
+                return sensor, since
+            break
+    return None, start
 
 
 def measured(
     sensor: CalibratedRate, axis: int, start: int, middle: int, end: int, turn: Axis
 ) -> Axis:
     series, gain, offset, scale_variance, _, late = sensor
-    (first, at_start), (_, at_middle), (last, at_end) = map(series.at, (start, middle, end))
-    index = max(series.index(end), 0)
+    (first, at_start), (last, at_end) = series.at(start), series.at(end)
+    index = series.latest(end)
     x, y, _ = series.readings[index].lever
     swing = (-y, x, 0.0)[axis]
+    distance = gain * (at_end - at_start - offset * seconds(end - start)) - swing * turn.distance
+    first_half = gain * (series.at(middle)[1] - at_start - offset * seconds(middle - start))
     rate = gain * (series.samples[index].level - offset) - swing * turn.rate
-    return Axis(
-        distance=gain * (at_end - at_start - offset * seconds(end - start)) - swing * turn.distance,
-        first_half=gain * (at_middle - at_start - offset * seconds(middle - start)),
-        rate=rate,
-        noise=series.noise(index) + scale_variance * rate * rate,
-        scale_variance=scale_variance,
-        unseen=gain * (last - first) * late,
-    )
+    noise = series.noise(index) + scale_variance * rate * rate
+    return Axis(distance, first_half, rate, noise, scale_variance, gain * (last - first) * late)
 
 
 class LocalPose(NamedTuple):
@@ -134,11 +137,10 @@ class LocalPose(NamedTuple):
     travel_time: float = 0.0  # s not parked
 
     def after(self, motion: Motion, steers: bool) -> LocalPose:
-        duration, step, turned, _ = motion
-        place = self.place + step * cmath.rect(1, self.yaw * steers)
-        return LocalPose(place, self.yaw + turned, self.travel_time + duration)
+        place = self.place + motion.step * cmath.rect(1, self.yaw * steers)
+        return LocalPose(place, self.yaw + motion.turned, self.travel_time + motion.duration)
 
     def before(self, motion: Motion, steers: bool) -> LocalPose:
-        duration, step, turned, _ = motion
-        place = self.place - step * cmath.rect(1, (self.yaw - turned) * steers)
-        return LocalPose(place, self.yaw - turned, self.travel_time - duration)
+        yaw = self.yaw - motion.turned
+        place = self.place - motion.step * cmath.rect(1, yaw * steers)
+        return LocalPose(place, yaw, self.travel_time - motion.duration)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left, bisect_right
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from kalman_estimator.sensors.channels.channel import Reading
 
@@ -22,7 +22,8 @@ STILL_TIME = 0.5  # s over which noisy wheels are averaged, to see whether they 
 STANDING, CREEPING = 0.001, 0.02  # m/s or rad/s: no motion, and the most that noise may excuse
 
 
-class Sample(NamedTuple):
+@dataclass(slots=True)
+class Sample:
     """A reading, and what is known of the series up to it."""
 
     value: float  # a spike is replaced by the value before it
@@ -35,10 +36,10 @@ class Sample(NamedTuple):
     mean: float  # over STILL_TIME
     moved_at: int  # the last time that it was not plainly zero
     outliers: int  # so far
+    level: float  # the value with less noise
+    varied_at: int  # the last time that it differed from the reading before
     refused: bool = False
     leap: float = 0.0  # how many σ² of a hard manoeuvre the value has just changed by
-    level: float = 0.0  # the value with less noise
-    varied_at: int = 0  # the last time that it differed from the reading before
 
 
 class Series:
@@ -55,12 +56,15 @@ class Series:
     def add(self, reading: Reading) -> bool:
         """False for a repeat."""
         readings, times = self.readings, self.times
-        place = len(readings)
-        if place and reading <= readings[-1]:
-            place = bisect_left(readings, reading)
-            if readings[place] == reading:
-                return False
-            del self.samples[place:]
+        if not readings or reading > readings[-1]:
+            readings.append(reading)
+            times.append(reading.time)
+            self.samples.append(self._sample(len(times) - 1))
+            return True
+        place = bisect_left(readings, reading)
+        if readings[place] == reading:
+            return False
+        del self.samples[place:]
         readings.insert(place, reading)
         times.insert(place, reading.time)
         for index in range(place, len(readings)):
@@ -74,6 +78,10 @@ class Series:
     def index(self, time: int) -> int:
         """Of the last reading at or before `time`; −1 if there is none."""
         return bisect_right(self.times, time) - 1
+
+    def latest(self, time: int) -> int:
+        """As `index`, but the first reading stands in for those before it."""
+        return bisect_right(self.times, time, 1) - 1
 
     def covers(self, start: int, end: int) -> bool:
         times, first, last = self.times, self.index(start), self.index(end)
@@ -89,9 +97,9 @@ class Series:
 
         The next reading corrects what holding the last one got wrong, so no error builds up.
         """
-        index = max(bisect_right(self.times, time) - 1, 0)
-        value, integral = self.samples[index][:2]
-        return value, integral + value * (time - self.times[index]) * 1e-9
+        index = bisect_right(self.times, time, 1) - 1
+        sample = self.samples[index]
+        return sample.value, sample.integral + sample.value * (time - self.times[index]) * 1e-9
 
     def mean(self, start: int, end: int) -> float:
         return (self.at(end)[1] - self.at(start)[1]) / ((end - start) * 1e-9)
@@ -112,42 +120,40 @@ class Series:
 
     def is_flat(self, time: int) -> bool:
         """Whether it has kept one value for longer than a sensor with any noise would."""
-        return time - self.samples[max(self.index(time), 0)].varied_at > STILL_TIME * 1e9
+        return time - self.samples[self.latest(time)].varied_at > STILL_TIME * 1e9
 
     def still_since(self, time: int) -> int:
-        return self.samples[max(self.index(time), 0)].moved_at
+        return self.samples[self.latest(time)].moved_at
 
     def _sample(self, index: int) -> Sample:
         reading = self.readings[index]
         time, value, reported = reading.time, reading.value[0], reading.covariance[0]
         if not index:
-            first = Sample(value, 0.0, 0.0, 1.0, 0, math.nan, 2 * reported, value, time, 0)
-            return first._replace(level=value, varied_at=time)
+            return Sample(
+                value, 0.0, 0.0, 1.0, 0, math.nan, 2 * reported, value, time, 0, value, time
+            )
         before, gap = self.samples[index - 1], time - self.times[index - 1]
-        last, integral, _, white, count, last_change, expected, mean, moved_at, outliers = before[
-            :10
-        ]
+        last, integral, expected = before.value, before.integral, before.change_variance
+        white, count, outliers = before.white, before.bends, before.outliers
         dt, change, noise = gap * 1e-9, value - last, white * reported
         if gap > LONGEST_GAP:
-            integral += last * dt
-            return Sample(
-                value,
-                integral,
-                0.0,
-                white,
-                count,
-                math.nan,
-                expected,
-                value,
-                time,
-                outliers,
+            return replace(
+                before,
+                value=value,
+                integral=integral + last * dt,
+                period=0.0,
+                change=math.nan,
+                mean=value,
+                moved_at=time,
                 level=value,
                 varied_at=time,
+                refused=False,
+                leap=0.0,
             )
 
         # A leap counts once a second reading bears it out.
         usual = 2 * noise + self.density * dt
-        burst = self._burst * max(expected - 2 * noise, 0.0)
+        burst = self._burst * (expected - 2 * noise) if expected > 2 * noise else 0.0
         bound = GATE * GATE * (usual + burst)
         again = value - self.readings[index - 1].value[0]
         if refused := change * change > bound and again * again > bound:
@@ -156,10 +162,10 @@ class Series:
         leap = (value - last) ** 2 / ((self.hardest * dt) ** 2 + 2 * noise + burst)
         # A change within the noise is mostly noise, and a larger one is motion.
         news = value - before.level
-        level = value - news * noise / (2 * noise + news * news / 4) * bool(self._memory)
+        level = value - news * noise / (2 * noise + news * news / 4) if self._memory else value
         if not self._memory:
             expected = usual
-        elif change and last_change and (bend := change - last_change) and bend == bend:
+        elif change and before.change and (bend := change - before.change) and bend == bend:
             # In the second difference, smooth motion cancels and white noise is six times itself.
             # A step between two steady values is motion too.
             count += 1
@@ -172,9 +178,10 @@ class Series:
         share = dt / (STILL_TIME + dt)
         limit = min(4 * math.sqrt(noise * share / (2 - share)), CREEPING) + STANDING
         # Clipped, so that the mean is back inside its limit soon after a stop.
-        mean = min(max(mean + share * (value - mean), -2 * limit), 2 * limit)
-        if value and (abs(mean) > limit or value * value > GATE * GATE * noise):
-            moved_at = time
+        mean = before.mean + share * (value - before.mean)
+        if abs(mean) > 2 * limit:
+            mean = math.copysign(2 * limit, mean)
+        moves = value and (abs(mean) > limit or value * value > GATE * GATE * noise)
         integral += (last + value) / 2 * dt
         if before.refused and abs(again) < abs(value - last):  # it was no spike after all
             integral += (value - again - last) * (before.period + dt) / 2
@@ -187,10 +194,10 @@ class Series:
             change,
             expected,
             mean,
-            moved_at,
+            time if moves else before.moved_at,
             outliers,
-            refused,
-            leap,
             level,
             time if again * again > FLAT * noise else before.varied_at,
+            refused,
+            leap,
         )

@@ -21,10 +21,11 @@ from kalman_estimator.estimator.inertial.output import (
 from kalman_estimator.estimator.series import Series
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
-from kalman_estimator.filters.arrays import Array, Mask, diagonals, excess, transposed
+from kalman_estimator.filters.arrays import Array, Mask, diagonals, excess, symmetric, transposed
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.filters.blocks import ABSENT, wrapped
 from kalman_estimator.models.constant_velocity import ConstantVelocity
+from kalman_estimator.models.kinematic import Slope
 from kalman_estimator.models.model import BASE, YAW, planar_rows
 from kalman_estimator.models.strapdown import ANGLE, POSITION, attitudes_of, tilts_and_yaws
 
@@ -57,6 +58,7 @@ class Summary(NamedTuple):
     densities: Sequence[float] = (0.0, 0.0, 0.0)  # of the process noise, by axis
     slip_arm: float = 0.0
     command_lag: int = 0  # ns
+    slope: Slope = Slope()
     spatial: Spatial | None = None  # or in three dimensions
 
 
@@ -64,29 +66,27 @@ def summarise(
     setup: Setup, state: State, last_yaw: float | None = None, clock: int | None = None
 ) -> Summary:
     bank, weights = state.bank, state.bank.weights()
-    kept = np.flatnonzero(weights > NEGLIGIBLE)
+    kept = (weights > NEGLIGIBLE).nonzero()[0]
     clock = clock_of(setup, state) if clock is None else clock
     if setup.inertial:
         return summarise_in_space(setup, state, bank[kept], last_yaw, clock)
-    model, x, weights = setup.kinematic, bank.x[kept], weights[kept]
+    model, x, weights = setup.kinematic, bank.x.take(kept, 0), weights[kept]
     place, (rates, H_rates) = model.locate(x, BASE, clock), model.twist(x)
     H = np.concatenate([planar_rows(place.H_position), place.H_yaw[:, None], H_rates], axis=1)
-    covariances = H @ bank.P[kept] @ transposed(H)
-    means = np.column_stack([place.position.real, place.position.imag, place.yaw, rates])
+    covariances = H @ bank.P.take(kept, 0) @ transposed(H)
+    means = np.array([place.position.real, place.position.imag, place.yaw, *rates.T]).T
 
-    best, near, facing = likeliest_mode(means, diagonals(covariances), weights, last_yaw)
+    best = likeliest(means[:, 2], weights, last_yaw)
     offsets = means - means[best]
     offsets[:, 2] = wrapped(offsets[:, 2])
-    shares = weights[:, None] * np.column_stack([near, near, *[facing] * 4])
-    shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
+    near, facing = mode_of(best, offsets, covariances.diagonal(0, 1, 2))
+    shift = mode_mean(offsets, weights * near, weights * facing, 2)
     covariance = mixed(covariances, offsets - shift, weights)
     if isinstance(model, ConstantVelocity) and not model.oriented:
         diagonals(covariance)[:2] += longest_lever(setup, state) ** 2 / 2
 
     leader = bank[kept[best : best + 1]]
-    sensors = calibrated_rates(
-        setup, leader.x[0].tolist(), leader.variances[0], leader.modes[0], clock
-    )
+    sensors = calibrated_rates(setup, leader, clock)
     measured = np.array([[bool(each) for each in sensors]])
     densities = model.process_noise(leader, measured) * model.moving_axes(leader)
     mean = (means[best] + shift).tolist()
@@ -97,11 +97,12 @@ def summarise(
         mean[3:],
         covariance.diagonal()[3:].tolist(),
         clock,
-        bool(weights[~near].sum() > AMBIGUOUS),
+        bool(weights.dot(~near) > AMBIGUOUS),
         sensors,
         densities[0].tolist(),
         float(model.slip_arm(leader.x)[0]),
-        round(leader.levels[0, setup.command_lag] * 1e9),
+        round(leader.levels.item(0, setup.command_lag) * 1e9),
+        state.tilt.slope(state.time),
     )
 
 
@@ -111,11 +112,13 @@ def summarise_in_space(
     body, twists, covariances = describe(setup, state, bank, state.time, clock)
     weights, spreads = bank.weights(), diagonals(covariances)[:, PLANAR]
     poses = np.column_stack([body.position[:, :2], bank.x[:, YAW]])
-    best, near, facing = likeliest_mode(poses, spreads, weights, last_yaw)
+    best = likeliest(poses[:, 2], weights, last_yaw)
+    apart = poses - poses[best]
+    apart[:, 2] = wrapped(apart[:, 2])
+    near, facing = mode_of(best, apart, spreads)
     turns = tilts_and_yaws(body.attitude @ body.attitude[best].T)
     offsets = np.hstack([body.position - body.position[best], turns, twists - twists[best]])
-    shares = weights[:, None] * np.column_stack([*[near] * 3, *[facing] * 9])
-    shift = (shares * offsets).sum(axis=0) / shares.sum(axis=0)
+    shift = mode_mean(offsets, weights * near, weights * facing, 3)
     turn, covariance = (
         attitudes_of(shift[None, ANGLE])[0],
         mixed(covariances, offsets - shift, weights),
@@ -131,34 +134,42 @@ def summarise_in_space(
 
 def mixed(covariances: Array, offsets: Array, weights: Array) -> Array:
     """The covariance of a mixture, about the point from which its means have these offsets."""
-    total = (covariances.T @ weights) + (offsets.T * weights) @ offsets
-    return np.asarray(total / weights.sum())
+    within = weights.dot(covariances.reshape(len(weights), -1)).reshape(covariances.shape[1:])
+    return symmetric(within + (offsets.T * weights).dot(offsets)) / sum(weights.tolist())
 
 
-def likeliest_mode(
-    poses: Array, variances: Array, weights: Array, last_yaw: float | None
-) -> tuple[int, Mask, Mask]:
-    """The hypothesis to publish, those at its place, and those of them that face as it does."""
-    loyalty = 0.0 if last_yaw is None else LOYALTY * np.cos(poses[:, 2] - last_yaw)
-    best = int((np.log(weights) + loyalty).round(6).argmax())
-    offsets, spread = poses - poses[best], variances + variances[best]
-    near = np.square(offsets[:, :2]).sum(axis=1) <= SIGNIFICANT**2 * spread[:, :2].sum(axis=1)
-    return best, near, near & (np.square(wrapped(offsets[:, 2])) <= spread[:, 2])
+def likeliest(yaws: Array, weights: Array, last_yaw: float | None) -> int:
+    """The hypothesis to publish. Rounding breaks no tie."""
+    loyalty = 0.0 if last_yaw is None else LOYALTY * np.cos(yaws - last_yaw)
+    return int(np.rint((np.log(weights) + loyalty) * 1e6).argmax())
 
 
-def calibrated_rates(
-    setup: Setup, x: list[float], variances: Array, modes: Array, clock: int
-) -> list[list[CalibratedRate]]:
+def mode_of(best: int, offsets: Array, variances: Array) -> tuple[Mask, Mask]:
+    """Those at its place, and those of them that face as it does. Columns begin x, y, yaw."""
+    squares, spread = np.square(offsets).T, (variances + variances[best]).T
+    near = squares[0] + squares[1] <= SIGNIFICANT**2 * (spread[0] + spread[1])
+    return near, near & (squares[2] <= spread[2])
+
+
+def mode_mean(offsets: Array, near: Array, facing: Array, dimensions: int) -> Array:
+    """The position's mean by the weights `near`, and that of all else by `facing`."""
+    mean = facing.dot(offsets) / sum(facing.tolist())
+    mean[:dimensions] = near.dot(offsets[:, :dimensions]) / sum(near.tolist())
+    return np.asarray(mean)
+
+
+def calibrated_rates(setup: Setup, leader: Bank, clock: int) -> list[list[CalibratedRate]]:
+    x, variances = leader.x[0].tolist(), leader.P[0].diagonal().tolist()
     sensors: list[list[CalibratedRate]] = [[], [], []]
     for index, series in setup.series.items():
         channel = setup.rates[index]
-        if not modes[channel.fault]:
+        if not leader.modes[0, channel.fault]:
             gain = setup.model.gains[channel.axis]
             sensor = CalibratedRate(
                 series,
                 (1 + x[gain]) / (1 + x[channel.scale]),
                 x[channel.offset],
-                float(variances[gain] + variances[channel.scale]),
+                variances[gain] + variances[channel.scale],
                 math.sqrt(abs(variances[channel.offset])),
                 x[channel.delay] - x[clock],
             )

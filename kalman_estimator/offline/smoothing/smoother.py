@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.output import LOCAL_X, SIZE, publishable
+from kalman_estimator.estimator.output import write_planar
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.spatial_row import is_spatial, row_width, write_spatial
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, symmetric
 from kalman_estimator.offline.progress import progress_bar
 from kalman_estimator.offline.replay.spool import Spool
 from kalman_estimator.offline.results.result import Result, Stretch
@@ -83,9 +83,8 @@ def rows_at(setup: Setup, kinematics: Kinematics, nodes: Table, times: Table) ->
         for row, mean, covariance in zip(rows, means, covariances, strict=True):
             write_spatial(row, mean, covariance)
         return rows
-    rows[:, :SIZE], rows[:, SIZE:LOCAL_X] = means, covariances.reshape(len(times), -1)
-    for row in rows:
-        publishable(setup.model, row)
+    for row, mean, P in zip(rows, means.tolist(), symmetric(covariances).tolist(), strict=True):
+        write_planar(setup.model, row, mean, P)
     return rows
 
 
