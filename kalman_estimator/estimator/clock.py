@@ -28,12 +28,14 @@ class StampGuard:
         self._last = 0  # the stamp before, good or not
 
     def time_of(self, stamp: int, arrival: int) -> int:
-        self.skew.doubt(arrival - stamp)
-        correction = self.skew.correction(arrival)
+        skew, correction = self.skew, 0
+        if skew.rate:
+            skew.doubt(arrival - stamp)
+            correction = skew.correction(arrival)
         time = self._judge(stamp and stamp + correction, arrival)
         if not self.trouble and not self._suspects:
-            self.skew.add(arrival, arrival - stamp)
-            if change := self.skew.correction(arrival) - correction:  # that is no jump
+            skew.add(arrival, arrival - stamp)
+            if skew.rate and (change := skew.correction(arrival) - correction):  # that is no jump
                 self._newest += change
                 self._newest_lag -= change
                 self.lag -= change

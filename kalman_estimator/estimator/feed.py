@@ -64,13 +64,15 @@ class Feed:
             if stamp and self._repeats(stamp, message):
                 self.refuse("repeated")
                 return []
-            stamp = stamp and self._steady(stamp, arrival, stepped)
-            if not self._was_latched(stamp, arrival):
-                time = self.guard.time_of(stamp, arrival)
-            if self.guard.trouble:
+            if stamp and stepped:
+                stamp = self._steady(stamp, arrival, stepped)
+            guard = self.guard
+            if arrival - stamp <= BACKLOG or not self._was_latched(arrival):
+                time = guard.time_of(stamp, arrival)
+            if guard.trouble:
                 self.restamped += 1
-                self._tell("clock", f"its stamps {self.guard.trouble}, so arrival times are used.")
-            elif rate := self.guard.skew.rate:
+                self._tell("clock", f"its stamps {guard.trouble}, so arrival times are used.")
+            elif rate := guard.skew.rate:
                 pace = f"{abs(rate):.2%} {'slow' if rate > 0 else 'fast'}"
                 self.source.warn_once("skew", f"its clock runs {pace}, which is corrected.")
         return self._read(message, time)
@@ -99,10 +101,9 @@ class Feed:
         level = OK if reason == "repeated" else WARN
         self._tell(reason, f"dropped a message because {REASONS[reason]}{detail}.", level)
 
-    def _was_latched(self, stamp: int, arrival: int) -> bool:
-        """Whether it was sent before anyone listened. It then says where the robot is now."""
-        is_first = arrival - self.first_heard_at < BACKLOG
-        return is_first and arrival - stamp > BACKLOG and self.holds_pose
+    def _was_latched(self, arrival: int) -> bool:
+        """Whether an old message was sent before anyone listened, and says where the robot is."""
+        return arrival - self.first_heard_at < BACKLOG and self.holds_pose
 
     def _steady(self, stamp: int, arrival: int, stepped: int) -> int:
         """A message that was on its way, or comes from another computer, has missed a step."""

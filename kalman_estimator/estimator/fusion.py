@@ -82,8 +82,7 @@ class Fusion:
         self._now = self._ticked_at = NEVER  # in steady time
 
     def receive(self, feed: Feed, message: Any, arrival: int) -> None:
-        self.follow_clock(arrival)
-        readings = feed.read(message, self.steady(arrival), self.steps.total)
+        readings = feed.read(message, self.follow_clock(arrival), self.steps.total)
         if not self._has_speed and any(self._kind(each) == Kind.SPEED for each in readings):
             self._has_speed = True
             self._wake()
@@ -112,10 +111,10 @@ class Fusion:
 
     def due(self, now: int) -> bool:
         """Whether there is something to estimate from, and `now` is later than the last tick."""
-        self.follow_clock(now)
-        if not self.heard or self.steady(now) <= self._ticked_at:
+        steady = self.follow_clock(now)
+        if not self.heard or steady <= self._ticked_at:
             return False
-        self._ticked_at = self.steady(now)
+        self._ticked_at = steady
         return True
 
     def tick(self, now: int) -> Array | None:
@@ -123,7 +122,7 @@ class Fusion:
         if not self.due(now):
             return None
         row = self.engine.estimate(self.steady(now))
-        if not math.isfinite(row.sum()):
+        if not math.isfinite(sum(row.tolist())):
             self.reset("its numbers overflowed", ERROR)
             self.repeat_latched()
             return None
@@ -133,8 +132,9 @@ class Fusion:
                 put_spatial_in_odom(row, self.engine.spatial_local_covariance(self.steady(now)))
         return row
 
-    def follow_clock(self, now: int) -> None:
-        self.notices.now, steady = now, self.steady(now)
+    def follow_clock(self, now: int) -> int:
+        """Returns it in steady time."""
+        self.notices.now, steady = now, now - self.steps.total
         if steady > self._now:
             self._now = steady
         elif steady < self._now - CLOCK_JUMP:
@@ -142,6 +142,8 @@ class Fusion:
             self._now, self._ticked_at, self.steps = now, NEVER, ClockSteps()
             for feed in self.feeds:
                 feed.restart_clock()
+            return now
+        return steady
 
     def clock_stepped(self, nanoseconds: int) -> None:
         """The clock was set forward, while no time passed. `follow_clock` sees a step back.
@@ -173,7 +175,7 @@ class Fusion:
         q = message.pose.pose.orientation
         if rotation_of(q) is None or not math.hypot(point.x, point.y) < FARTHEST:
             raise InputError("The pose needs a finite position and a unit quaternion.")
-        pose = (point.x, point.y, float(quaternion_yaw(q.x, q.y, q.z, q.w)))
+        pose = (point.x, point.y, quaternion_yaw(q))
         claimed, usual = message.pose.covariance, self.config.initial_sigma
         position = max(claimed[0], claimed[7])
         position_sigma = math.sqrt(position) if 0 < position < 1e8 else usual.position

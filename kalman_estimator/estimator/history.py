@@ -51,7 +51,6 @@ class History:
         """`settled` is given a time, and the steps after it that can change no more."""
         self.setup, self.state, self._settled = setup, state, settled
         self.span = round(setup.config.history * 1e9)
-        self._lookahead = LOOKAHEAD if setup.inertial else 0
         self.events: list[Reading] = []  # the readings that get a step each
         self.steps: list[Step] = []
         self.newest = self._oldest = NEVER
@@ -82,9 +81,8 @@ class History:
                 return
             if len(series.times) > 8 * CAPACITY:  # the clock stands still
                 series.forget(CAPACITY)
-            if (
-                first_use := time - self._lookahead * (series is self.setup.imu)
-            ) <= self.state.time:
+            first_use = time - LOOKAHEAD if series is self.setup.imu else time
+            if first_use <= self.state.time:
                 self._stale_from = min(first_use - 1, self._stale_from or first_use)
             if not self.setup.textbook or isinstance(series, Tilts):
                 return
@@ -109,6 +107,8 @@ class History:
             return self.newest != NEVER
         if self._stale_from is not None and now - self._ran_at > STRIDE:
             return True
+        if now - LAG < self.state.time + STRIDE and not self.setup.textbook:
+            return False  # no stride is shorter
         return self.next_stop(self.state) <= self._stride_horizon(now)
 
     def catch_up(self, now: int, horizon: int | None = None) -> None:
@@ -130,7 +130,7 @@ class History:
     def finish(self) -> None:
         """Runs every reading that is left, and lets go of all steps."""
         if self.newest != NEVER:
-            self.catch_up(self.newest + PATIENCE * bool(self._lookahead), self.newest)
+            self.catch_up(self.newest + PATIENCE * bool(self.setup.inertial), self.newest)
             if self.state.time < self.newest:
                 self._step(self.newest, None)
             self._let_go(len(self._snapshots) - 1)

@@ -75,7 +75,9 @@ class Imu(Sensor[ImuSettings]):
         self.six_axes = SixAxes(Mount(), world.config.drive != "free", self.warn_once)
         self._orientation_covariances = Covariances()
         self._relative_yaw = RelativeYaw(world.priors, self._tell_jump)
+        self._tilts = settings.use_tilt and self.dimensions == 2 and not world.config.textbook
         self._tilt_channel = channel + 1 + self._has_heading
+        self._yaw_rate_scale = self.scale_factor(Kind.YAW_RATE)
         # A driver that is used for its orientation may leave the rates at zero.
         self._rates_filled = not (settings.use_yaw or settings.relative_yaw)
         if self._drives:
@@ -110,8 +112,7 @@ class Imu(Sensor[ImuSettings]):
         up = (mount.rotation or UNTURNED)[2]
         readings = self._yaw_rate(message, time, tipped or up)
         has_gyro = bool(readings)
-        tilts = self.settings.use_tilt and self.dimensions == 2 and not self.world.config.textbook
-        if has_gyro and tilts and not tipped:
+        if has_gyro and self._tilts and not tipped:
             readings += self._tilt(message, time, mount, force, ned)
         if not self.settings.relative_yaw:
             return self.usable(readings + self._yaw(message, time, mount, force, ned))
@@ -156,8 +157,9 @@ class Imu(Sensor[ImuSettings]):
         noise = self._stated(self.settings.sigma_acceleration, stated, FORCE_SIGMA)
         if force is None:
             force, noise = (0.0, 0.0, GRAVITY), self.world.priors.unread_force**2
-        value = x, y, z / self.scale_factor(Kind.YAW_RATE), *force
-        variances = *(noises[axis] for axis in mount.axes), noise, noise, noise
+        value = x, y, z / self._yaw_rate_scale, *force
+        i, j, k = mount.axes
+        variances = noises[i], noises[j], noises[k], noise, noise, noise
         return [Reading(time, self.channel, value, variances, mount.xyz)]
 
     def _stated(self, sigma: float | None, claimed: float, fallback: float) -> float:
@@ -231,7 +233,7 @@ class Imu(Sensor[ImuSettings]):
         rate, reported = (spin.z, claimed[2]) if up == UNTURNED[2] else about(up, rates, claimed)
         readings = self.rate(0, time, rate, reported)
         if readings and self.settings.relative_yaw:
-            rate = self._relative_yaw.corrected(time, rate) / self.scale_factor(Kind.YAW_RATE)
+            rate = self._relative_yaw.corrected(time, rate) / self._yaw_rate_scale
             return [readings[0]._replace(value=(rate,))]
         return readings
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from transforms3d.quaternions import quat2mat
@@ -16,8 +16,6 @@ from kalman_estimator.filters.arrays import Array
 MOST_FRAMES = 2000
 FARTHEST = 1e7  # m
 UNTURNED = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-
-Part = TypeVar("Part", float, Array)
 
 
 @dataclass(slots=True)
@@ -74,9 +72,10 @@ def rotation_of(quaternion: Any) -> Array | None:
     return np.asarray(quat2mat(parts)) if 0.9 < math.hypot(*parts) < 1.1 else None
 
 
-def quaternion_yaw(x: Part, y: Part, z: Part, w: Part) -> Array:
-    """The yaw of the z-y-x Euler angles, of one quaternion or of many, whatever their length."""
-    return np.asarray(np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z))
+def quaternion_yaw(q: Any) -> float:
+    """The yaw of the z-y-x Euler angles, whatever the quaternion's length."""
+    x, y, z, w = q.x, q.y, q.z, q.w
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
 
 
 class StaticTransforms:

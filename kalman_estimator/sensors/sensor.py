@@ -207,8 +207,12 @@ class Sensor(Source[T]):
         else:
             sigma = getattr(self.settings, noise.key)
             variance = self._fallback(noise, claimed) if sigma is None else sigma * sigma
-        value /= self.scale_factor(self.channels[index].quantity.kind)
+        value /= self._scale_factors[index]
         return [Reading(time, channel, (value,), (variance,), lever)] if variance < math.inf else []
+
+    @cached_property
+    def _scale_factors(self) -> list[float]:
+        return [self.scale_factor(each.quantity.kind) for each in self.channels]
 
     def skip(self, index: int, *values: float) -> None:
         """Notes that these values cost its channel `index` a reading, though not the others."""

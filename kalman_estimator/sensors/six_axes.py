@@ -55,10 +55,9 @@ class SixAxes:
         rates = self._turn.to_base(*rates)
         if force is None or (self._suspicion == "no gravity" and up is None):
             return rates, None
-        added = up if up and self._suspicion == "no gravity" else (0.0, 0.0, 0.0)
-        x, y, z = (
-            self._gain * own + GRAVITY * more for own, more in zip(force, added, strict=True)
-        )
+        x, y, z = self._gain * force[0], self._gain * force[1], self._gain * force[2]
+        if up and self._suspicion == "no gravity":
+            x, y, z = x + GRAVITY * up[0], y + GRAVITY * up[1], z + GRAVITY * up[2]
         return rates, self._turn.to_base(x, y, z)
 
     def _judge(self, time: int, force: Triple | None, up: Triple | None, is_mounted: bool) -> None:

@@ -38,14 +38,15 @@ class Contest:
 
     def judge(self, step: complex, candidates: dict[str, complex]) -> bool:
         """Says whether any fits."""
-        scores, tolerance = self._scores, TOLERANCE * abs(step)
-        fits = {name: length(each - step) < tolerance for name, each in candidates.items()}
-        for name, fit in fits.items():
-            scores[name] = scores.get(name, 0.0) * (1 - 1 / MEMORY) + fit
+        scores, tolerance, any_fits = self._scores, TOLERANCE * abs(step), False
+        for name, each in candidates.items():
+            fits = length(each - step) < tolerance
+            scores[name] = scores.get(name, 0.0) * (1 - 1 / MEMORY) + fits
+            any_fits |= fits
         best = max(scores, key=scores.__getitem__)
         if scores[best] > scores[self.winner] + MARGIN:
             self.winner = best
-        return any(fits.values())
+        return any_fits
 
 
 class TwistCheck:
@@ -55,12 +56,7 @@ class TwistCheck:
         self._pose: tuple[complex, float] | None = None  # at the start
         self._travel, self._turned = 0j, 0.0  # the twist's integral since
         self._direction, self._askew = 1.0, 0
-
-    @property
-    def mistakes(self) -> list[str]:
-        if self._askew >= ASKEW:
-            return []
-        return [each.winner for each in (self._linear, self._angular) if each.winner]
+        self.mistakes: list[str] = []
 
     def corrected(self, message: Any, time: int, vx: float, vy: float, wz: float) -> Triple:
         """Takes each Odometry with its vx, vy and yaw rate, and gives those three back."""
@@ -114,6 +110,8 @@ class TwistCheck:
             self._askew = (self._askew + 1) * (as_far and not poses_agree)
         if abs(turned) >= LEAST_STEP and poses_agree:
             self._angular.judge(turned, {name: self._turned * g for name, g in TURN_GAINS.items()})
+        winners = (self._linear.winner, self._angular.winner) if self._askew < ASKEW else ()
+        self.mistakes = list(filter(None, winners))
 
 
 def length(vector: complex) -> float:
@@ -126,5 +124,5 @@ def level_pose(pose: Any) -> tuple[complex, float] | None:
     q, place = pose.orientation, complex(pose.position.x, pose.position.y)
     level = q.x * q.x + q.y * q.y < UPRIGHT and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1
     if level and length(place) < FARTHEST:
-        return place, float(quaternion_yaw(q.x, q.y, q.z, q.w))
+        return place, quaternion_yaw(q)
     return None

@@ -103,14 +103,14 @@ class WheelOdometry(Sensor[WheelSettings]):
                 time, claimed = (before.time + now.time) // 2, NO_CLAIM
 
         readings = []
-        values = ahead, aside, turn
+        values, (x, y, z) = (ahead, aside, turn), mount.axes
+        variances = claimed[x], claimed[y], claimed[3 + z]
         for index, kind in enumerate(self._kinds):
-            axis = mount.axes[kind] + (3 if kind == Kind.YAW_RATE else 0)
-            readings += self.rate(index, time, values[kind], claimed[axis], mount.xyz)
+            readings += self.rate(index, time, values[kind], variances[kind], mount.xyz)
         return self.usable(readings)
 
     def _checked(self, message: Any, time: int, vx: float, vy: float, wz: float) -> Triple:
-        if any(self.settings.rpy or ()):  # that is how an owner puts a sign right
+        if self.settings.rpy and any(self.settings.rpy):  # that is how an owner puts a sign right
             return vx, vy, wz
         twist = self._check.corrected(message, time, vx, vy, wz)
         for mistake in self._check.mistakes:
@@ -134,8 +134,7 @@ def pose_if_any(message: Any, time: int) -> Pose | None:
 def planar_pose(pose: Any, time: int) -> Pose:
     q = pose.orientation
     check(FARTHEST, pose.position.x, pose.position.y, q.x, q.y, q.z, q.w)
-    yaw = float(quaternion_yaw(q.x, q.y, q.z, q.w))
-    return Pose(time, pose.position.x, pose.position.y, yaw)
+    return Pose(time, pose.position.x, pose.position.y, quaternion_yaw(q))
 
 
 def velocity_between(before: Pose, after: Pose) -> tuple[float, float, float]:

@@ -13,6 +13,7 @@ from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import HEADING_KNOWN, LOCAL_X, LOCAL_Y, VX, VY, YAW
+from kalman_estimator.offline.scoring.attitude import angles_of
 from kalman_estimator.sensors.mounts import StaticTransforms, quaternion_yaw
 from kalman_estimator.sim import estimator_parameters, load_scenario
 from kalman_estimator.wire import messages as msg
@@ -190,5 +191,5 @@ def test_mountings_are_found_through_chains_and_loops_do_not_hang():
 def test_the_yaw_of_one_quaternion_or_of_many_ignores_tilt_sign_and_length():
     yaws = np.linspace(-3, 3, 7)
     w, x, y, z = np.array([euler2quat(0.7, -0.4, yaw) for yaw in yaws]).T * -1.05
-    assert quaternion_yaw(x, y, z, w) == pytest.approx(yaws)
-    assert quaternion_yaw(x[0], y[0], z[0], w[0]) == pytest.approx(-3)
+    assert angles_of(x, y, z, w)[2] == pytest.approx(yaws)
+    assert quaternion_yaw(msg.Quaternion(x[0], y[0], z[0], w[0])) == pytest.approx(-3)

@@ -9,7 +9,6 @@ import numpy as np
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.sensors.channels.channel import UNMEASURED
-from kalman_estimator.sensors.mounts import quaternion_yaw
 
 ANGLES = ("roll", "pitch", "yaw")
 TILT_COVARIANCE = ("var_roll", "cov_roll_pitch", "var_pitch")
@@ -22,8 +21,9 @@ def angles_of(x: Array, y: Array, z: Array, w: Array) -> Three:
     with np.errstate(over="ignore", invalid="ignore"):
         up = 2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z  # in the body
         roll, pitch = np.arctan2(up[1], up[2]), np.arctan2(-up[0], np.hypot(up[1], up[2]))
+        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
         valid = np.where(np.abs(np.sqrt(x * x + y * y + z * z + w * w) - 1) < 0.1, 1.0, math.nan)
-        return valid * roll, valid * pitch, valid * quaternion_yaw(x, y, z, w)
+        return valid * roll, valid * pitch, valid * yaw
 
 
 def quaternions_of(poses: Table) -> list[Array]:
