@@ -272,7 +272,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
         level, summary = WARN, on[0].capitalize()
     elif engine.summary.ambiguous and state.circles:
         level, summary = WARN, "The ranges fit two places: the robot may be on either side"
-    elif setup.model.steers and not known and setup.absolutes:
+    elif setup.model.steers and not known and setup.finds_heading:
         drifts = setup.inertial and not setup.inertial.in_body
         until = "has changed its level velocity" if drifts else "has moved some way"
         level, summary = WARN, f"The heading is unknown until the robot {until}"

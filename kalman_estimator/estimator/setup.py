@@ -41,6 +41,8 @@ class Setup:
         self.rates = dict(sorted(self._of_type(RateChannel).items(), key=lambda it: it[1].rolls))
         self.absolutes = self._of_type(AbsoluteChannel)
         self.sources = [index for index in self.absolutes if self.kind(index) in PLACING]
+        # Whether any sensor could show which way the robot faces in the map.
+        self.finds_heading = any(self.kind(index) != Kind.HEIGHT for index in self.absolutes)
         self.references: dict[int, int] = {}  # by axis
         for index, channel in self.rates.items():
             channel.reference = self.rates[self.references.setdefault(channel.axis, index)]

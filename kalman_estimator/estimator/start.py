@@ -41,7 +41,7 @@ def initial_state(setup: Setup) -> State:
         set_pose(setup, state, pose_reading(0, 0, config.initial_pose, sigma.position, sigma.yaw))
     elif not setup.sources:
         # Nothing will ever say where the map is, so it is where the robot starts.
-        yaw_sigma = math.sqrt(UNKNOWN_YAW) if setup.absolutes else EXACT
+        yaw_sigma = math.sqrt(UNKNOWN_YAW) if setup.finds_heading else EXACT
         set_pose(setup, state, pose_reading(0, 0, (0.0, 0.0, 0.0, 0.0), EXACT, yaw_sigma))
     return state
 

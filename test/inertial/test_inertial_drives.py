@@ -179,3 +179,12 @@ def test_a_pose_that_is_set_by_hand_may_have_a_height():
     )
     fusion.set_pose(message, now)
     assert fusion.tick(now + 1_000_000)[POSE][[0, 2]] == pytest.approx([50, 7], abs=0.05)
+
+
+def test_a_height_alone_leaves_the_map_where_the_robot_starts():
+    sensors = {"gnss": None, "velocity": None, "depth": {"type": "pose", "frame": "base_link"}}
+    run = drive(
+        {"model": "inertial", "sensors": sensors}, 15, {"sensors": {"depth": {"axes": ["z"]}}}
+    )
+    assert run.overall.summary == "Tracking"
+    assert run.rmse() < run.claimed() * 2 < 4

@@ -101,3 +101,17 @@ def test_on_a_cluster_a_bad_bag_fails_alone(here, capsys):
     with distributed.LocalCluster(n_workers=1, dashboard_address=None, **options) as cluster:
         check_fleet(here, capsys, "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks >= 3
+
+
+@pytest.mark.parametrize("vehicle", ["ground", "drone"])
+def test_a_barometer_does_not_stop_the_tuning(tmp_path, vehicle):
+    baro = {"type": "pose", "frame": "base_link"}
+    values = drive(
+        tmp_path / "bag", {"model": "inertial", "vehicle": vehicle, "sensors": {"baro": baro}}, 15
+    )
+    merge(values, {"sensors": {"baro": {"axes": ["z"]}}})
+    config = write_config(tmp_path / "robot.yaml", values)
+    assert run(tmp_path / "bag", config=config, out=tmp_path / "tuned.yaml") == 0
+    assert (
+        read_config(tmp_path / "tuned.yaml").sensors["baro"] == read_config(config).sensors["baro"]
+    )

@@ -136,14 +136,17 @@ def is_flying(config: Config) -> bool:
 
 def for_replay(config: Config) -> Config:
     """It believes the messages and learns all it can, so that no earlier guess colours the fit."""
+    model = config.model if config.model == "track" or is_flying(config) else "planar"
     sensors = {}
     for name, settings in config.sensors.items():
+        if model == "planar" and set(getattr(settings, "axes", ())) == {"z"}:
+            continue  # the plane has no use for a height
         defaults: dict[str, Any] = {it.name: it.default for it in dataclasses.fields(settings)}
         noise = [key for key in defaults if key.startswith(("sigma", "drift", "adapt"))]
         sensors[name] = dataclasses.replace(settings, **{key: defaults[key] for key in noise})
     return dataclasses.replace(
         config,
-        model=config.model if config.model == "track" or is_flying(config) else "planar",
+        model=model,
         frequency=FREQUENCY,
         textbook=False,
         process_noise=ProcessNoise(),

@@ -35,7 +35,7 @@ def scatter_of(result: Result, channel: int) -> Scatter | None:
     for _, readings, _ in result.log or []:
         own = readings[readings["channel"] == channel]
         series += [own[own["beacon"] == beacon] for beacon in np.unique(own["beacon"])]
-    if not series:
+    if not series or result.quantities[channel].kind == Kind.HEIGHT:  # only x is examined
         return None
     sigmas = np.sqrt(
         np.concatenate([np.minimum(it["variance"], it["variance_y"]) for it in series])

@@ -17,7 +17,7 @@ from kalman_estimator.offline.results.tables import LEVER, Table
 from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.offline.scoring.trajectory import ANY_LAP
 from kalman_estimator.offline.tuning.settings import Key
-from kalman_estimator.sensors.channels.channel import Channel, Kind
+from kalman_estimator.sensors.channels.channel import PLACING, Channel, Kind
 from kalman_estimator.sensors.channels.distance import DistanceChannel
 from kalman_estimator.sensors.channels.rate import RateChannel
 
@@ -31,6 +31,8 @@ MEAN, THINNED = 0.3, 0.1
 KNOWN_YAW = 0.3  # rad of σ
 LEAPS = 25  # poses over which leaps of the yaw are smoothed
 FEWEST = 10  # readings of a series
+# The kinds for which `calibration` has a measurement model.
+MODELLED = (Kind.SPEED, Kind.SIDE_SPEED, Kind.YAW_RATE, *PLACING, Kind.VELOCITY, Kind.HEADING)
 
 
 class Series(NamedTuple):
@@ -112,7 +114,7 @@ def measured_channels(fusion: Fusion) -> Iterator[tuple[int, str, Channel]]:
     """Each one's number and sensor."""
     for source in fusion.sources:
         for number, channel in enumerate(source.channels, source.channel):
-            if channel.quantity.kind <= Kind.HEADING:
+            if channel.quantity.kind in MODELLED:
                 yield number, source.name, channel
 
 
