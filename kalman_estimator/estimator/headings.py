@@ -40,7 +40,7 @@ def split_lost_headings(bank: Bank) -> Bank:
     return Bank.joined([bank[~lost], children])
 
 
-def level_headings(setup: Setup, state: State, bank: Bank) -> None:
+def equalise_headings(setup: Setup, state: State, bank: Bank) -> None:
     """Standing tells no heading from another, so chance must not let one of them pull ahead."""
     leader, step = bank.leader(), math.tau / HEADINGS
     is_free = setup.inertial and not setup.inertial.in_body
@@ -71,7 +71,7 @@ def hold_yaw(
     return fixed
 
 
-def face(setup: Setup, state: State, reading: Reading) -> None:
+def initialise_yaw(setup: Setup, state: State, reading: Reading) -> None:
     """Turns a lost yaw to a heading, as a lever arm swings too far for a linear update.
 
     Before the robot has gone anywhere, what positions have seemed to say of the yaw is chance.
@@ -93,10 +93,10 @@ def face(setup: Setup, state: State, reading: Reading) -> None:
         # A pose's yaw stands or falls with its position.
         kinds = [each.quantity.kind for each in setup.channels[reading.channel].siblings]
         if unmoved and setup.model.steers and not (setup.textbook or Kind.POSITION in kinds):
-            doubters = other_than_own(bank[bank.origin == ESTABLISHED])
-            setup.absolutes[reading.channel].relocate(doubters, turned=True)
-            doubters.log_weight += math.log(setup.priors.outlier_share / (HEADINGS - 1))
-            state.bank = Bank.joined([bank, doubters])
+            others = other_than_own(bank[bank.origin == ESTABLISHED])
+            setup.absolutes[reading.channel].relocate(others, turned=True)
+            others.log_weight += math.log(setup.priors.outlier_share / (HEADINGS - 1))
+            state.bank = Bank.joined([bank, others])
 
 
 def longest_lever(setup: Setup, state: State) -> float:

@@ -20,7 +20,7 @@ from kalman_estimator.models.model import YAW, X, Y
 
 MOST_HYPOTHESES, MOST_PARENTS = 48, 6
 PARENT_ODDS = 3.0  # the most by which a parent may trail the leader, in log-likelihood
-HOPELESS = 10.0  # the most by which any established hypothesis may
+PRUNING_MARGIN = 10.0  # the most by which any established hypothesis may
 MARGIN_DECAY = 0.3  # by how much a margin shrinks in each round
 YOUTH, OLD = 20.0, 15.0  # s, and multiples of that
 PROVEN = 0.8  # the probability at which a trial ends
@@ -42,10 +42,10 @@ def parents_of(bank: Bank) -> Bank:
 def branch(bank: Bank, transitions: Iterable[Transition], age: float) -> Bank:
     """What would have shown by the `age` of the filter, in s of driving, becomes less likely."""
     banks = [bank]
-    for name, probability, children, static, margin in transitions:
-        probability /= min(1 + age / YOUTH, OLD) ** 2 if static else 1
-        if probability and len(children):
-            children.log_weight += math.log(probability)
+    for name, odds, children, static, margin in transitions:
+        odds /= min(1 + age / YOUTH, OLD) ** 2 if static else 1
+        if odds and len(children):
+            children.log_weight += math.log(odds)
             children.prune_margin[:] = margin + bank.log_weight.max() - children.log_weight.max()
             children.origin[:] = origin_of(name)
             banks.append(children)
@@ -59,7 +59,7 @@ def reduce(layout: Layout, bank: Bank) -> Bank:
     bank.prune_margin -= MARGIN_DECAY
     established = bank.origin == ESTABLISHED
     alive = bank.log_weight >= -np.where(
-        established, HOPELESS, np.maximum(bank.prune_margin, PARENT_ODDS)
+        established, PRUNING_MARGIN, np.maximum(bank.prune_margin, PARENT_ODDS)
     )
     order = order[alive[order]]
     bank, established = bank[order], established[order]

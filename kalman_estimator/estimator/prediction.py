@@ -14,7 +14,7 @@ from kalman_estimator.estimator.state import State
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.filters.bank import Bank, Transition, stepped
-from kalman_estimator.models.kinematic import Drive
+from kalman_estimator.models.kinematic import StepInput
 from kalman_estimator.models.model import FORWARD
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 from kalman_estimator.sensors.channels.rate import RateChannel
@@ -82,8 +82,8 @@ def predict_in_plane(setup: Setup, state: State, bank: Bank, span: Span) -> Arra
     """Rates first, then their readings, then the pose by the result."""
     model, dt, cost = setup.kinematic, seconds(span.end - span.start), np.zeros(len(bank))
     measured = rates.measured_axes(setup, bank, span)
-    drive = Drive(dt, *control_input(setup, bank, span), measured, state.tilt.slope(span.end))
-    model.accelerate(bank, drive)
+    inputs = StepInput(dt, *control_input(setup, bank, span), measured, state.tilt.slope(span.end))
+    model.accelerate(bank, inputs)
     if span.covered:
         fused_at = max((state.channels[index].fused_at for index in setup.sources), default=NEVER)
         cost, state.residuals = rates.fuse_rates(setup, bank, span, span.end - fused_at < COAST)
@@ -91,12 +91,12 @@ def predict_in_plane(setup: Setup, state: State, bank: Bank, span: Span) -> Arra
     if wheels is not None:
         state.parked = bool(rates.zero_velocity_update(setup, bank, wheels, dt)[bank.leader()])
     model.follow_speed(bank, measured)
-    model.displace(bank, drive)
+    model.displace(bank, inputs)
     return cost
 
 
 def control_input(setup: Setup, bank: Bank, span: Span) -> tuple[Array, Array]:
-    """The push and the density of a `Drive`."""
+    """The push and the density of a `StepInput`."""
     pushes = np.zeros((len(bank), 9))
     if is_commanded(setup, span):
         lags = bank.levels[:, setup.command_lag]

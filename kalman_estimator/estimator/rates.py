@@ -26,7 +26,7 @@ SURPRISE = 9.0  # the NIS of three σ
 FRESH = 0.1  # s
 AGREEMENT = 0.15  # m/s or rad/s, and as a share of the reading
 LEAST_RATIO = -0.7  # of a gyro to the wheels, below which it plainly turns the other way
-AT_REST = 1e-4  # m/s or rad/s: the σ of a ZUPT
+ZUPT_SIGMA = 1e-4  # m/s or rad/s
 
 
 class Span(NamedTuple):
@@ -214,7 +214,7 @@ def zero_velocity_update(setup: Setup, bank: Bank, wheels: int, dt: float) -> Ma
     """Holds each axis still that seems to be. Returns the hypotheses in which all are."""
     axes = setup.model.axes
     means = [MEANS.start + axis for axis in axes]
-    still = np.square(bank.x[:, means]) <= SURPRISE * bank.variances[:, means] + AT_REST**2
+    still = np.square(bank.x[:, means]) <= SURPRISE * bank.variances[:, means] + ZUPT_SIGMA**2
     still &= setup.rates[wheels].trusted(bank)[:, None]
     states = means + [RATES.start + axis for axis in axes]
     if any(each.rolls and each.axis == TURN for each in setup.rates.values()):
@@ -222,7 +222,7 @@ def zero_velocity_update(setup: Setup, bank: Bank, wheels: int, dt: float) -> Ma
         bank.log_weight -= turned * (dt / setup.priors.standstill)
     H = np.eye(bank.x.shape[1])[None, states]
     R = np.zeros((len(bank), len(states), len(states)))
-    diagonals(R)[:] = np.where(np.tile(still, 2), AT_REST**2, kalman.IGNORED)
+    diagonals(R)[:] = np.where(np.tile(still, 2), ZUPT_SIGMA**2, kalman.IGNORED)
     found = kalman.innovation(bank.P, -bank.x[:, states], H, R)
     # Learning the gyro's bias would correct the yaw, but a parked robot must not be seen to turn.
     fixed = np.zeros(bank.x.shape, bool)

@@ -54,7 +54,7 @@ def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tup
         changes = transitions.gather(setup, state, span, reading, surprised, size)
         bank = hypotheses.branch(state.bank, changes, state.driven)
         outcome = advance(setup, state, bank, span, reading).outcome
-        headings.level_headings(setup, state, bank)
+        headings.equalise_headings(setup, state, bank)
         bank = hypotheses.reduce(setup.layout, bank)
     bank.P = symmetric(bank.P)  # every update magnifies what rounding has left uneven
     state.bank = bank
@@ -116,7 +116,7 @@ def prepare(setup: Setup, state: State, reading: Reading) -> bool:
     if is_velocity and not state.located:
         return False  # the start would forget the heading, and keep a speed of either sign
     if setup.kind(reading.channel) == Kind.HEADING:
-        headings.face(setup, state, reading)
+        headings.initialise_yaw(setup, state, reading)
     state.bank = channel.prepare(state.bank, channel_state, reading)
     if (is_source or is_velocity) and setup.model.steers:
         state.bank = headings.split_lost_headings(state.bank)

@@ -40,9 +40,9 @@ def gather(
         channel.review(state.bank, channel_state)
     parents = hypotheses.parents_of(state.bank)
     measured = measured_axes(setup, parents, span)
-    stirs = surprised or not state.parked  # or nothing could tell a calibration
+    may_move = surprised or not state.parked  # or nothing could tell a calibration
     for index in span.covered:
-        yield from setup.rates[index].transitions(parents, stirs)
+        yield from setup.rates[index].transitions(parents, may_move)
     yield from wheel_failures(setup, parents, span)
     yield from wheel_recovery(setup, state.bank, span)
     if setup.inertial:
@@ -52,7 +52,7 @@ def gather(
     yield from setup.model.manoeuvres(parents, measured)
     if setup.inertial and surprised:
         yield setup.inertial.noise.aliasing(parents)
-    yield from setup.model.transitions(parents, measured, stirs)
+    yield from setup.model.transitions(parents, measured, may_move)
     yield from lag_transitions(setup, parents, span, measured)
     yield from channel.transitions(parents, channel_state, size)
 
@@ -116,12 +116,14 @@ def wheel_recovery(setup: Setup, bank: Bank, span: Span) -> Iterator[Transition]
 def conclude(setup: Setup, state: State) -> None:
     """Ends the leader's trial if it has won. A relocation that changes the pose is counted."""
     bank, leader = state.bank, state.bank.leader()
-    rival = int(np.where(bank.origin == bank.origin[leader], -math.inf, bank.log_weight).argmax())
+    runner_up = int(
+        np.where(bank.origin == bank.origin[leader], -math.inf, bank.log_weight).argmax()
+    )
     origin = hypotheses.establish(bank)
     for index, channel in setup.absolutes.items() if origin else ():
         if origin == hypotheses.origin_of(channel.relocation):
-            x, y, yaw = np.square(setup.layout.minus(bank.x[leader], bank.x[rival])[POSE])
-            var_x, var_y, var_yaw = SURPRISE * bank.variances[[leader, rival], POSE].sum(axis=0)
+            x, y, yaw = np.square(setup.layout.minus(bank.x[leader], bank.x[runner_up])[POSE])
+            var_x, var_y, var_yaw = SURPRISE * bank.variances[[leader, runner_up], POSE].sum(axis=0)
             if x + y > var_x + var_y or yaw > var_yaw:
                 channel_state = state.channels[index] = state.channels[index].relocated()
                 channel_state.agreed_for = 0.0

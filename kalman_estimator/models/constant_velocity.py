@@ -11,7 +11,7 @@ from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, diagonals
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.models.kinematic import MEANS, YAW_RATE, Drive, Kinematic
+from kalman_estimator.models.kinematic import MEANS, YAW_RATE, Kinematic, StepInput
 from kalman_estimator.models.model import (
     FORWARD,
     POSE,
@@ -32,13 +32,13 @@ class ConstantVelocity(Kinematic):
     def free_axes(self, config: Config) -> list[int]:
         return [FORWARD, SIDEWAYS, TURN]
 
-    def displace(self, bank: Bank, drive: Drive) -> None:
+    def displace(self, bank: Bank, inputs: StepInput) -> None:
         x, gain = bank.x, self.gains[TURN]
         F = np.zeros((len(x), 3, x.shape[1]))
         diagonals(F[:, :, POSE])[:] = 1.0
-        steps = (1 + x[:, self.gains]) * drive.dt
+        steps = (1 + x[:, self.gains]) * inputs.dt
         diagonals(F[:, :, MEANS])[:] = steps
-        F[:, TURN, gain] = x[:, MEANS.start + TURN] * drive.dt
+        F[:, TURN, gain] = x[:, MEANS.start + TURN] * inputs.dt
         x[:, POSE] += steps * x[:, MEANS]
         kalman.predict(bank.P, POSE, F, np.zeros((3, 3)))
 

@@ -246,8 +246,8 @@ class Inertial(Model):
     ) -> Iterator[Transition]:
         return self.noise.imu_transitions(parents)
 
-    def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
-        if not stirs:
+    def transitions(self, parents: Bank, measured: Mask, may_move: bool) -> Iterator[Transition]:
+        if not may_move:
             return
         yield from self.noise.travel_transitions(parents, self.in_body)
         if self.constraint:

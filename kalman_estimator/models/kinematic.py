@@ -48,7 +48,7 @@ class Slope(NamedTuple):
     pitching: float = 0.0
 
 
-class Drive(NamedTuple):
+class StepInput(NamedTuple):
     """What acts on the body through one step. Arrays are by hypothesis and axis."""
 
     dt: float
@@ -74,7 +74,7 @@ class Kinematic(Model):
         """Those along which it can move."""
         raise NotImplementedError
 
-    def displace(self, bank: Bank, drive: Drive) -> None:
+    def displace(self, bank: Bank, inputs: StepInput) -> None:
         """Moves the pose by the mean rates."""
         raise NotImplementedError
 
@@ -111,20 +111,20 @@ class Kinematic(Model):
         levels = np.where(measured, 0.0, bank.levels[:, self._levels])
         return np.asarray(self.densities * LEVEL_RATIO ** (2 * levels))
 
-    def accelerate(self, bank: Bank, drive: Drive) -> None:
+    def accelerate(self, bank: Bank, inputs: StepInput) -> None:
         """Predicts the rates and their means: each is u's integral plus a random walk."""
-        dt, moving = drive.dt, self.moving_axes(bank)
+        dt, moving = inputs.dt, self.moving_axes(bank)
         F = np.zeros((6, bank.x.shape[1]))
         F[range(6), [VX, VY, YAW_RATE] * 2] = 1.0
-        walk = (self.process_noise(bank, drive.measured) + drive.density) * (moving * dt)
+        walk = (self.process_noise(bank, inputs.measured) + inputs.density) * (moving * dt)
         Q = np.zeros((len(bank), 6, 6))
         diagonals(Q)[:, :3], diagonals(Q)[:, 3:] = walk, walk / 3
         diagonals(Q[:, :3, 3:])[:] = diagonals(Q[:, 3:, :3])[:] = walk / 2
-        bank.x[:, MEANS] = bank.x[:, RATES] + drive.push[..., 3:] * moving
-        bank.x[:, RATES] += drive.push[..., :3] * moving
+        bank.x[:, MEANS] = bank.x[:, RATES] + inputs.push[..., 3:] * moving
+        bank.x[:, RATES] += inputs.push[..., :3] * moving
         kalman.predict(bank.P, slice(RATES.start, MEANS.stop), F, Q)
         if not self.textbook:
-            bank.decay[:, YAW_RATE] = ~drive.measured[:, TURN] / self.priors.turn_time
+            bank.decay[:, YAW_RATE] = ~inputs.measured[:, TURN] / self.priors.turn_time
 
     def follow_speed(self, bank: Bank, measured: Mask) -> None:
         speed, slack = bank.x[:, VX], np.sqrt(np.abs(bank.P[:, VX, VX]))

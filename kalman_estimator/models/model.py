@@ -129,8 +129,8 @@ class Model:
         """Changes of its process noise."""
         raise NotImplementedError
 
-    def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
-        """Those of its own. Unless the robot `stirs`, nothing could begin to show."""
+    def transitions(self, parents: Bank, measured: Mask, may_move: bool) -> Iterator[Transition]:
+        """Those of its own. Unless the robot `may_move`, nothing could begin to show."""
         yield from ()
 
 

@@ -12,7 +12,7 @@ from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
 from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import Layout, Process
-from kalman_estimator.models.kinematic import MEANS, RATES, YAW_RATE, Drive, Kinematic
+from kalman_estimator.models.kinematic import MEANS, RATES, YAW_RATE, Kinematic, StepInput
 from kalman_estimator.models.model import (
     FORWARD,
     LEVEL_RATIO,
@@ -72,8 +72,8 @@ class Planar(Kinematic):
         """The tyres slip outward by `sideslip` times the lateral acceleration."""
         return x[:, self.pivot] - x[:, self.sideslip] * x[:, MEAN_VX] * np.abs(x[:, MEAN_VX])
 
-    def displace(self, bank: Bank, drive: Drive) -> None:
-        F, step, turned, heading = self.move(bank.x, drive)
+    def displace(self, bank: Bank, inputs: StepInput) -> None:
+        F, step, turned, heading = self.move(bank.x, inputs)
         Q = np.zeros((len(bank), 3, 3))
         if not self.textbook:
             priors, variances = self.priors, bank.variances
@@ -81,9 +81,9 @@ class Planar(Kinematic):
             walk = (
                 priors.position_walk**2 * distance * LEVEL_RATIO ** (2 * bank.levels[:, self.walk])
             )
-            bank.log_weight -= (bank.levels[:, self.walk] > 0) * (drive.dt / priors.excess_time)
+            bank.log_weight -= (bank.levels[:, self.walk] > 0) * (inputs.dt / priors.excess_time)
             # An unsure speed in an unsure direction: a product that no Jacobian sees.
-            product = variances[:, MEAN_VX] * np.minimum(variances[:, YAW], 1.0) * drive.dt**2
+            product = variances[:, MEAN_VX] * np.minimum(variances[:, YAW], 1.0) * inputs.dt**2
             across = planar_rows(1j * heading[:, None])
             Q[:, :2, :2] = product[:, None, None] * across * across.swapaxes(1, 2)
             diagonals(Q)[:, :2] += walk[:, None]
@@ -91,14 +91,14 @@ class Planar(Kinematic):
             # A slide that goes nowhere would only serve to excuse a source's noise.
             idle = np.square(bank.x[:, VY]) + variances[:, VY] < SLOWEST_SLIDE**2
             idle &= bank.modes[:, self.sliding] > 0
-            bank.log_weight -= idle * (drive.dt / priors.agreement_time)
+            bank.log_weight -= idle * (inputs.dt / priors.agreement_time)
             if priors.reverse_time:
-                self._prefer_forward(bank, drive)
+                self._prefer_forward(bank, inputs)
         kalman.predict(bank.P, POSE, F, Q)
 
-    def move(self, x: Array, drive: Drive) -> tuple[Array, Array, Array, Array]:
+    def move(self, x: Array, inputs: StepInput) -> tuple[Array, Array, Array, Array]:
         """Moves x along the chord of an arc. Returns F, the step, the turn and the heading."""
-        dt, slope = drive.dt, drive.slope
+        dt, slope = inputs.dt, inputs.slope
         rates, gains = x[:, MEANS], 1 + x[:, self.gains]
         per_gain = rates * (np.array(slope[:3]) * dt)
         per_rate = gains * (np.array(slope[:3]) * dt)
@@ -183,7 +183,7 @@ class Planar(Kinematic):
         H = heading[:, None] * (H + 1j * in_body[:, None] * place.H_yaw)
         return planar_vector(heading * in_body, H)
 
-    def transitions(self, parents: Bank, measured: Mask, stirs: bool) -> Iterator[Transition]:
+    def transitions(self, parents: Bank, measured: Mask, may_move: bool) -> Iterator[Transition]:
         priors = self.priors
         if SIDEWAYS not in self.axes:
             for begins, children in toggled(parents, self.sliding):
@@ -196,9 +196,9 @@ class Planar(Kinematic):
                 children.reset(VY, 0.0, 0.0)
                 if begins:  # while the heading is open, a slide would only stand in for it
                     children = children[children.variances[:, YAW] < OPEN_YAW]
-                odds = priors.sliding * stirs if begins else priors.recovery
+                odds = priors.sliding * may_move if begins else priors.recovery
                 yield Transition("sliding", odds, children)
-        if not stirs:
+        if not may_move:
             return
         for step in (-1, 1) if self._adapts else ():
             children = stepped(parents, self.walk, step, (-1, 1))
@@ -210,11 +210,11 @@ class Planar(Kinematic):
         children.widen(self.pivot, (priors.pivot * priors.miscalibration) ** 2)
         yield Transition("pivot", priors.recalibration, children, static=True)
 
-    def _prefer_forward(self, bank: Bank, drive: Drive) -> None:
+    def _prefer_forward(self, bank: Bank, inputs: StepInput) -> None:
         speed, longest = bank.x[:, VX], 6 * self.priors.reverse_time
-        forward = np.sign(speed) * (speed * speed > 4 * bank.variances[:, VX]) * drive.dt
+        forward = np.sign(speed) * (speed * speed > 4 * bank.variances[:, VX]) * inputs.dt
         bank.levels[:, self.forward] = np.minimum(bank.levels[:, self.forward] + forward, longest)
-        if (blind := ~drive.measured[:, FORWARD]).any():
+        if (blind := ~inputs.measured[:, FORWARD]).any():
             bank.log_weight += np.minimum(forward, 0.0) * blind / self.priors.reverse_time
 
     def _turned_round(self, bank: Bank) -> Bank:

@@ -10,7 +10,7 @@ from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.models.kinematic import MEANS, Drive, Kinematic
+from kalman_estimator.models.kinematic import MEANS, Kinematic, StepInput
 from kalman_estimator.models.model import FORWARD, VX, Place, Vantage, X
 
 
@@ -20,14 +20,14 @@ class Track(Kinematic):
     def free_axes(self, config: Config) -> list[int]:
         return [FORWARD]
 
-    def displace(self, bank: Bank, drive: Drive) -> None:
+    def displace(self, bank: Bank, inputs: StepInput) -> None:
         x, gain = bank.x, self.gains[FORWARD]
-        rolled = x[:, MEANS.start] * drive.dt
+        rolled = x[:, MEANS.start] * inputs.dt
         F = np.zeros((len(x), 1, x.shape[1]))
-        F[:, 0, X], F[:, 0, gain], F[:, 0, MEANS.start] = 1.0, rolled, (1 + x[:, gain]) * drive.dt
+        F[:, 0, X], F[:, 0, gain], F[:, 0, MEANS.start] = 1.0, rolled, (1 + x[:, gain]) * inputs.dt
         x[:, X] += (1 + x[:, gain]) * rolled
         walk = 0.0 if self.textbook else self.priors.position_walk**2
-        Q = walk * np.abs(rolled) * drive.measured[:, FORWARD]
+        Q = walk * np.abs(rolled) * inputs.measured[:, FORWARD]
         kalman.predict(bank.P, slice(X, X + 1), F, Q[:, None, None])
 
     def locate(self, x: Array, vantage: Vantage, delay: int) -> Place:

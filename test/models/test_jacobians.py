@@ -7,7 +7,7 @@ from support.derivatives import assert_is_derivative
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.start import initial_state
-from kalman_estimator.models.kinematic import MEANS, RATES, Drive, Slope
+from kalman_estimator.models.kinematic import MEANS, RATES, Slope, StepInput
 from kalman_estimator.models.model import POSE, VX, Vantage
 from kalman_estimator.sensors.channels.channel import Kind, Reading
 
@@ -40,7 +40,7 @@ def bank(setup):
 
 
 def test_motion(setup, bank):
-    drive = Drive(
+    inputs = StepInput(
         0.1, np.zeros(6), np.zeros(3), np.zeros((1, 3), bool), Slope(0.97, 0.95, 1.02, 0.1)
     )
     size = bank.x.shape[1]
@@ -48,7 +48,7 @@ def test_motion(setup, bank):
     def move(bank):
         # Beside a clone of the state, F shows as the covariance with that clone.
         bank.x, bank.P = np.tile(bank.x, 2), np.tile(np.eye(size), (1, 2, 2))
-        setup.model.displace(bank, drive)
+        setup.model.displace(bank, inputs)
         return bank.x[0, POSE], bank.P[0, POSE, size:]
 
     assert_is_derivative(bank, move)

@@ -247,7 +247,7 @@ class PositionChannel(AbsoluteChannel):
         priors = self.priors
         against = math.log((priors.source_fault or 1.0) / (priors.relocation or 1e-300))
         agreed = min(channel_state.agreed_for / priors.fault_time / 2, against)
-        odds = channel_state.offset_for / priors.fault_time - agreed + math.log(priors.recovery)
+        log_odds = channel_state.offset_for / priors.fault_time - agreed + math.log(priors.recovery)
         self._take_for_motion(bank, self.offset)
         assert channel_state.shape is not None
         # Under an IMU's dead reckoning, these may have grown only to cancel that offset.
@@ -256,7 +256,7 @@ class PositionChannel(AbsoluteChannel):
             bank.x[:, block] = 0.0
         # Another source must have its say before this one can overrule it.
         most = 2.0 if channel_state.alone else -against
-        return Transition(self.relocation, math.exp(min(odds, most)), bank)
+        return Transition(self.relocation, math.exp(min(log_odds, most)), bank)
 
     def _take_for_motion(self, bank: Bank, *errors: slice) -> None:
         F = np.eye(bank.x.shape[1])
