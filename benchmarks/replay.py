@@ -1,8 +1,10 @@
 """Replay of a long bag beside only decoding it, and of a ten times longer one beside that.
 
-    ./run exec python benchmarks/replay.py [--minutes 60] [--repeats 5] [--keep DIR]
+    ./run exec python benchmarks/replay.py [--minutes 60] [--repeats 3] [--keep DIR]
 
-Each figure is a whole process: imports and writing the results count.
+Each figure is a whole process: imports, the report and the other results count. Replay keeps no
+cache of its own, so a first replay differs from a later one only in having no bytecode of the
+package yet, and no earlier results to replace.
 """
 
 from __future__ import annotations
@@ -10,6 +12,7 @@ from __future__ import annotations
 import argparse
 import compileall
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -59,10 +62,12 @@ def make_bag(folder: Path, minutes: float) -> Path:
     return bag
 
 
-def measure(*arguments: str | Path) -> Cost:
+def measure(folder: Path, *arguments: str | Path) -> Cost:
     start = time.perf_counter()
     with tempfile.TemporaryFile("w+") as output:
-        process = subprocess.Popen([sys.executable, *arguments], stdout=output, stderr=output)
+        process = subprocess.Popen(
+            [sys.executable, *arguments], cwd=folder, stdout=output, stderr=output
+        )
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = status
         if status:
@@ -71,48 +76,61 @@ def measure(*arguments: str | Path) -> Cost:
     return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - start, usage.ru_maxrss / 1e3)
 
 
-def replay(bag: Path) -> Cost:
-    config, out = bag.with_name("robot.yaml"), bag.with_name("out")
-    config.write_text(CONFIG)
-    return measure("-m", "kalman_estimator", "replay", bag, "--config", config, "--out", out)
+def fresh_copy(folder: Path) -> Path:
+    """The package and a configuration. A replay that starts in this folder imports that copy."""
+    shutil.copytree(PACKAGE, folder / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
+    (folder / "robot.yaml").write_text(CONFIG)
+    return folder
+
+
+def replay(folder: Path, bag: Path) -> Cost:
+    options = "--config", "robot.yaml", "--out", "out"
+    return measure(folder, "-m", "kalman_estimator", "replay", bag, *options)
 
 
 def median(costs: Sequence[Cost]) -> Cost:
     return Cost(*map(statistics.median, zip(*costs, strict=True)))
 
 
-def show(work: str, costs: Sequence[Cost], baselines: Sequence[Cost] = (), reach: str = "") -> None:
+def show(
+    work: str, costs: Sequence[Cost], baselines: Sequence[Cost] = (), target: str = ""
+) -> None:
     """Each run is held against the baseline next to it, because a machine's speed wanders."""
     cost, ratio = median(costs), ""
     if baselines:
         ratios = [ours.cpu / theirs.cpu for ours, theirs in zip(costs, baselines, strict=True)]
         spread = f"({min(ratios):.2f}–{max(ratios):.2f})" if len(ratios) > 1 else ""
-        ratio = f"{statistics.median(ratios):6.2f}× {spread}  reach: {reach}"
+        ratio = f"{statistics.median(ratios):6.2f}× {spread} {target}"
     print(
-        f"{work:20}{cost.cpu:7.1f} s CPU{cost.wall:7.1f} s{cost.memory:6.0f} MB{ratio}", flush=True
+        f"{work:24}{cost.cpu:7.1f} s CPU{cost.wall:7.1f} s{cost.memory:6.0f} MB{ratio}", flush=True
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Times replay against only decoding the bag.")
     parser.add_argument("--minutes", type=float, default=60, help="of the shorter bag")
-    parser.add_argument("--repeats", type=int, default=5, help="of which the median counts")
+    parser.add_argument("--repeats", type=int, default=3, help="of which the median counts")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="keep the bags for the next run")
     parser.add_argument("--short", action="store_true", help="leave out the longer bag")
     arguments = parser.parse_args()
     minutes = arguments.minutes
     with tempfile.TemporaryDirectory() as scratch:
-        folder = arguments.keep or Path(scratch)
-        bag = make_bag(folder, minutes)
-        compileall.compile_dir(PACKAGE, quiet=1)  # as installing does
-        replay(bag)  # fills the caches of the compiler and the disk
-        pairs = [(measure("-c", DECODE, bag), replay(bag)) for _ in range(arguments.repeats)]
-        decoding, replaying = zip(*pairs, strict=True)
+        bags = (arguments.keep or Path(scratch)).absolute()
+        bag, decoding, first, later = make_bag(bags, minutes), [], [], []
+        for number in range(arguments.repeats):
+            folder = fresh_copy(Path(scratch, str(number)))
+            decoding.append(measure(folder, "-c", DECODE, bag))
+            first.append(replay(folder, bag))
+            compileall.compile_dir(folder, quiet=1)  # in case PYTHONDONTWRITEBYTECODE is set
+            later.append(replay(folder, bag))
         show(f"decode {minutes:g} min", decoding)
-        show(f"replay {minutes:g} min", replaying, decoding, "2.5×")
+        show(f"first replay {minutes:g} min", first, decoding, "decoding; reach 4×, aim 2×")
+        show(f"later replay {minutes:g} min", later, decoding, "decoding; aim 1.2×")
+        show("", later, first, "the first; reach 1×")
         if not arguments.short:
-            longer = replay(make_bag(folder, 10 * minutes))
-            show(f"replay {10 * minutes:g} min", [longer], [median(replaying)], "11×, 1000 MB")
+            longer = replay(folder, make_bag(bags, 10 * minutes))
+            target = f"that of {minutes:g} min; reach 11×, and 1000 MB for ten hours"
+            show(f"later replay {10 * minutes:g} min", [longer], [median(later)], target)
 
 
 if __name__ == "__main__":
