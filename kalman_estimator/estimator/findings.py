@@ -34,11 +34,11 @@ class Findings(NamedTuple):
 
 def findings(engine: Engine, index: int) -> Findings:
     setup, state = engine.setup, engine.state
-    leader = state.bank[[state.bank.leader()]]
     nis, reported, white, drift = 1.0, 0.0, 1.0, 0.0
     if index in state.channels:
         nis, reported = state.channels[index].nis, state.channels[index].variance
     if channel := setup.absolutes.get(index):
+        leader = state.bank[[state.bank.leader()]]
         white = channel.white_ratio(leader)[0]
         drift = channel.drift_variance(leader, state.channels[index])
     elif (series := setup.series.get(index)) and series.samples:

@@ -12,7 +12,6 @@ from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.spatial_row import LOCAL_Z, SPATIAL_WIDTH, write_spatial
 from kalman_estimator.estimator.summary import Summary
 from kalman_estimator.filters.arrays import Array
-from kalman_estimator.filters.rotations import euler_angles
 from kalman_estimator.models.strapdown import tilts_and_yaws
 from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
@@ -54,10 +53,10 @@ class SpatialReadout:
         assert summary.spatial
         pose, mean, covariance = moved_on(self._setup, summary.state, summary.spatial, time)
         write_spatial(row, mean, covariance)
-        (x, y, z), attitude = self._frame.pose_of(pose, time)
-        roll, pitch, yaw = euler_angles(attitude[None])[0]
+        local = self._frame.pose_of(pose, time)
+        (x, y, z), (roll, pitch, yaw) = local.position.tolist(), local.angles()
         row[LOCAL_X:LOCATED], row[LOCAL_Z:] = (x, y, yaw), (z, roll, pitch)
-        row[LOCATED] = summary.state.located
+        row[LOCATED] = float(summary.state.located)
 
     def local_pose(self, summary: Summary, time: int) -> LocalPose:
         return self._planar(self._frame.pose_of(self._pose(summary, time), time), summary, time)

@@ -195,10 +195,12 @@ def clock_of(setup: Setup, state: State) -> int:
         )
 
     def is_earlier(delay: int, than: int) -> bool:
-        variance = P[delay, delay] + P[than, than] - 2 * P[delay, than]
-        return bool(x[than] - x[delay] > SIGNIFICANT * math.sqrt(abs(variance)))
+        variance = P.item(delay, delay) + P.item(than, than) - 2 * P.item(delay, than)
+        return bool(x.item(than) - x.item(delay) > SIGNIFICANT * math.sqrt(abs(variance)))
 
-    clock, *sources = (setup.channels[index].delay for index in sorted(heard, key=noise))
+    if len(heard) > 1:
+        heard.sort(key=noise)
+    clock, *sources = (setup.channels[index].delay for index in heard)
     for delay in sources:
         clock = delay if is_earlier(delay, clock) else clock
     others = {each.delay for each in (*setup.rates.values(), setup.imu_channel) if each}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalman_estimator.config import Triple
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.filters.rotations import IDENTITY
 from kalman_estimator.models.strapdown import attitudes_of, tilts_and_yaws
@@ -18,6 +19,11 @@ SLEW_RATE = 0.2  # rad/s at which the local pose follows a correction of the til
 class Pose(NamedTuple):
     position: Array = np.zeros(3)
     attitude: Array = IDENTITY
+
+    def angles(self) -> Triple:
+        """Roll, pitch and yaw, as ROS has them. In plain floats, as each tick needs them."""
+        (east, _, _), (north, _, _), (x, y, z) = self.attitude.tolist()
+        return math.atan2(y, z), math.atan2(-x, math.hypot(east, north)), math.atan2(north, east)
 
 
 class LocalFrame(NamedTuple):
@@ -42,4 +48,4 @@ class LocalFrame(NamedTuple):
         if left > 0:
             tilt = self.tilt * (left / abs(self.tilt))
             turn = attitudes_of(np.array([[tilt.real, tilt.imag, self.yaw]]))[0]
-        return Pose(self.shift + self.turn @ pose.position, turn @ pose.attitude)
+        return Pose(self.shift + self.turn.dot(pose.position), turn.dot(pose.attitude))

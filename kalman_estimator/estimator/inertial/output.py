@@ -14,7 +14,6 @@ from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
 from kalman_estimator.filters.arrays import Array, diagonals, transposed
 from kalman_estimator.filters.bank import Bank
-from kalman_estimator.filters.rotations import euler_angles
 from kalman_estimator.models.model import FORWARD, TURN, Vantage
 from kalman_estimator.models.strapdown import (
     ANGLE,
@@ -130,7 +129,7 @@ def pose_at(setup: Setup, state: State, spatial: Spatial, time: int) -> Pose:
 
 
 def pose_of(spatial: Spatial, body: Kinematics) -> Pose:
-    return Pose(body.position[0] + spatial.shift[POSITION], spatial.turn @ body.attitude[0])
+    return Pose(body.position[0] + spatial.shift[POSITION], spatial.turn.dot(body.attitude[0]))
 
 
 def moved_on(setup: Setup, state: State, spatial: Spatial, time: int) -> tuple[Pose, Array, Array]:
@@ -141,4 +140,4 @@ def moved_on(setup: Setup, state: State, spatial: Spatial, time: int) -> tuple[P
 
 
 def twelve(pose: Pose, twist: Array) -> Array:
-    return np.concatenate([pose.position, euler_angles(pose.attitude[None])[0], twist])
+    return np.array([*pose.position.tolist(), *pose.angles(), *twist.tolist()])
