@@ -15,6 +15,7 @@ ALONE = {"planar": ["gnss", "uwb", "wheels"], "track": ["gnss", "sonar", "wheels
 
 
 @pytest.mark.parametrize("model", ALONE)
+@pytest.mark.statistical
 def test_fusing_beats_each_sensor_alone(model):
     scenario = load_scenario(model=model)
     start = {"initial_pose": list(scenario.motion.start)}  # or the wheels could not place it
@@ -28,6 +29,7 @@ def test_fusing_beats_each_sensor_alone(model):
 @pytest.mark.parametrize(
     "kind", ["accel_stamped", "accel", "accel_with_covariance", "twist_stamped"]
 )
+@pytest.mark.statistical
 def test_commands_lower_the_speed_error_in_manoeuvres(kind):
     scenario = {"model": "track", "control": {"type": kind}, "sensors": {"wheels": None}}
     with_u, without = drive(scenario, 90), drive(scenario, 90, {"control": None})
@@ -36,6 +38,7 @@ def test_commands_lower_the_speed_error_in_manoeuvres(kind):
     assert with_u.errors[manoeuvring, VX].std() < 0.7 * without.errors[manoeuvring, VX].std()
 
 
+@pytest.mark.statistical
 def test_commands_help_slow_wheels_on_a_planar_robot_too():
     scenario = {
         "control": {"type": "twist"},

@@ -134,6 +134,7 @@ MATCHED = {
 
 
 @pytest.mark.parametrize("model", MATCHED)
+@pytest.mark.statistical
 def test_the_mean_nees_of_fifty_runs_lies_in_its_band(model):
     states, sensors = MATCHED[model]
     motion = {"white_acceleration": 0.1, "start_speed": 1.5}
