@@ -67,7 +67,7 @@ class Feed:
             if stamp and stepped:
                 stamp = self._steady(stamp, arrival, stepped)
             guard = self.guard
-            if arrival - stamp <= BACKLOG or not self._was_latched(arrival):
+            if not self._was_latched(stamp, arrival):
                 time = guard.time_of(stamp, arrival)
             if guard.trouble:
                 self.restamped += 1
@@ -101,9 +101,10 @@ class Feed:
         level = OK if reason == "repeated" else WARN
         self._tell(reason, f"dropped a message because {REASONS[reason]}{detail}.", level)
 
-    def _was_latched(self, arrival: int) -> bool:
-        """Whether an old message was sent before anyone listened, and says where the robot is."""
-        return arrival - self.first_heard_at < BACKLOG and self.holds_pose
+    def _was_latched(self, stamp: int, arrival: int) -> bool:
+        """Whether it was sent before anyone listened. It then says where the robot is now."""
+        is_first = arrival - self.first_heard_at < BACKLOG
+        return is_first and arrival - stamp > BACKLOG and self.holds_pose
 
     def _steady(self, stamp: int, arrival: int, stepped: int) -> int:
         """A message that was on its way, or comes from another computer, has missed a step."""
