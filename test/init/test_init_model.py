@@ -153,3 +153,9 @@ def test_the_recordings(recordings, tmp_path, name, model, drive):
     assert main(["init", str(recordings / name / "bag"), "--out", str(tmp_path / "a.yaml")]) == 0
     config = read_config(tmp_path / "a.yaml")
     assert (config.model, config.drive) == (model, drive)
+
+
+def test_a_drone_s_course_says_nothing_of_its_heading_s_zero(init):
+    draft = init(run(DRONE, 30, 20, gnss={"sigma": 0.02, "drift": 0}, compass={"type": "heading"}))
+    assert choice(draft) == ("inertial", "free")
+    assert draft.sensors["heading"].values == {"type": "heading", "topic": "/gnss/heading"}

@@ -81,6 +81,8 @@ def is_mirrored(series: Series, motion: Motion, ned: bool) -> bool:
 def offset_of(yaw: Signal, motion: Motion) -> float | None:
     """What must be added to the yaw, for the robot to travel as its fixes do."""
     body = motion.velocity
+    if motion.free and body is None:  # it need not travel the way that it faces
+        return None
     forward = Signal(*shared(yaw.t, np.exp(1j * yaw.values) * (body.at(yaw.t) if body else 1.0)))
     if motion.fixes is None or not len(forward.t):
         return None
