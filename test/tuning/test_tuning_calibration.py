@@ -147,6 +147,14 @@ def test_a_gyro_of_the_wrong_sign_is_not_calibrated_away(tmp_path, capsys):
     assert (new["wheels"].yaw_rate_scale_error, new["wheels"].delay) == (0, 0)
 
 
+@pytest.mark.parametrize("seed", [50, 65])
+def test_a_short_drive_on_hills_does_not_tilt_a_level_imu(seed, tmp_path):
+    sensors = {"gnss": RTK, "velocity": None, "imu": {"rate": 25}, "wheels": {"rate": 10}}
+    scenario = {"model": "inertial", "truth": {"rate": 2}, "sensors": sensors}
+    values = drive(tmp_path / "bag", scenario, 20, seed)
+    assert tuned(tmp_path / "bag", values).sensors["imu"].rpy is None
+
+
 def test_the_inertial_model_on_hills(tmp_path):
     sensors = {
         "gnss": RTK | {"xyz": [0.5, 0.2, 0]},

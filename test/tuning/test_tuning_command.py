@@ -4,7 +4,7 @@ import os
 
 import pytest
 from support.replays import write_config
-from support.tunings import CART, drive, tune_command
+from support.tunings import CART, drive, rover, tune_command
 
 from kalman_estimator.estimator.configuration import read_config
 from kalman_estimator.estimator.parameter_file import merge
@@ -77,6 +77,12 @@ def test_bad_input_names_its_cause_and_writes_nothing(here, words, cause, capsys
     assert run(*words.split()) == 2
     assert cause in capsys.readouterr().err
     assert sorted(os.listdir()) == ["monday", "robot.yaml"]
+
+
+def test_a_bag_too_short_for_the_truth_asks_for_no_flag_that_tune_lacks(here, capsys):
+    write_config(here / "rover.yaml", drive(here / "brief", rover(), 8))
+    assert run("brief", "--truth", "/ground_truth", config="rover.yaml") == 2
+    assert "lasts 8 s, which is too short" in capsys.readouterr().err
 
 
 def check_fleet(here, capsys, *flags):

@@ -164,6 +164,11 @@ def check_study(job: Job, study: Study, about_truth: list[str]) -> None:
         )
     if job.truth is None:
         return
+    if result.duration <= job.rules.skip:
+        raise InputError(
+            f"{job.bag} lasts {result.duration:.0f} s, which is too short to hold against the "
+            "truth. Record a few minutes of driving."
+        )
     if evaluation is None or evaluation.estimate is None:
         raise InputError(f"{job.bag} cannot be held against the truth. {' '.join(about_truth)}")
     if result.automatic_datum and evaluation.source not in result.geodetic:

@@ -29,6 +29,8 @@ BIN = 0.5  # s over which all is averaged
 EDGE = 2.0  # s at each end of a path, where its accelerations are unsure
 BIAS = 0.01  # rad by which an accelerometer's bias tilts gravity
 SLOPE = 0.03  # rad: σ of the ground's mean slope
+HILL = 10.0  # s for which the ground leans one way
+MANOEUVRE = 5.0  # s for which a turn or a change of speed lasts
 MISALIGNMENT = 0.002  # rad between the axes of one IMU
 VAGUE = 0.2  # rad
 # What the IMU felt, and what the path did. `read` is the yaw rate that the filter took from it.
@@ -90,7 +92,7 @@ def mounting_angles(felt: Table) -> tuple[list[Estimate], float]:
     level = levelling(felt["force"].mean(axis=0))
     felt = felt.copy()
     felt["rates"], felt["force"] = felt["rates"] @ level.T, felt["force"] @ level.T
-    sloping = math.hypot(BIAS, SLOPE * abs(felt["heading"].mean()))
+    sloping = math.hypot(BIAS, SLOPE * abs(felt["heading"].mean()), hills_left(felt))
     by_turns = jackknifed(turning_axis, felt, MISALIGNMENT)
     *by_gravity, by_force = jackknifed(force_angles, felt, MISALIGNMENT)
     yaw = min(by_force, *jackknifed(jerk_angle, felt, MISALIGNMENT), key=lambda each: each.error)
@@ -136,6 +138,14 @@ def force_angles(felt: Table) -> Array:
     return np.array([lean.real / GRAVITY, lean.imag / GRAVITY, yaw_of(turn)])
 
 
+def hills_left(felt: Table) -> float:
+    """σ of the lean that hills leave in the mean, as a short drive does not average them out."""
+    lean = felt["force"][:, 0] + 1j * felt["force"][:, 1]
+    causes = [felt["acceleration"], np.ones(len(felt))]
+    lean -= regression(causes, felt["force"], [1e-3, 0.0]) @ causes
+    return float(lean.std()) / GRAVITY * math.sqrt(min(HILL / (BIN * len(felt)), 1.0))
+
+
 def jerk_angle(felt: Table) -> Array:
     """The yaw on hills. Gravity has no part in how the force changes in the world, ḟ + ω × f."""
     rows = np.flatnonzero(np.abs(np.diff(felt["time"]) - BIN) < BIN / 2)
@@ -164,5 +174,7 @@ def yaw_of(turn: complex) -> float:
 def jackknifed(angles: Callable[[Table], Array], felt: Table, least: float) -> Iterator[Estimate]:
     whole, blocks = angles(felt), np.arange(len(felt)) * BLOCKS // len(felt)
     shifts = wrapped(np.array([angles(felt[blocks != each]) - whole for each in range(BLOCKS)]))
-    for value, error in zip(whole, shifts.std(axis=0) * math.sqrt(BLOCKS - 1), strict=True):
+    alike = max(MANOEUVRE * BLOCKS / (BIN * len(felt)), 1.0)  # blocks that share one manoeuvre
+    errors = shifts.std(axis=0) * math.sqrt((BLOCKS - 1) * alike)
+    for value, error in zip(whole, errors, strict=True):
         yield Estimate(float(value), math.hypot(error, least)) if error >= 0 else UNKNOWN
