@@ -2,8 +2,16 @@
 
 import json
 
+import numpy as np
 import pytest
-from support.replays import ROBOT, read_metrics, replay_command, write_config
+from support.replays import (
+    ROBOT,
+    parameters,
+    read_estimate,
+    read_metrics,
+    replay_command,
+    write_config,
+)
 
 from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.sim import load_scenario, simulate
@@ -43,6 +51,22 @@ def test_it_needs_no_truth(tmp_path):
     assert replay_command(bag, "--config", config, "--out", out, "--smooth") == 0
     assert read_metrics(out)["errors"] is None
     assert header_and_times(out / "smoothed.csv") == header_and_times(out / "estimate.csv")
+
+
+@pytest.mark.parametrize("compass", [{}, {"compass": {"type": "heading"}}])
+def test_with_no_map_it_is_in_odom_as_the_estimate_is(compass, tmp_path):
+    robot = {"motion": {"start": [3, -2, 2]}, "sensors": ROBOT["sensors"] | {"gnss": None}}
+    robot["sensors"] |= compass
+    write_bag(tmp_path / "bag", simulate(load_scenario(robot), 10))
+    values = parameters(robot, publish_tf="odom", initial_pose=[3, -2, 2])
+    config = write_config(tmp_path / "robot.yaml", values)
+    assert replay_command(tmp_path / "bag", "--config", config, "--out", tmp_path, "--smooth") == 0
+    estimate = read_estimate(tmp_path)
+    smoothed = np.genfromtxt(tmp_path / "smoothed.csv", delimiter=",", names=True)
+    assert smoothed["var_x"][0] < 0.01
+    assert np.hypot(estimate["x"], estimate["y"]).max() > 2
+    for column in ("x", "y", "yaw"):
+        assert smoothed[column] == pytest.approx(estimate[column], abs=0.2)
 
 
 @pytest.mark.parametrize("name", ["potsdamer_1", "potsdamer_spp_1"])

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.output import write_planar
+from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.estimator.output import KNOWN_YAW, write_planar
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.spatial_row import is_spatial, row_width, write_spatial
 from kalman_estimator.filters.arrays import Array, symmetric
@@ -17,7 +18,7 @@ from kalman_estimator.offline.progress import progress_bar
 from kalman_estimator.offline.replay.spool import Spool
 from kalman_estimator.offline.results.result import Result, Stretch
 from kalman_estimator.offline.results.tables import Table
-from kalman_estimator.offline.scoring.trajectory import POSE, poses_of_rows
+from kalman_estimator.offline.scoring.trajectory import POSE, moved, poses_of_rows
 from kalman_estimator.offline.smoothing.ancestry import Progress, smoothed_nodes
 from kalman_estimator.offline.smoothing.hindsight import mend_false_start, mend_reversals
 from kalman_estimator.offline.smoothing.kinematics import Kinematics, Planar, Spatial
@@ -64,11 +65,23 @@ def improve(result: Result, readings: Table, poses: Table, progress: Progress) -
         if not is_inertial:  # an accelerometer tells back from front
             mend_reversals(nodes)
         mend_false_start(kinematics, nodes, int(first_heard))
+        first = poses[:1].copy()
         for part in parts_of(poses):
             rows = rows_at(run.setup, kinematics, nodes, part["time"])
             part[:] = poses_of_rows(part["time"], part["lap"][0], rows)
+        if Fusion(result.config).mapless:
+            begin_at(first, poses)
         return len(poses)
     return 0
+
+
+def begin_at(first: Table, poses: Table) -> None:
+    """Moves poses from the map into `odom`, of which `first` is the filter's own first pose."""
+    yaw = float(first["yaw"][0] - poses["yaw"][0]) if poses["var_yaw"][0] < KNOWN_YAW else 0.0
+    turned = moved(poses[:1], 0.0, 0.0, yaw)
+    x, y, z = (float(first[axis][0] - turned[axis][0]) for axis in "xyz")
+    for part in parts_of(poses):
+        part[:] = moved(part, x, y, yaw, z)
 
 
 def rows_at(setup: Setup, kinematics: Kinematics, nodes: Table, times: Table) -> Array:
