@@ -163,3 +163,31 @@ def test_flicker_is_chance_but_a_long_or_frequent_fault_is_not():
     assert not is_beyond_chance(flickers(12), 3600)
     assert is_beyond_chance(flickers(12), 120)
     assert is_beyond_chance([(50, 65)], 3600)
+
+
+def reckoned(motion, align=False, **wheels):
+    """The warnings about a robot that has only wheels and a gyro."""
+    sensors = PLANAR | {"gnss": None, "uwb": None, "wheels": PLANAR["wheels"] | wheels}
+    robot = {"motion": motion, "sensors": sensors}
+    result = replayed(simulate(load_scenario(robot), 20), parameters(robot))
+    evaluation = evaluate(result, TRUTH, result.references[TRUTH], Rules(align=align))
+    return [each for each in verdict(Study("drive", result, evaluation)) if each.level != OK]
+
+
+@pytest.mark.parametrize("start", [[3, -2, 0], [0, 0, 2]])
+def test_dead_reckoning_is_not_judged_by_a_truth_that_begins_elsewhere(start):
+    (finding,) = reckoned({"start": start})
+    assert "a truth whose origin may differ" in finding.seen
+    assert finding.remedy == "Pass --align."
+    assert not reckoned({"start": start}, align=True)
+
+
+def test_dead_reckoning_that_errs_blames_no_position():
+    (finding,) = reckoned({}, scale_error=0.5)
+    assert "overconfident" in finding.seen
+    assert finding.cause.startswith("A speed or a yaw rate is miscalibrated")
+
+
+def test_aligning_a_parked_robot_says_nothing_of_its_heading():
+    findings = reckoned({"start": [0, 0, 2], "parked": [[0, 20]]}, align=True)
+    assert not [each for each in findings if "heading errs" in each.seen]

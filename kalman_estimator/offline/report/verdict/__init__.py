@@ -7,7 +7,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from kalman_estimator.notices import ERROR, OK, WARN
 from kalman_estimator.offline.report.timeline import Timeline
-from kalman_estimator.offline.report.verdict.accuracy import about_the_drift, about_the_estimate
+from kalman_estimator.offline.report.verdict.accuracy import (
+    about_the_drift,
+    about_the_estimate,
+    is_placed,
+)
 from kalman_estimator.offline.report.verdict.alignment import (
     about_the_alignment,
     about_the_changing_alignment,
@@ -22,7 +26,7 @@ from kalman_estimator.offline.report.verdict.finding import WHOLE_RESULT, Findin
 from kalman_estimator.offline.report.verdict.imu import about_the_driver, wrong_gyro
 from kalman_estimator.offline.report.verdict.noise import about_the_noise
 from kalman_estimator.offline.scoring.evaluation import Study
-from kalman_estimator.sensors.channels.channel import PLACING, Kind
+from kalman_estimator.sensors.channels.channel import Kind
 
 __all__ = ["Finding", "blamed", "verdict"]
 
@@ -100,8 +104,7 @@ def about_the_run(study: Study, timeline: Timeline) -> Iterator[Finding]:
             "The notices say which. Use --start and --end to replay one stretch.",
         )
     kinds = {each.kind for each in study.result.quantities}
-    is_placed = not kinds.isdisjoint(PLACING)
-    if not is_placed and kinds.isdisjoint((Kind.SPEED, Kind.VELOCITY)):
+    if not is_placed(study) and kinds.isdisjoint((Kind.SPEED, Kind.VELOCITY)):
         yield Finding(
             WARN,
             "Only the attitude is followed, and the position means nothing.",
@@ -110,7 +113,7 @@ def about_the_run(study: Study, timeline: Timeline) -> Iterator[Finding]:
             extent=WHOLE_RESULT,
         )
         return
-    if not is_placed:
+    if not is_placed(study):
         seen = "No sensor gives a position, so this is dead reckoning, whose error keeps growing."
         yield Finding(OK, seen, extent=WHOLE_RESULT)
     if end.filter.level != OK and not any(each.is_on for each in end.filter.faults):

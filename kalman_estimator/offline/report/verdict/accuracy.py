@@ -19,13 +19,14 @@ from kalman_estimator.offline.report.verdict.finding import (
     metres,
 )
 from kalman_estimator.offline.scoring.drift import SHORTEST_RECOVERY, recovery_before
-from kalman_estimator.offline.scoring.errors import Errors, Score, place, rms
+from kalman_estimator.offline.scoring.errors import Errors, Score, errors_in, place, rms
 from kalman_estimator.offline.scoring.evaluation import Evaluation, Study
+from kalman_estimator.sensors.channels.channel import PLACING
 
 CONSERVATIVE = 1.5  # claimed over true error
 LEAST_COVERAGE = 0.85  # of the 95% bound; errors are correlated, so a short run scatters widely
 LEAST_YAW_ERROR = 0.1  # rad; a truth is seldom aligned much better with the base
-LEAST_TILT_ERROR, LEAST_HEIGHT_ERROR = 0.035, 0.1  # rad, m; likewise
+LEAST_TILT_ERROR, LEAST_OFFSET = 0.035, 0.1  # rad, m; likewise
 MARGIN = 1.1  # RMSEs closer than this are alike, for the same reason
 SAME_SOURCE = 0.001  # of a sensor's reported error; no independent truth comes so close to it
 
@@ -36,8 +37,27 @@ def trusted(study: Study) -> Evaluation | None:
     if not (evaluation and evaluation.estimate):
         return None
     remarks = [*study.warnings, *(notice.text for notice in study.result.notices)]
-    doubted = not evaluation.rules.align and any("pass --align" in text for text in remarks)
-    return None if doubted else evaluation
+    doubted = any("pass --align" in text for text in remarks) or begins_elsewhere(study)
+    return None if doubted and not evaluation.rules.align else evaluation
+
+
+def is_placed(study: Study) -> bool:
+    return any(each.kind in PLACING for each in study.result.quantities)
+
+
+def begins_elsewhere(study: Study) -> bool:
+    """Whether dead reckoning is plainly off from its first pose on."""
+    evaluation = study.evaluation
+    if is_placed(study) or not (evaluation and (score := evaluation.estimate)):
+        return False
+    own, true, axes = score.poses[:1], score.truth[:1], evaluation.axes
+    apart = rms(np.abs(place(own, axes) - place(true, axes)))
+    sigma = math.sqrt(own["var_x"][0] + own["var_y"][0] * (axes == 2))
+    turned = abs(errors_in("yaw", own, true)[0]) * (axes == 2)
+    return bool(
+        apart > max(SIGNIFICANT * sigma, LEAST_OFFSET)
+        or turned > max(SIGNIFICANT * math.sqrt(own["var_yaw"][0]), LEAST_YAW_ERROR)
+    )
 
 
 def fact(seen: str) -> Finding:
@@ -60,13 +80,14 @@ def about_the_estimate(study: Study) -> Iterator[Finding]:
         yield warning(
             f"The estimate is {metres(errors.rmse)} RMS from a truth whose origin may differ.",
             "Nothing ties the truth's frame to the map.",
-            "Set 'datum', or pass --align.",
+            "Set 'datum', or pass --align." if is_placed(study) else "Pass --align.",
         )
         return
     yield against_the_sensors(study, evaluation, errors)
-    yield from about_the_covariance(errors, "ellipse" if evaluation.axes == 2 else "interval")
-    yaw = study.evaluation.estimate.yaw
-    if yaw and yaw.claimed and yaw.rmse > max(SIGNIFICANT * yaw.claimed, LEAST_YAW_ERROR):
+    bound = "ellipse" if evaluation.axes == 2 else "interval"
+    yield from about_the_covariance(errors, bound, is_placed(study))
+    yaw, slack = study.evaluation.estimate.yaw, turn_error(study.evaluation.estimate)
+    if yaw and yaw.claimed and yaw.rmse - slack > max(SIGNIFICANT * yaw.claimed, LEAST_YAW_ERROR):
         cause = (
             "A heading sensor or the truth is mounted at an angle, or the speed's sign is wrong."
         )
@@ -87,6 +108,14 @@ def about_the_estimate(study: Study) -> Iterator[Finding]:
             yield fact(f"{topic} errs by {metres(other.position.rmse)} RMS.")
 
 
+def turn_error(score: Score) -> float:
+    """By how much --align may have turned it wrongly: a short path shows no direction."""
+    if score.alignment is None:
+        return 0.0
+    radius = float(place(score.truth[score.scored], 2).std())
+    return math.pi if radius <= score.position.rmse else math.asin(score.position.rmse / radius)
+
+
 def about_the_height(evaluation: Evaluation) -> Iterator[Finding]:
     if not (evaluation.estimate and (own := evaluation.estimate.height) and own.claimed):
         return
@@ -96,13 +125,13 @@ def about_the_height(evaluation: Evaluation) -> Iterator[Finding]:
     best, name = min(alone, default=(math.inf, ""))
     if alone:
         seen += f" That of {name} alone errs by {metres(best)}."
-    if own.rmse > max(MARGIN * best, LEAST_HEIGHT_ERROR):
+    if own.rmse > max(MARGIN * best, LEAST_OFFSET):
         yield warning(
             seen,
             "It drifts while there are no fixes, or another sensor pulls it away from them.",
             "Check the z in each 'xyz'. If the robot leaves the ground, set 'drive: free'.",
         )
-    elif own.rmse > max(FAR_OFF * own.claimed, LEAST_HEIGHT_ERROR):
+    elif own.rmse > max(FAR_OFF * own.claimed, LEAST_OFFSET):
         yield warning(
             seen,
             "An antenna's height is missing, or the truth's heights have another zero, such as "
@@ -169,7 +198,7 @@ def rmse_after_readings(estimate: Score, sensor: Score, latency: float, axes: in
     return rms(np.abs(place(poses[fresh], axes) - place(truth[fresh], axes)))
 
 
-def about_the_covariance(errors: Errors, bound: str) -> Iterator[Finding]:
+def about_the_covariance(errors: Errors, bound: str, is_placed: bool) -> Iterator[Finding]:
     if errors.claimed is None or errors.coverage is None:
         return
     facts = (
@@ -177,12 +206,16 @@ def about_the_covariance(errors: Errors, bound: str) -> Iterator[Finding]:
         f"and its 95% {bound} holds the truth {errors.coverage:.0%} of the time."
     )
     if errors.coverage < LEAST_COVERAGE or errors.rmse > FAR_OFF * errors.claimed:
-        yield warning(
-            f"The covariance is overconfident: {facts}",
-            "A position or range has a lasting error, which no other sensor reveals.",
-            "Check 'datum', each 'xyz' and the beacons' places. If they are right, raise that "
-            "sensor's 'drift_scale'.",
-        )
+        if is_placed:
+            cause = "A position or range has a lasting error, which no other sensor reveals."
+            remedy = (
+                "Check 'datum', each 'xyz' and the beacons' places. If they are right, raise that "
+                "sensor's 'drift_scale'."
+            )
+        else:
+            cause = "A speed or a yaw rate is miscalibrated, or was missing while the robot moved."
+            remedy = "Mend any sensor that is named here, and run 'kalman-estimator tune --truth'."
+        yield warning(f"The covariance is overconfident: {facts}", cause, remedy)
     elif errors.claimed > CONSERVATIVE * errors.rmse:
         yield fact(f"The covariance is conservative: {facts}")
     else:
