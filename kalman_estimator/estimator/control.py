@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from typing import NamedTuple
 
 from kalman_estimator.config import Control, Triple
-from kalman_estimator.sensors.channels.channel import Reading
+from kalman_estimator.estimator.reading_buffer import ReadingBuffer
 
 REST = (0.0, 0.0, 0.0)
 
@@ -23,34 +23,27 @@ class Push(NamedTuple):
 NO_PUSH = Push(REST, REST, REST)
 
 
-class ControlInput:
+class ControlInput(ReadingBuffer):
     """A velocity command c drives a reference, ṙ = (c − r) / response_time, and u is ṙ.
 
     So only changes push, and a base that is blocked or runs slow leaves no standing error.
     """
 
     def __init__(self, settings: Control, error: float) -> None:
-        self.times: list[int] = []
-        self.readings: list[Reading] = []
+        super().__init__()
         self.of_velocity = settings.type.startswith("twist")
         self._settings, self._error = settings, error
         self._timeout = round(settings.timeout * 1e9)
         self._starts: list[tuple[Triple, Triple]] = []  # at each command: ∫u, and the reference
 
-    def add(self, reading: Reading) -> bool:
-        """False for a repeat."""
-        place = bisect_left(self.readings, reading)
-        if self.readings[place : place + 1] == [reading]:
-            return False
-        self.readings.insert(place, reading)
-        self.times.insert(place, reading.time)
-        del self._starts[place:]
-        for index in range(place, len(self.times)):
+    def _recompute(self, first: int) -> None:
+        del self._starts[first:]
+        for index in range(first, len(self.times)):
             self._starts.append(self._after(index - 1, self.times[index]))
-        return True
 
     def forget(self, count: int) -> None:
-        del self.times[:count], self.readings[:count], self._starts[:count]
+        super().forget(count)
+        del self._starts[:count]
 
     def lapse(self, time: int) -> int:
         """When the command in force at `time` times out."""
@@ -70,9 +63,9 @@ class ControlInput:
         share = (middle - start) / (end - start)
         for a, b, c, variance in zip(first, half, last, (linear, linear, angular), strict=True):
             # An error that lasts one period moves the robot as white noise of this density does.
-            doubt = variance + (self._error * (c - a) / dt) ** 2
+            spread = variance + (self._error * (c - a) / dt) ** 2
             bulge = b - a - share * (c - a)
-            axes.append((c - a, (c - a) / 2 + 2 / 3 * bulge, doubt * self._settings.period))
+            axes.append((c - a, (c - a) / 2 + 2 / 3 * bulge, spread * self._settings.period))
         return Push(*zip(*axes, strict=True))
 
     def _after(self, index: int, time: int) -> tuple[Triple, Triple]:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from kalman_estimator.estimator.engine import Engine
+from kalman_estimator.estimator.faults import MOTION
 from kalman_estimator.estimator.findings import Findings
 from kalman_estimator.sensors.channels.position import PositionChannel
 
@@ -39,7 +40,7 @@ def fault_reports(engine: Engine, channels: Collection[int], subject: str) -> li
     for faults, is_on in ((state.ended, False), (state.faults, True)):
         for channel, kind, beacon, start, end, probability in faults:
             if channel in channels:
-                quantity = engine.quantities[channel].name
+                quantity = "pose" if channel == MOTION else engine.quantities[channel].name
                 text = TEXTS[kind].format(quantity=quantity, beacon=beacon)
                 reports.append(
                     FaultReport(subject, quantity, kind, text, start, end, is_on, probability)

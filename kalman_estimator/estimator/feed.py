@@ -41,6 +41,7 @@ class Feed:
         self.heard_at = self.first_heard_at = NEVER
         self.source.world.read_at.clear()
         self._recent: deque[Any] = deque(maxlen=REMEMBERED)  # messages, the latest first
+        self._last: Any = None  # the latest that was no repeat, stamped or not
         self._stamps: deque[int] = deque(maxlen=REMEMBERED)
         self._newest = NEVER
         self._stepped = 0  # ns of the clock's forward steps that its stamps have made too
@@ -75,11 +76,12 @@ class Feed:
             elif rate := guard.skew.rate:
                 pace = f"{abs(rate):.2%} {'slow' if rate > 0 else 'fast'}"
                 self.source.warn_once("skew", f"its clock runs {pace}, which is corrected.")
+        self._last = message
         return self._read(message, time)
 
     def read_latched(self, now: int) -> list[Reading]:
         """The last message again, if it still holds. A filter that starts afresh needs it."""
-        return self._read(self._recent[0], now) if self._recent and self.holds_pose else []
+        return self._read(self._last, now) if self._last and self.holds_pose else []
 
     def _read(self, message: Any, time: int) -> list[Reading]:
         try:

@@ -85,7 +85,7 @@ class Fusion:
         readings = feed.read(message, self.follow_clock(arrival), self.steps.total)
         if not self._has_speed and any(self._kind(each) == Kind.SPEED for each in readings):
             self._has_speed = True
-            self._wake()
+            self._restart_at_first_speed()
         self._add(readings)
         if feed.holds_pose:
             self._heard_where[feed] = self.engine.local_pose(self._now)
@@ -176,14 +176,14 @@ class Fusion:
         if rotation_of(q) is None or not math.hypot(point.x, point.y) < FARTHEST:
             raise InputError("The pose needs a finite position and a unit quaternion.")
         pose = (point.x, point.y, quaternion_yaw(q))
-        claimed, usual = message.pose.covariance, self.config.initial_sigma
-        position = max(claimed[0], claimed[7])
+        reported, usual = message.pose.covariance, self.config.initial_sigma
+        position = max(reported[0], reported[7])
         position_sigma = math.sqrt(position) if 0 < position < 1e8 else usual.position
-        yaw_sigma = math.sqrt(min(claimed[35], 10.0)) if claimed[35] > 0 else usual.yaw
+        yaw_sigma = math.sqrt(min(reported[35], 10.0)) if reported[35] > 0 else usual.yaw
         self.follow_clock(now)
         channel = len(self.engine.quantities) - 1
         # RViz leaves the height and its variance at zero.
-        height = [point.z] if abs(point.z) < FARTHEST and (point.z or claimed[14] > 0) else []
+        height = [point.z] if abs(point.z) < FARTHEST and (point.z or reported[14] > 0) else []
         reading = pose_reading(
             self.steady(now), channel, [*pose, *height], position_sigma, yaw_sigma
         )
@@ -213,7 +213,7 @@ class Fusion:
             self.engine.restore(saved)
         self.repeat_latched()
 
-    def _wake(self) -> None:
+    def _restart_at_first_speed(self) -> None:
         """Until the first speed it might have gone anywhere, but a silent AMCL says it has not."""
         placing = [each for each in self.feeds if each.source.channels[0].quantity.kind in PLACING]
         heard = [each for each in placing if each.received]

@@ -21,7 +21,7 @@ from kalman_estimator.estimator.inertial.series import LONGEST_GAP
 from kalman_estimator.estimator.output import KNOWN_YAW, YAW
 from kalman_estimator.estimator.reckoning import TURN_COAST
 from kalman_estimator.notices import ERROR, OK, WARN
-from kalman_estimator.sensors.channels.channel import NEVER, PLACING, Kind, seconds
+from kalman_estimator.sensors.channels.channel import INPUTS, NEVER, PLACING, Kind, seconds
 from kalman_estimator.sensors.sensor import REASONS, Source
 
 SILENCE = 2.0  # s, or five periods if that is longer
@@ -87,19 +87,20 @@ class Watch:
     def _tell_events(self, sensor: SensorHealth) -> None:
         fusion, name = self._fusion, sensor.name
         source = next(each for each in fusion.sources if each.name == name)
-        channel_state = fusion.engine.state.channels.get(source.channel)
-        moved_by = channel_state.moved_by if channel_state else 0.0
         events = {
-            "recoveries": (
-                sum(each.recoveries for each in sensor.quantities.values()),
-                f"The pose was reset by {moved_by:.3g} m, after {name} had "
-                "kept disagreeing with it: the estimate now follows it.",
-            ),
             "too_old": (
                 sensor.refused.get("too_old", 0),
                 f"{name}: dropped a message because {REASONS['too_old']}.",
             ),
         }
+        for index in range(source.channel, source.channel + len(source.channels)):
+            if own := fusion.engine.state.channels.get(index):
+                events[f"recoveries {index}"] = (
+                    own.recoveries,
+                    f"The pose was reset by {own.moved_by:.2f} m and "
+                    f"{math.degrees(own.turned_by):.0f}°, after {name} had kept disagreeing with "
+                    "it: the estimate now follows it.",
+                )
         for key, (count, text) in events.items():
             if count > self._counts[name, key]:
                 self._counts[name, key] = count
@@ -149,12 +150,9 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     engine, now = fusion.engine, fusion.steady(now)
     feeds = [feed for feed in fusion.feeds if feed.source is source]
     channels = range(source.channel, source.channel + len(source.channels))
-    found = {
-        engine.quantities[channel].name: findings(engine, channel)
-        for channel in channels
-        if engine.quantities[channel].kind <= Kind.HEADING
-        or engine.quantities[channel].kind == Kind.INERTIAL
-    }
+    kind = engine.setup.kind
+    shown = [each for each in channels if kind(each) not in INPUTS or kind(each) == Kind.INERTIAL]
+    found = {engine.quantities[channel].name: findings(engine, channel) for channel in shown}
     refused: Counter[str] = sum((feed.refused for feed in feeds), Counter())
     for reason in ("too_old", "repeated"):
         # A message yields a reading for each channel, and counts once.
@@ -167,7 +165,7 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     silent = seconds(now - latest.heard_at)
     patience = max(SILENCE, 5 * seconds(round(latest.period)))
     faults = faults_of(fusion, channels, source.name)
-    used = [fused_at(engine, channel) for channel in channels[: len(found)]]
+    used = [fused_at(engine, channel) for channel in shown]
     unused = (
         seconds(now - max([*used, latest.first_heard_at] if used else [now]))
         - latest.guard.lag / 1e9
@@ -182,7 +180,7 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         level, summary = OK, REASONS["no_echo"]
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
-    elif engine.setup.kind(source.channel) == Kind.INERTIAL and latest.period > LONGEST_GAP:
+    elif kind(source.channel) == Kind.INERTIAL and latest.period > LONGEST_GAP:
         level, summary = (
             WARN,
             f"it is too slow to drive the model, which needs {1e9 / LONGEST_GAP:.0f} Hz",

@@ -13,9 +13,9 @@ from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from kalman_estimator.estimator.control import ControlInput
 from kalman_estimator.estimator.inertial.series import LOOKAHEAD, ImuSeries
 from kalman_estimator.estimator.prediction import COAST
+from kalman_estimator.estimator.reading_buffer import ReadingBuffer
 from kalman_estimator.estimator.series import LONGEST_GAP, Series
 from kalman_estimator.estimator.setup import LONGEST_DELAY, Setup
 from kalman_estimator.estimator.state import Outcome, State
@@ -58,7 +58,7 @@ class History:
         self._stale_from: int | None = None  # steps after this time looked up inputs since changed
         self._ran_at = NEVER
         self._set_at = NEVER  # of the last pose that was set by hand, which waits for no horizon
-        self.inputs: dict[int, Series | ImuSeries | Tilts | ControlInput] = {}
+        self.inputs: dict[int, ReadingBuffer] = {}
         self.inputs |= {**setup.series, **setup.tilts}
         for index in range(len(setup.channels)):
             if setup.kind(index) == Kind.COMMAND:

@@ -1,4 +1,4 @@
-"""The covariance of the local pose: what the filter's doubt of each rate has added up to.
+"""The covariance of the local pose: what the variance of each rate has added up to.
 
 Nothing corrects that pose, so it only grows: in step with scales and offsets, which last, and as a
 random walk with all else.
@@ -124,7 +124,7 @@ class LocalError(NamedTuple):
 
 
 def inertial_error(setup: Setup, summary: Summary, axis: int) -> RateError:
-    """The doubt of a velocity lasts, and so does that of the gyro's bias and scale."""
+    """The error of a velocity lasts, and so does that of the gyro's bias and scale."""
     bank, state = summary.state.bank, summary.state
     sigmas = np.sqrt(np.abs(bank.variances[bank.leader()]))
     if state.imu_at != state.time:
@@ -141,7 +141,7 @@ def rate_error(summary: Summary, axis: int) -> RateError:
         if rate.series.covers(state.time, state.time):
             last = rate.series.index(state.time)
             density = rate.series.noise(last) * rate.series.samples[last].period
-            # Hypotheses that trust other sensors spread the rate beyond this one's own doubt.
+            # Hypotheses that trust other sensors spread the rate beyond this one's own variance.
             own = rate.series.noise(last) + rate.offset_sigma**2
             own += rate.scale_variance * summary.rates[axis] ** 2
             density += 2 * CORRELATION_TIME * max(summary.rate_variances[axis] - 4 * own, 0.0)

@@ -7,18 +7,18 @@ from collections.abc import Iterator, Sequence
 
 from kalman_estimator.estimator.history import History, Step
 from kalman_estimator.estimator.series import Sample, Series
-from kalman_estimator.estimator.state import Outcome, Verdict
+from kalman_estimator.estimator.state import Outcome, Status
 from kalman_estimator.sensors.channels.channel import Reading
 
-HELD, FIRST = Outcome(Verdict.HELD), Outcome(Verdict.FUSED)
+HELD, FIRST = Outcome(Status.HELD), Outcome(Status.FUSED)
 
 
 def rate_outcome(sample: Sample, residual: float) -> Outcome:
     """The prediction is the estimate at the reading before: that reading, less its residual."""
     if not sample.period:
         return FIRST
-    verdict, weight = (Verdict.OUTLIER, 0.0) if sample.refused else (Verdict.FUSED, 1.0)
-    return Outcome(verdict, weight, (sample.change + residual,), (sample.change_variance,))
+    status, weight = (Status.OUTLIER, 0.0) if sample.refused else (Status.FUSED, 1.0)
+    return Outcome(status, weight, (sample.change + residual,), (sample.change_variance,))
 
 
 def settled_readings(

@@ -106,9 +106,9 @@ def live_sensor(summary: Summary, axis: int, time: int) -> tuple[CalibratedRate 
             since = series.times[last]
             dt = abs(seconds(since - start))
             leap = sensor.gain * (series.samples[last].value - sensor.offset) - summary.rates[axis]
-            doubt = summary.rate_variances[axis] + series.noise(last)
-            doubt += series.density * dt + series.burst_variance(last, dt)
-            if leap * leap <= GATE * GATE * doubt:
+            spread = summary.rate_variances[axis] + series.noise(last)
+            spread += series.density * dt + series.burst_variance(last, dt)
+            if leap * leap <= GATE * GATE * spread:
                 return sensor, since
             break
     return None, start

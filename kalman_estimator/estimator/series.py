@@ -7,10 +7,10 @@ depends on a hypothesis, or on the order in which readings arrive.
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from dataclasses import dataclass, replace
 
-from kalman_estimator.sensors.channels.channel import Reading
+from kalman_estimator.estimator.reading_buffer import ReadingBuffer
 
 LONGEST_GAP = 1_500_000_000  # ns between two readings that are joined by a line
 HOLD = 250_000_000  # ns for which the last reading stands in for the next
@@ -42,38 +42,25 @@ class Sample:
     leap: float = 0.0  # how many σ² of a hard manoeuvre the value has just changed by
 
 
-class Series:
+class Series(ReadingBuffer):
     def __init__(self, memory: float, burst: float, hardest: float) -> None:
         """`memory` is that of the noise estimate, in readings. 0 learns nothing."""
-        self.times: list[int] = []
-        self.readings: list[Reading] = []
+        super().__init__()
         self.samples: list[Sample] = []
         self.forgotten = 0
         self.density = 0.0  # of the rate's process noise
         self.hardest = hardest
         self._memory, self._burst = memory, burst**2
 
-    def add(self, reading: Reading) -> bool:
-        """False for a repeat."""
-        readings, times = self.readings, self.times
-        if not readings or reading > readings[-1]:
-            readings.append(reading)
-            times.append(reading.time)
-            self.samples.append(self._sample(len(times) - 1))
-            return True
-        place = bisect_left(readings, reading)
-        if readings[place] == reading:
-            return False
-        del self.samples[place:]
-        readings.insert(place, reading)
-        times.insert(place, reading.time)
-        for index in range(place, len(readings)):
+    def _recompute(self, first: int) -> None:
+        del self.samples[first:]
+        for index in range(first, len(self.times)):
             self.samples.append(self._sample(index))
-        return True
 
     def forget(self, count: int) -> None:
         self.forgotten += count
-        del self.times[:count], self.readings[:count], self.samples[:count]
+        super().forget(count)
+        del self.samples[:count]
 
     def index(self, time: int) -> int:
         """Of the last reading at or before `time`; −1 if there is none."""

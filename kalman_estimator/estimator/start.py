@@ -117,7 +117,7 @@ def start(setup: Setup, state: State, reading: Reading, heard_again: bool) -> bo
     return True
 
 
-def doubt_given_pose(setup: Setup, state: State, first: Reading) -> None:
+def widen_given_pose(setup: Setup, state: State, first: Reading) -> None:
     """Its trial begins with the first reading. One far from a saved pose makes a cold start."""
     if not state.located:
         return

@@ -17,7 +17,7 @@ from kalman_estimator.sensors.channels.absolute import ChannelState
 from kalman_estimator.sensors.channels.channel import NEVER, Reading
 
 
-class Verdict(IntEnum):
+class Status(IntEnum):
     FUSED = 0
     HELD = 1  # it had nothing to add, or is an input
     WAITING = 2  # there is no position yet to compare it with
@@ -27,7 +27,7 @@ class Verdict(IntEnum):
 class Outcome(NamedTuple):
     """What the leading hypothesis made of a reading."""
 
-    verdict: Verdict
+    status: Status
     weight: float = 1.0
     innovation: tuple[float, ...] = ()
     variance: tuple[float, ...] = ()  # of each entry of that

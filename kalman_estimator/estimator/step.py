@@ -11,16 +11,16 @@ from kalman_estimator.estimator import faults, headings, hypotheses, redundancy,
 from kalman_estimator.estimator.prediction import begin_span, predict
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
-from kalman_estimator.estimator.state import Outcome, State, Verdict
+from kalman_estimator.estimator.state import Outcome, State, Status
 from kalman_estimator.estimator.vantage import vantage_of
 from kalman_estimator.filters import kalman, robust
 from kalman_estimator.filters.arrays import diagonals, semidefinite, symmetric
 from kalman_estimator.filters.bank import Bank
 from kalman_estimator.models.kinematic import RATES
-from kalman_estimator.sensors.channels.channel import Kind, Reading
+from kalman_estimator.sensors.channels.channel import INPUTS, Kind, Reading
 
 MOST_SHRINKAGE = 1e12  # of a variance in one update, beyond which even Joseph's form loses P
-HELD, WAITING = Outcome(Verdict.HELD), Outcome(Verdict.WAITING, 0.0)
+HELD, WAITING = Outcome(Status.HELD), Outcome(Status.WAITING, 0.0)
 
 
 class Trial(NamedTuple):
@@ -86,9 +86,9 @@ def advance(setup: Setup, state: State, bank: Bank, span: Span, reading: Reading
     channel.learn(bank, channel_state, found, likelihood)
 
     axes, winner = found.value.shape[1], bank.leader()
-    fate = Verdict.OUTLIER if likelihood.outlier[winner] else Verdict.FUSED
+    status = Status.OUTLIER if likelihood.outlier[winner] else Status.FUSED
     return Trial(
-        outcome_of(found, winner, fate, likelihood.weight[winner]),
+        outcome_of(found, winner, status, likelihood.weight[winner]),
         surprised or bool(found.nis[leader] > SURPRISE + 2 * axes),
         float(np.square(found.value[leader]).sum() + found.S[leader].trace()) / axes,
     )
@@ -109,7 +109,7 @@ def prepare(setup: Setup, state: State, reading: Reading) -> bool:
         state.first_fix = None
     is_source = reading.channel in setup.sources
     if is_source and all(state.channels[each].latest is None for each in setup.sources):
-        start.doubt_given_pose(setup, state, reading)
+        start.widen_given_pose(setup, state, reading)
     if is_source and (state.first_fix or not state.located):
         return start.start(setup, state, reading, heard_again)
     start.meet_first_height(setup, state, reading)
@@ -128,7 +128,7 @@ def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) 
     predict(setup, state, state.bank, span)
     if reading and setup.kind(reading.channel) == Kind.SET_POSE:
         start.set_pose(setup, state, reading)
-    if not reading or setup.kind(reading.channel) > Kind.HEADING:
+    if not reading or setup.kind(reading.channel) in INPUTS:
         return HELD
     channel_state = state.channels[reading.channel]
     if rate := setup.rates.get(reading.channel):
@@ -150,14 +150,14 @@ def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) 
     if (diagonals(found.S) > MOST_SHRINKAGE * diagonals(found.R)).any():
         state.bank.P = semidefinite(state.bank.P)
     state.bank.P = symmetric(state.bank.P)
-    outcome = outcome_of(found, bank.leader(), Verdict.FUSED, 1.0)
+    outcome = outcome_of(found, bank.leader(), Status.FUSED, 1.0)
     tally(setup, state, reading, outcome)
     return outcome
 
 
-def outcome_of(found: kalman.Innovation, index: int, verdict: Verdict, weight: float) -> Outcome:
+def outcome_of(found: kalman.Innovation, index: int, status: Status, weight: float) -> Outcome:
     values, variances = found.value[index].tolist(), diagonals(found.S[index]).tolist()
-    return Outcome(verdict, float(weight), tuple(values), tuple(variances))
+    return Outcome(status, float(weight), tuple(values), tuple(variances))
 
 
 def tally(setup: Setup, state: State, reading: Reading, outcome: Outcome) -> None:
@@ -165,7 +165,7 @@ def tally(setup: Setup, state: State, reading: Reading, outcome: Outcome) -> Non
     channel_state = state.channels[reading.channel]
     if setup.kind(reading.channel) not in (Kind.YAW_RATE, Kind.HEIGHT, Kind.HEADING):
         state.measured_at = state.time
-    if outcome.verdict == Verdict.OUTLIER:
+    if outcome.status == Status.OUTLIER:
         channel_state.outliers += 1
         return
     channel_state.fused, channel_state.fused_at = channel_state.fused + 1, reading.time

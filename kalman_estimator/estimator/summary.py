@@ -31,7 +31,7 @@ from kalman_estimator.models.strapdown import ANGLE, POSITION, attitudes_of, til
 
 NEGLIGIBLE, AMBIGUOUS = 1e-4, 0.1  # probabilities
 SIGNIFICANT = 3.0  # σ
-LOYALTY = 0.4  # log-odds in favour of the yaw that was last published, so that ties do not flicker
+YAW_HYSTERESIS = 0.4  # log-odds in favour of the last published yaw, so ties do not flicker
 
 
 class CalibratedRate(NamedTuple):
@@ -140,8 +140,8 @@ def mixed(covariances: Array, offsets: Array, weights: Array) -> Array:
 
 def likeliest(yaws: Array, weights: Array, last_yaw: float | None) -> int:
     """The hypothesis to publish. Rounding breaks no tie."""
-    loyalty = 0.0 if last_yaw is None else LOYALTY * np.cos(yaws - last_yaw)
-    return int(np.rint((np.log(weights) + loyalty) * 1e6).argmax())
+    hysteresis = 0.0 if last_yaw is None else YAW_HYSTERESIS * np.cos(yaws - last_yaw)
+    return int(np.rint((np.log(weights) + hysteresis) * 1e6).argmax())
 
 
 def mode_of(best: int, offsets: Array, variances: Array) -> tuple[Mask, Mask]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from typing import NamedTuple
 
 from kalman_estimator.config import Triple
+from kalman_estimator.estimator.reading_buffer import ReadingBuffer
 from kalman_estimator.models.kinematic import Slope
 from kalman_estimator.models.preintegration import GRAVITY
-from kalman_estimator.sensors.channels.channel import NEVER, Reading
+from kalman_estimator.sensors.channels.channel import NEVER
 
 SETTLING_TIME = 2.0  # s over which gravity corrects the gyros
 STALE = 1_000_000_000  # ns after which the tilt counts as unknown
@@ -44,26 +45,11 @@ class Tilt(NamedTuple):
         return complex(ahead, (up_z * y - up_y * z) / cos_pitch), up_x * x + upright
 
 
-class Tilts:
+class Tilts(ReadingBuffer):
     """One IMU's recent readings: three rates, then up or the specific force, then 1 for up."""
 
     def __init__(self) -> None:
-        self.times: list[int] = []
-        self.readings: list[Reading] = []
-
-    def add(self, reading: Reading) -> bool:
-        """False for a repeat."""
-        place = len(self.times)
-        if place and reading <= self.readings[-1]:
-            place = bisect_left(self.readings, reading)
-            if self.readings[place] == reading:
-                return False
-        self.readings.insert(place, reading)
-        self.times.insert(place, reading.time)
-        return True
-
-    def forget(self, count: int) -> None:
-        del self.times[:count], self.readings[:count]
+        super().__init__()
 
     def follow(self, tilt: Tilt, start: int, end: int, speed: float, gained: float) -> Tilt:
         """One step of a complementary filter: turn by the gyros, then lean towards gravity.

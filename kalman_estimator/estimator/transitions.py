@@ -127,7 +127,5 @@ def conclude(setup: Setup, state: State) -> None:
             if x + y > var_x + var_y or yaw > var_yaw:
                 channel_state = state.channels[index] = state.channels[index].relocated()
                 channel_state.agreed_for = 0.0
-                channel_state.recoveries, channel_state.moved_by = (
-                    channel_state.recoveries + 1,
-                    math.sqrt(x + y),
-                )
+                channel_state.recoveries += 1
+                channel_state.moved_by, channel_state.turned_by = math.sqrt(x + y), math.sqrt(yaw)

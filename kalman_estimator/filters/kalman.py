@@ -64,7 +64,7 @@ def update(
 ) -> Array:
     """Updates P, and returns the correction of x. A robust `weight` divides R.
 
-    States that are `fixed` get no gain, as in the Schmidt filter, though their doubt still counts.
+    States that are `fixed` get no gain, as in the Schmidt filter, but their variance still counts.
     P becomes (I − K H) P (I − K H)ᵀ + K R Kᵀ. Unlike the short form, this Joseph form stays
     positive when rounding spoils the gain.
     """

@@ -60,8 +60,8 @@ class Constraint:
             ]
         ).T
         # An unsure speed at an unsure angle: a product that no Jacobian sees.
-        doubt = (H_twist[:, :1] @ bank.P @ H_twist[:, 0, :, None])[:, 0]
-        product = doubt * bank.variances[:, [self.yaw, self.pitch]]
+        spread = (H_twist[:, :1] @ bank.P @ H_twist[:, 0, :, None])[:, 0]
+        product = spread * bank.variances[:, [self.yaw, self.pitch]]
         return speeds[:, self._rows], H[:, self._rows], product[:, self._rows]
 
     def recalibrations(self, parents: Bank) -> Iterator[Transition]:

@@ -113,8 +113,8 @@ class Inertial(Model):
         yaw = euler_angles(strapdown.kinematics(x, self.in_body).attitude)[:, 2]
         up = force / (np.linalg.norm(force) or 1.0)
         tilt = strapdown.tilt_of(up[None])
-        doubt = self.tilt_variance + variance / GRAVITY**2  # it may be accelerating
-        bank.reset(TILT, tilt, doubt * min(1 + np.square(tilt).sum() / 4, 10.0) ** 2)
+        spread = self.tilt_variance + variance / GRAVITY**2  # it may be accelerating
+        bank.reset(TILT, tilt, spread * min(1 + np.square(tilt).sum() / 4, 10.0) ** 2)
         x[:, YAW] += yaw - euler_angles(strapdown.kinematics(x, self.in_body).attitude)[:, 2]
         body = strapdown.at_point(strapdown.kinematics(x, self.in_body), lever)
         self._commit(bank, body, np.zeros((len(x), 9, 0)))
@@ -158,10 +158,10 @@ class Inertial(Model):
         lead = x[:, self.delay] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
         if motion:
             # A bump does not last, and its noise would pass for information about a delay.
-            doubt = 4 * motion.latest_variances[3:].max() + self.priors.brief_acceleration**2
+            spread = 4 * motion.latest_variances[3:].max() + self.priors.brief_acceleration**2
             squares = np.square(body.acceleration)
             squares[:, :2] = squares[:, :2].sum(axis=1, keepdims=True)
-            body = body._replace(acceleration=body.acceleration * squares / (squares + doubt))
+            body = body._replace(acceleration=body.acceleration * squares / (squares + spread))
         body = strapdown.extrapolated(body, lead)
         if delay != self.delay:  # the idle column takes the derivative by the lead to the sensor
             turning = applied(body.attitude, body.rate)
@@ -187,10 +187,10 @@ class Inertial(Model):
         body = self.point(x, vantage, delay)
         return body.velocity, body.H[:, SPEED]
 
-    def velocity_doubt(self, bank: Bank, vantage: Vantage, delay: int) -> Array:
-        return self._product(bank) + self.timing_doubt(bank, vantage, delay)[:, None]
+    def velocity_variance(self, bank: Bank, vantage: Vantage, delay: int) -> Array:
+        return self._product(bank) + self.timing_variance(bank, vantage, delay)[:, None]
 
-    def timing_doubt(self, bank: Bank, vantage: Vantage, delay: int) -> Array:
+    def timing_variance(self, bank: Bank, vantage: Vantage, delay: int) -> Array:
         """The variance of a speed that is due to an acceleration other than the one assumed."""
         x, P, own, motion = bank.x, bank.P, self.delay, vantage.motion
         lead = x[:, own] - x[:, delay] + (vantage.age - (motion.dt if motion else 0.0))
@@ -274,8 +274,8 @@ class Inertial(Model):
         by_others = H[:, SPEED.start : SPEED.stop - 1].copy()
         change = np.square(by_others[:, :, YAW]).sum(axis=1)
         by_others[:, :, YAW : VELOCITY.stop] = 0.0
-        doubt = ((by_others @ bank.P[:, :SIZE, :SIZE]) * by_others).sum(axis=(1, 2)) + 2 * noise
-        kept = (change > np.where(bank.variances[:, YAW] > OPEN_YAW, 9.0, 1.0) * doubt)[:, None]
+        spread = ((by_others @ bank.P[:, :SIZE, :SIZE]) * by_others).sum(axis=(1, 2)) + 2 * noise
+        kept = (change > np.where(bank.variances[:, YAW] > OPEN_YAW, 9.0, 1.0) * spread)[:, None]
         bank.levels[:, self._accelerates] = kept[:, 0]
         H[:, POSITION, YAW] *= kept
         H[:, SPEED, YAW] *= kept

@@ -95,7 +95,7 @@ class Model:
         """That point's velocity in the map, and its Jacobian."""
         raise NotImplementedError
 
-    def velocity_doubt(self, bank: Bank, vantage: Vantage, delay: int) -> Array | float:
+    def velocity_variance(self, bank: Bank, vantage: Vantage, delay: int) -> Array | float:
         """The variance of that velocity's parts that its Jacobian misses."""
         return (self.priors.acceleration * vantage.age) ** 2
 

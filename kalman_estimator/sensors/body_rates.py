@@ -85,7 +85,7 @@ class BodyRates(Sensor[B]):
         ]
 
     def rates(
-        self, time: int, twist: Sequence[float], claimed: Sequence[float], mount: Mount
+        self, time: int, twist: Sequence[float], reported: Sequence[float], mount: Mount
     ) -> list[Reading]:
         """From the six values in the sensor's frame, of which those not measured are NaN."""
         axes, (x, y, z), readings = mount.rotation or UNTURNED, mount.xyz, []
@@ -101,8 +101,8 @@ class BodyRates(Sensor[B]):
                 if any(abs(seen[other]) > SQUARE for other in range(self._free) if other != own):
                     continue
                 lever = (x, y - seen[own == 0] * x * (own < 2), z)
-            value, reported = weighted(weights, twist[part], claimed[part])
-            readings += self.rate(index, time, value, reported, lever)
+            value, variance = weighted(weights, twist[part], reported[part])
+            readings += self.rate(index, time, value, variance, lever)
         return readings
 
 

@@ -43,8 +43,8 @@ class Commands(Source[Control]):
         command = message
         while not hasattr(command, "linear"):
             if hasattr(command, "covariance"):
-                linear = claimed_or(command.covariance[0], linear)
-                angular = claimed_or(command.covariance[-1], angular)
+                linear = reported_or(command.covariance[0], linear)
+                angular = reported_or(command.covariance[-1], angular)
             command = command.accel if hasattr(command, "accel") else command.twist
         x, y, turn = command.linear.x, command.linear.y, command.angular.z
         # A bad value matters only on an axis that the robot has.
@@ -59,5 +59,5 @@ class Commands(Source[Control]):
         return [Reading(time, self.channel, u, (linear, angular))]
 
 
-def claimed_or(claimed: float, configured: float) -> float:
-    return float(claimed) if 0 < claimed < UNMEASURED else configured
+def reported_or(reported: float, configured: float) -> float:
+    return float(reported) if 0 < reported < UNMEASURED else configured

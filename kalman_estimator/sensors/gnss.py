@@ -10,7 +10,7 @@ import numpy as np
 
 from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Reading
 from kalman_estimator.sensors.channels.position import PositionChannel
-from kalman_estimator.sensors.claims import correlations, turned, with_vertical
+from kalman_estimator.sensors.covariances import correlations, turned, with_vertical
 from kalman_estimator.sensors.drifting import DriftingSettings, drift_scale, drift_time
 from kalman_estimator.sensors.sensor import HUGE_POSITION, Noise, Refusal, Sensor, check
 
@@ -43,10 +43,10 @@ class Gnss(Sensor[GnssSettings]):
         check(90.000001, latitude)
         check(360.000001, longitude)
         noise, flat = self.noises[0], message.position_covariance
-        *claimed, vertical = self.covariances.diagonal(flat)
-        if noise.is_marker(min(claimed) >= HUGE_POSITION, (latitude, longitude)):
+        *reported, vertical = self.covariances.diagonal(flat)
+        if noise.is_marker(min(reported) >= HUGE_POSITION, (latitude, longitude)):
             raise Refusal("unmeasured")
-        east, north = (self.variance(noise, each) for each in claimed)
+        east, north = (self.variance(noise, each) for each in reported)
         if min(east, north) == math.inf:
             raise Refusal("unmeasured")
 
@@ -58,7 +58,7 @@ class Gnss(Sensor[GnssSettings]):
         place = frame.locate_fix(latitude, longitude)[:size]
         covariance: tuple[float, ...] = (east, 0.0, 0.0, north)
         if east != north or flat.item(1):
-            believed = [self.believes(noise, each) for each in claimed]
+            believed = [self.believes(noise, each) for each in reported]
             cos, sin = math.cos(frame.east), math.sin(frame.east)
             turn = np.array([[cos, -sin], [sin, cos]])
             R = turned((east, north), correlations(flat, (0, 1), believed), turn)

@@ -10,7 +10,13 @@ import numpy as np
 from kalman_estimator.config import SensorSettings
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.velocity import VelocityChannel
-from kalman_estimator.sensors.claims import NO_CLAIM, correlations, is_mark, turned, with_vertical
+from kalman_estimator.sensors.covariances import (
+    NO_COVARIANCE,
+    correlations,
+    is_mark,
+    turned,
+    with_vertical,
+)
 from kalman_estimator.sensors.mounts import Mount
 from kalman_estimator.sensors.sensor import FASTEST, HUGE, Noise, Refusal, Sensor, check
 from kalman_estimator.sensors.twist import STAMPED_TWISTS, unpack_twist
@@ -31,13 +37,13 @@ class GnssVelocity(Sensor[SensorSettings]):
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         twist, covariance = unpack_twist(message)
-        claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
+        reported = NO_COVARIANCE if covariance is None else self.covariances.diagonal(covariance)
         check(FASTEST, *twist[:2])
-        noise, claimed, vertical = self.noises[0], claimed[:2], claimed[2]
-        if noise.is_marker(max(claimed) >= HUGE, twist[:2]) or any(map(is_mark, claimed)):
+        noise, reported, vertical = self.noises[0], reported[:2], reported[2]
+        if noise.is_marker(max(reported) >= HUGE, twist[:2]) or any(map(is_mark, reported)):
             raise Refusal("unmeasured")
-        variances = [self.variance(noise, each) for each in claimed]
-        believed = [self.believes(noise, each) for each in claimed]
+        variances = [self.variance(noise, each) for each in reported]
+        believed = [self.believes(noise, each) for each in reported]
         correlation = (
             np.eye(2) if covariance is None else correlations(covariance, (0, 1), believed)
         )

@@ -8,7 +8,7 @@ from typing import Any
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
-from kalman_estimator.sensors.claims import NO_CLAIM
+from kalman_estimator.sensors.covariances import NO_COVARIANCE
 from kalman_estimator.sensors.orientation import (
     OrientationSettings,
     check_yaw,
@@ -39,19 +39,19 @@ class Heading(Sensor[HeadingSettings]):
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         if hasattr(message, "quaternion"):
-            q, claimed = message.quaternion, NO_CLAIM[2]
+            q, reported = message.quaternion, NO_COVARIANCE[2]
             self._filled |= q.w != 1
             if not self._filled:
-                check_yaw(q, NO_CLAIM)
+                check_yaw(q, NO_COVARIANCE)
         else:
             q, variances = (
                 message.orientation,
                 self.covariances.diagonal(message.orientation_covariance),
             )
             check_yaw(q, variances)
-            claimed = variances[2]
+            reported = variances[2]
         frame = message.header.frame_id
         mount = self.mount(frame)
         yaw = yaw_of_base(orientation_in_enu(q, self.settings.is_ned(frame), mount), mount)
         yaw += self.settings.yaw_offset + self.world.map_frame.east
-        return [Reading(time, self.channel, (yaw,), (self.variance(self.noises[0], claimed),))]
+        return [Reading(time, self.channel, (yaw,), (self.variance(self.noises[0], reported),))]

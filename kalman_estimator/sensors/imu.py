@@ -18,7 +18,7 @@ from kalman_estimator.sensors.channels.channel import UNMEASURED, Channel, Kind,
 from kalman_estimator.sensors.channels.heading import HeadingChannel
 from kalman_estimator.sensors.channels.inertial import InertialChannel
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
-from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances
+from kalman_estimator.sensors.covariances import ABSENT_FIELD, Covariances
 from kalman_estimator.sensors.gravity import STRONGEST, SURE, WEAKEST, Gravity
 from kalman_estimator.sensors.mounts import UNTURNED, Mount
 from kalman_estimator.sensors.orientation import (
@@ -132,12 +132,12 @@ class Imu(Sensor[ImuSettings]):
 
     def _six_axes(self, message: Any, time: int, mount: Mount, ned: bool) -> list[Reading]:
         spin, felt = message.angular_velocity, message.linear_acceleration
-        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
+        reported = self.covariances.diagonal(message.angular_velocity_covariance)
         self._rates_filled = self._rates_filled or any((spin.x, spin.y, spin.z))
-        if claimed[0] == ABSENT_FIELD or not self._rates_filled:
+        if reported[0] == ABSENT_FIELD or not self._rates_filled:
             return []
         rates, noises = [spin.x, spin.y, spin.z], []
-        for axis, variance in enumerate(claimed):
+        for axis, variance in enumerate(reported):
             if not abs(rates[axis]) < FASTEST and axis == mount.axes[2]:
                 self.skip(0, rates[axis])
                 return []
@@ -162,13 +162,13 @@ class Imu(Sensor[ImuSettings]):
         variances = noises[i], noises[j], noises[k], noise, noise, noise
         return [Reading(time, self.channel, value, variances, mount.xyz)]
 
-    def _stated(self, sigma: float | None, claimed: float, fallback: float) -> float:
+    def _stated(self, sigma: float | None, reported: float, fallback: float) -> float:
         """The variance that is added to what is learned, or that replaces it."""
         if sigma is not None:
             return sigma * sigma
         if self.settings.adapt:
             return 0.0
-        return (claimed if 0 < claimed < HUGE else fallback**2) * self.settings.sigma_scale**2
+        return (reported if 0 < reported < HUGE else fallback**2) * self.settings.sigma_scale**2
 
     def _tell_of_driving(self) -> None:
         config, say = self.world.config, self.world.notices.say
@@ -188,10 +188,10 @@ class Imu(Sensor[ImuSettings]):
         return None
 
     def _orientation(self, message: Any, mount: Mount, ned: bool) -> tuple[Rotation, float]:
-        """And the variance that it claims for its yaw."""
-        claimed = self._orientation_covariances.diagonal(message.orientation_covariance)
-        check_yaw(message.orientation, claimed)
-        return orientation_in_enu(message.orientation, ned, mount), claimed[2]
+        """And the variance that it reports for its yaw."""
+        reported = self._orientation_covariances.diagonal(message.orientation_covariance)
+        check_yaw(message.orientation, reported)
+        return orientation_in_enu(message.orientation, ned, mount), reported[2]
 
     def _yaw(
         self, message: Any, time: int, mount: Mount, force: Triple | None, ned: bool
@@ -225,13 +225,13 @@ class Imu(Sensor[ImuSettings]):
 
     def _yaw_rate(self, message: Any, time: int, up: Triple) -> list[Reading]:
         spin = message.angular_velocity
-        claimed = self.covariances.diagonal(message.angular_velocity_covariance)
+        reported = self.covariances.diagonal(message.angular_velocity_covariance)
         rates = spin.x, spin.y, spin.z
         self._rates_filled = self._rates_filled or any(rates)
-        if claimed[0] == ABSENT_FIELD or not self._rates_filled:
+        if reported[0] == ABSENT_FIELD or not self._rates_filled:
             return []
-        rate, reported = (spin.z, claimed[2]) if up == UNTURNED[2] else about(up, rates, claimed)
-        readings = self.rate(0, time, rate, reported)
+        rate, variance = (spin.z, reported[2]) if up == UNTURNED[2] else about(up, rates, reported)
+        readings = self.rate(0, time, rate, variance)
         if readings and self.settings.relative_yaw:
             rate = self._relative_yaw.corrected(time, rate) / self._yaw_rate_scale
             return [readings[0]._replace(value=(rate,))]
@@ -251,7 +251,7 @@ class Imu(Sensor[ImuSettings]):
         return [Reading(time, self._tilt_channel, values, ())]
 
     def _heading(
-        self, time: int, rotation: Rotation, claimed: float, mount: Mount, force: Triple | None
+        self, time: int, rotation: Rotation, reported: float, mount: Mount, force: Triple | None
     ) -> Reading:
         if force and not self.settings.convention and np.dot(rotation[2], force) < -WEAKEST:
             self.warn_once(
@@ -260,7 +260,7 @@ class Imu(Sensor[ImuSettings]):
                 "'convention: ned', or the yaw is wrong.",
             )
         yaw = yaw_of_base(rotation, mount) + self.settings.yaw_offset + self.world.map_frame.east
-        return Reading(time, self.channel + 1, (yaw,), (self.variance(self.noises[1], claimed),))
+        return Reading(time, self.channel + 1, (yaw,), (self.variance(self.noises[1], reported),))
 
     def _tell_jump(self, distance: float, angle: float) -> None:
         text = f"its orientation jumped by {math.degrees(angle):.1f}°, which is not taken as a turn"
@@ -277,13 +277,13 @@ def driving_imu(config: Config) -> SensorSettings | None:
     )
 
 
-def about(axis: Triple, rates: Triple, claimed: Sequence[float]) -> tuple[float, float]:
+def about(axis: Triple, rates: Triple, reported: Sequence[float]) -> tuple[float, float]:
     """The rate about this axis and its variance, from those of the gyros that are measured."""
     measured = [
         rate if abs(rate) < FASTEST and not variance >= UNMEASURED else math.nan
-        for rate, variance in zip(rates, claimed, strict=True)
+        for rate, variance in zip(rates, reported, strict=True)
     ]
-    return weighted(weights_along(axis, measured) or weights_along(axis, axis), rates, claimed)
+    return weighted(weights_along(axis, measured) or weights_along(axis, axis), rates, reported)
 
 
 def specific_force(message: Any) -> Triple | None:

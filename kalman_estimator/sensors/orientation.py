@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from kalman_estimator.config import SensorSettings, Triple
 from kalman_estimator.schema import setting
-from kalman_estimator.sensors.claims import ABSENT_FIELD
+from kalman_estimator.sensors.covariances import ABSENT_FIELD
 from kalman_estimator.sensors.mounts import UNTURNED, Mount
 from kalman_estimator.sensors.sensor import Refusal, check
 
@@ -60,9 +60,9 @@ def yaw_of_base(rotation: Rotation, mount: Mount) -> float:
     return math.atan2(north, east)
 
 
-def check_yaw(q: Any, claimed: Sequence[float]) -> None:
+def check_yaw(q: Any, reported: Sequence[float]) -> None:
     """Refuses an Imu's orientation that is absent, unfilled or marked as invalid."""
-    if claimed[0] == ABSENT_FIELD or (q.w == 1 and not any(claimed)):
+    if reported[0] == ABSENT_FIELD or (q.w == 1 and not any(reported)):
         raise Refusal("unmeasured", "it holds no orientation")
-    if claimed[2] >= NO_YAW:
-        raise Refusal("unmeasured", f"its yaw has a variance of {claimed[2]:g}")
+    if reported[2] >= NO_YAW:
+        raise Refusal("unmeasured", f"its yaw has a variance of {reported[2]:g}")

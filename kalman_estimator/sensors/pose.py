@@ -15,7 +15,13 @@ from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Reading
 from kalman_estimator.sensors.channels.heading import HeadingChannel
 from kalman_estimator.sensors.channels.position import HEIGHT, POSITION, PositionChannel
-from kalman_estimator.sensors.claims import NO_CLAIM, correlations, leave_out, turned, with_vertical
+from kalman_estimator.sensors.covariances import (
+    NO_COVARIANCE,
+    correlations,
+    leave_out,
+    turned,
+    with_vertical,
+)
 from kalman_estimator.sensors.drifting import DriftingSettings
 from kalman_estimator.sensors.mounts import Mount, frame_name, rotation_of, rows
 from kalman_estimator.sensors.orientation import yaw_of_base
@@ -93,14 +99,14 @@ class PoseSensor(Sensor[PoseSettings]):
         # The message's two level axes, and its rotation about the third.
         up = origin.axes[2]
         axes = [*(axis for axis in range(3) if axis != up), 3 + up]
-        diagonal = NO_CLAIM if flat is None else self.covariances.diagonal(flat)
-        claimed = [diagonal[axis] for axis in axes]
+        diagonal = NO_COVARIANCE if flat is None else self.covariances.diagonal(flat)
+        reported = [diagonal[axis] for axis in axes]
 
-        place, variances = self._place(point, origin, claimed[:2])
-        yaw, yaw_variance = self._yaw(orientation, origin, mount, claimed[2])
+        place, variances = self._place(point, origin, reported[:2])
+        yaw, yaw_variance = self._yaw(orientation, origin, mount, reported[2])
         readings = []
         if place:
-            R = self._covariance(flat, axes, claimed, (*variances, yaw_variance), origin)
+            R = self._covariance(flat, axes, reported, (*variances, yaw_variance), origin)
             size = len(place)
             covariance = tuple(R[:size, :size].ravel().tolist())
             if self.dimensions == 3:
@@ -118,7 +124,7 @@ class PoseSensor(Sensor[PoseSettings]):
         return self.usable(readings)
 
     def _place(
-        self, point: Any, origin: Mount, claimed: list[float]
+        self, point: Any, origin: Mount, reported: list[float]
     ) -> tuple[tuple[float, ...], list[float]]:
         """In the map, and the variances in the message's axes. Empty if it gives no position."""
         if not self._has_position:
@@ -126,7 +132,7 @@ class PoseSensor(Sensor[PoseSettings]):
         noise, shift = self.noises[0], origin.to_base(point.x, point.y, point.z)
         if not self._axes & {"x", "y"}:
             return (0.0, 0.0), [math.inf] * 2
-        if noise.is_marker(min(claimed) >= HUGE_POSITION, (point.x, point.y)):
+        if noise.is_marker(min(reported) >= HUGE_POSITION, (point.x, point.y)):
             return (), []
         place = [origin.xyz[axis] + shift[axis] for axis in range(min(self.dimensions, 2))]
         for axis, value in enumerate(place):
@@ -135,25 +141,25 @@ class PoseSensor(Sensor[PoseSettings]):
                     self.skip(0, value)
                     return (), []
                 place[axis] = 0.0
-        return tuple(place), [self.variance(noise, each) for each in claimed]
+        return tuple(place), [self.variance(noise, each) for each in reported]
 
     def _height(
-        self, point: Any, origin: Mount, claimed: float, horizontal: float
+        self, point: Any, origin: Mount, reported: float, horizontal: float
     ) -> tuple[float, float]:
         """In the map, and its variance. A localiser in the plane leaves both at zero."""
         noise, own = self.noises[0], origin.to_base(point.x, point.y, point.z)[2]
-        if "z" not in self._axes or not abs(own) < FARTHEST or not (own or 0 < claimed < HUGE):
+        if "z" not in self._axes or not abs(own) < FARTHEST or not (own or 0 < reported < HUGE):
             return 0.0, math.inf
         if horizontal == math.inf:
-            return origin.xyz[2] + own, self.variance(noise, claimed)
-        return origin.xyz[2] + own, self.vertical_variance(noise, claimed, horizontal)
+            return origin.xyz[2] + own, self.variance(noise, reported)
+        return origin.xyz[2] + own, self.vertical_variance(noise, reported, horizontal)
 
-    def _yaw(self, q: Any, origin: Mount, mount: Mount, claimed: float) -> tuple[float, float]:
+    def _yaw(self, q: Any, origin: Mount, mount: Mount, reported: float) -> tuple[float, float]:
         """The base's in the map, and its variance: infinite if it gives none."""
         # Position-only sources leave the orientation at the identity, with no covariance.
-        if "yaw" not in self._axes or q is None or (q.w == 1 and not claimed > 0):
+        if "yaw" not in self._axes or q is None or (q.w == 1 and not reported > 0):
             return 0.0, math.inf
-        if claimed >= HUGE and not self.world.config.textbook:  # more than a whole turn
+        if reported >= HUGE and not self.world.config.textbook:  # more than a whole turn
             return 0.0, math.inf
         if (rotation := rotation_of(q)) is None:
             if parts := [each for each in (q.x, q.y, q.z, q.w) if not abs(each) < FARTHEST]:
@@ -161,21 +167,21 @@ class PoseSensor(Sensor[PoseSettings]):
             return 0.0, math.inf
         if origin.rotation:
             rotation = np.dot(origin.rotation, rotation)
-        return yaw_of_base(rotation.tolist(), mount), self.variance(self.noises[-1], claimed)
+        return yaw_of_base(rotation.tolist(), mount), self.variance(self.noises[-1], reported)
 
     def _covariance(
         self,
         flat: Any,
         axes: list[int],
-        claimed: list[float],
+        reported: list[float],
         variances: tuple[float, ...],
         origin: Mount,
     ) -> Array:
         """Of x, y and yaw in the map."""
         noises = self.noises[0], self.noises[0], self.noises[-1]
         believed = [
-            variance < math.inf and self.believes(noise, claim)
-            for noise, claim, variance in zip(noises, claimed, variances, strict=True)
+            variance < math.inf and self.believes(noise, each)
+            for noise, each, variance in zip(noises, reported, variances, strict=True)
         ]
         correlation = np.eye(3) if flat is None else correlations(flat, axes, believed)
         turn = np.eye(3)

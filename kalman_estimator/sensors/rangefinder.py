@@ -52,8 +52,8 @@ def read_range(sensor: Sensor[Any], message: Any, scale: float = 1.0) -> tuple[f
     check(FARTHEST * scale, reading)
     if reading < 0 or reading < least or (most > 0 and reading > most):
         raise Refusal("out_of_limits")
-    claimed = float(getattr(message, "variance", 0.0))  # Humble has no such field
-    variance = sensor.variance(sensor.noises[0], claimed, scale)
+    reported = float(getattr(message, "variance", 0.0))  # Humble has no such field
+    variance = sensor.variance(sensor.noises[0], reported, scale)
     if math.isinf(variance):
         raise Refusal("unmeasured")
     return reading / scale, variance / scale**2

@@ -12,9 +12,16 @@ from transforms3d.euler import euler2mat
 from kalman_estimator.config import Config, SensorSettings, Triple
 from kalman_estimator.notices import Notices
 from kalman_estimator.priors import Priors
-from kalman_estimator.sensors.channels.channel import NEVER, UNMEASURED, Channel, Kind, Reading
+from kalman_estimator.sensors.channels.channel import (
+    INPUTS,
+    NEVER,
+    UNMEASURED,
+    Channel,
+    Kind,
+    Reading,
+)
 from kalman_estimator.sensors.channels.position import VERTICAL_RATIO
-from kalman_estimator.sensors.claims import ABSENT_FIELD, Covariances, describe
+from kalman_estimator.sensors.covariances import ABSENT_FIELD, Covariances, describe
 from kalman_estimator.sensors.geodesy import MapFrame
 from kalman_estimator.sensors.mounts import Mount, StaticTransforms, frame_name, rows
 
@@ -70,7 +77,7 @@ class Noise:
 
     key: str  # the setting that overrides the messages
     default: float  # σ
-    least: float  # a claimed σ below this is a placeholder
+    least: float  # a reported σ below this is a placeholder
     last_good: float = 0.0  # variance; 0 until a message states one
     marker: object = None  # the first value of the present run of huge variances
     varies: bool = False  # whether another has followed
@@ -148,7 +155,7 @@ class Sensor(Source[T]):
         self.dimensions = DIMENSIONS[world.config.model]
         self.noises = self.make_noises()
         self.covariances = Covariances()
-        self._warned_of_claim = False
+        self._warned_of_covariance = False
         self._flaw, self._skipped = "", list[str]()
         self._mount = Mount()
         self._mount_key: tuple[str, int] | None = None
@@ -164,49 +171,49 @@ class Sensor(Source[T]):
     def topics(self) -> list[str]:
         return [self.settings.topic]
 
-    def variance(self, noise: Noise, claimed: float, units_per_metre: float = 1.0) -> float:
-        """The configured variance, else the claimed, else a fallback. Infinite: not measured."""
-        if claimed >= UNMEASURED * units_per_metre * units_per_metre:
+    def variance(self, noise: Noise, reported: float, units_per_metre: float = 1.0) -> float:
+        """The configured variance, else the reported, else a fallback. Infinite: not measured."""
+        if reported >= UNMEASURED * units_per_metre * units_per_metre:
             return math.inf
         sigma = getattr(self.settings, noise.key)
         if sigma is not None:
             return float(sigma * sigma)
-        if claimed >= noise.least * noise.least:
-            noise.last_good = claimed
+        if reported >= noise.least * noise.least:
+            noise.last_good = reported
             scale = self.settings.sigma_scale
-            return claimed * (scale * scale)
-        return self._fallback(noise, claimed)
+            return reported * (scale * scale)
+        return self._fallback(noise, reported)
 
-    def vertical_variance(self, noise: Noise, claimed: float, horizontal: float) -> float:
+    def vertical_variance(self, noise: Noise, reported: float, horizontal: float) -> float:
         """Of a height or a climb rate, which leave what is known of the level axes alone."""
-        if claimed >= UNMEASURED or claimed == ABSENT_FIELD:
+        if reported >= UNMEASURED or reported == ABSENT_FIELD:
             return math.inf
-        if self.believes(noise, claimed):
-            return float(claimed * self.settings.sigma_scale**2)
+        if self.believes(noise, reported):
+            return float(reported * self.settings.sigma_scale**2)
         return VERTICAL_RATIO**2 * horizontal
 
-    def believes(self, noise: Noise, claimed: float) -> bool:
-        """Whether `variance` goes by this claim, so that the message's correlations hold too."""
-        return getattr(self.settings, noise.key) is None and noise.least**2 <= claimed < UNMEASURED
+    def believes(self, noise: Noise, reported: float) -> bool:
+        """Whether `variance` goes by this one, so that the message's correlations hold too."""
+        return getattr(self.settings, noise.key) is None and noise.least**2 <= reported < UNMEASURED
 
     def rate(
-        self, index: int, time: int, value: float, claimed: float, lever: Triple = (0.0, 0.0, 0.0)
+        self, index: int, time: int, value: float, reported: float, lever: Triple = (0.0, 0.0, 0.0)
     ) -> list[Reading]:
         """The reading of its channel `index`, a speed or a yaw rate, unless it is unusable."""
         noise, channel = self.noises[index], self.channel + index
         if not -FASTEST < value < FASTEST:
-            if not claimed >= HUGE:
+            if not reported >= HUGE:
                 self.skip(index, value)
             return []
-        is_huge = claimed >= HUGE and not self.world.config.textbook
+        is_huge = reported >= HUGE and not self.world.config.textbook
         is_marker = noise.is_marker(is_huge, value)
         if not is_huge:
-            variance = self.variance(noise, claimed)
-        elif not self._is_needed(channel, time, is_marker, claimed):
+            variance = self.variance(noise, reported)
+        elif not self._is_needed(channel, time, is_marker, reported):
             return []
         else:
             sigma = getattr(self.settings, noise.key)
-            variance = self._fallback(noise, claimed) if sigma is None else sigma * sigma
+            variance = self._fallback(noise, reported) if sigma is None else sigma * sigma
         value /= self._scale_factors[index]
         return [Reading(time, channel, (value,), (variance,), lever)] if variance < math.inf else []
 
@@ -231,23 +238,23 @@ class Sensor(Source[T]):
             raise Refusal("unmeasured")
         return readings
 
-    def _is_needed(self, channel: int, time: int, is_marker: bool, claimed: float) -> bool:
+    def _is_needed(self, channel: int, time: int, is_marker: bool, reported: float) -> bool:
         """Whether a rate with a huge variance is all that there is."""
         kinds, read_at = [each.quantity.kind for each in self.world.channels], self.world.read_at
         others = [i for i, kind in enumerate(kinds) if kind == kinds[channel] and i != channel]
         if is_marker:
             # A steady value may yet be true, and is the best guess if nothing can tell otherwise.
-            absolute = any(Kind.POSITION <= kind <= Kind.HEADING for kind in kinds)
-            return not (others or absolute or claimed >= UNMEASURED)
+            absolute = any(kind >= Kind.POSITION and kind not in INPUTS for kind in kinds)
+            return not (others or absolute or reported >= UNMEASURED)
         return all(time - read_at.get(each, NEVER) > RECENT for each in others)
 
-    def _fallback(self, noise: Noise, claimed: float) -> float:
+    def _fallback(self, noise: Noise, reported: float) -> float:
         variance = noise.last_good or noise.default**2
-        if not self._warned_of_claim:
-            self._warned_of_claim = True
+        if not self._warned_of_covariance:
+            self._warned_of_covariance = True
             self.warn_once(
                 "covariance",
-                f"a message has {describe(claimed)}, so its noise starts from "
+                f"a message has {describe(reported)}, so its noise starts from "
                 f"σ = {math.sqrt(variance):.3g}. Set '{noise.key}' if you know better.",
             )
         return variance * self.settings.sigma_scale**2

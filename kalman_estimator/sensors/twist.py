@@ -8,7 +8,7 @@ from typing import Any
 
 from kalman_estimator.sensors.body_rates import BodyRates, BodyRateSettings
 from kalman_estimator.sensors.channels.channel import Reading
-from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
+from kalman_estimator.sensors.covariances import ABSENT_FIELD, NO_COVARIANCE
 from kalman_estimator.sensors.sensor import FASTEST, HUGE_POSITION, World
 
 STAMPED_TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
@@ -26,20 +26,20 @@ class TwistSensor(BodyRates[BodyRateSettings]):
 
     def read(self, message: Any, time: int, topic: str) -> list[Reading]:
         twist, covariance = unpack_twist(message)
-        claimed = NO_CLAIM if covariance is None else self.covariances.diagonal(covariance)
+        reported = NO_COVARIANCE if covariance is None else self.covariances.diagonal(covariance)
         frame = getattr(message, "child_frame_id", message.header.frame_id)
-        readings = self.rates(time, self._measured(twist, claimed), claimed, self.mount(frame))
+        readings = self.rates(time, self._measured(twist, reported), reported, self.mount(frame))
         if bad := [value for value in twist if not abs(value) < FASTEST]:
             for index in range(len(self.channels)):
                 if all(each.channel != self.channel + index for each in readings):
                     self.skip(index, *bad)
         return self.usable(readings)
 
-    def _measured(self, twist: Sequence[float], claimed: Sequence[float]) -> list[float]:
+    def _measured(self, twist: Sequence[float], reported: Sequence[float]) -> list[float]:
         """NaN for each field that is bad, is marked, or that the driver leaves empty."""
         self._filled = [
             filled or bool(value) or variance > 0
-            for filled, value, variance in zip(self._filled, twist, claimed, strict=True)
+            for filled, value, variance in zip(self._filled, twist, reported, strict=True)
         ]
         # Until it first moves, an empty field cannot be told from one that reads zero.
         filled = self._filled if any(self._filled) else [True] * 6
@@ -47,7 +47,7 @@ class TwistSensor(BodyRates[BodyRateSettings]):
             value
             if is_filled and abs(value) < FASTEST and not is_marked(value, variance)
             else math.nan
-            for is_filled, value, variance in zip(filled, twist, claimed, strict=True)
+            for is_filled, value, variance in zip(filled, twist, reported, strict=True)
         ]
 
 

@@ -29,7 +29,7 @@ ASKEW = 5  # comparisons in a row that show the poses' own yaw to be wrong
 UPRIGHT = 0.1  # most x² + y² of a pose's quaternion: a tilt of 37°
 
 
-class Contest:
+class Vote:
     """Which reading of the twist has lately fitted the poses most often. The first wins ties."""
 
     def __init__(self) -> None:
@@ -51,7 +51,7 @@ class Contest:
 
 class TwistCheck:
     def __init__(self) -> None:
-        self._linear, self._angular = Contest(), Contest()
+        self._linear, self._angular = Vote(), Vote()
         self._time = self._start = self._next_look = 0
         self._pose: tuple[complex, float] | None = None  # at the start
         self._travel, self._turned = 0j, 0.0  # the twist's integral since

@@ -10,7 +10,7 @@ from kalman_estimator.config import LEAST_SIGMA, SensorSettings, Triple, scale_s
 from kalman_estimator.schema import setting
 from kalman_estimator.sensors.channels.channel import Channel, Kind, Quantity, Reading
 from kalman_estimator.sensors.channels.rate import RateChannel, RateErrors
-from kalman_estimator.sensors.claims import NO_CLAIM
+from kalman_estimator.sensors.covariances import NO_COVARIANCE
 from kalman_estimator.sensors.mounts import quaternion_yaw
 from kalman_estimator.sensors.sensor import FARTHEST, FASTEST, Noise, Refusal, Sensor, World, check
 from kalman_estimator.sensors.twist_check import TwistCheck
@@ -84,14 +84,14 @@ class WheelOdometry(Sensor[WheelSettings]):
         vx, vy, wz = self._checked(message, time, linear.x, linear.y, angular.z)
         ahead, aside, _ = mount.to_base(vx, vy, linear.z)
         turn = mount.to_base(angular.x, angular.y, wz)[2]
-        claimed = self.covariances.diagonal(message.twist.covariance)
+        reported = self.covariances.diagonal(message.twist.covariance)
 
         if abs(ahead) > 0 or abs(aside) > 0 or abs(turn) > 0:  # NaN is as empty as zero
             self._still, self._has_twist = None, True
         else:
             before, now = self._still, pose_if_any(message, time)
             self._still = now
-            if now and not (before or self._has_twist or claimed[0] > 0):
+            if now and not (before or self._has_twist or reported[0] > 0):
                 return []  # parked, or a driver that fills only the pose: the next will tell
             if before and now and before[1:] != now[1:]:
                 if restarts(before, now):
@@ -100,11 +100,11 @@ class WheelOdometry(Sensor[WheelSettings]):
                 x, y, yaw_rate = velocity_between(before, now)
                 ahead, aside, _ = mount.to_base(x, y, 0.0)
                 turn = mount.to_base(0.0, 0.0, yaw_rate)[2]
-                time, claimed = (before.time + now.time) // 2, NO_CLAIM
+                time, reported = (before.time + now.time) // 2, NO_COVARIANCE
 
         readings = []
         values, (x, y, z) = (ahead, aside, turn), mount.axes
-        variances = claimed[x], claimed[y], claimed[3 + z]
+        variances = reported[x], reported[y], reported[3 + z]
         for index, kind in enumerate(self._kinds):
             readings += self.rate(index, time, values[kind], variances[kind], mount.xyz)
         return self.usable(readings)

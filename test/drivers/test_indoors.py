@@ -1,5 +1,8 @@
 """Wheels and an IMU, alone or beside an AMCL that is latched and mostly silent."""
 
+import math
+import re
+
 import numpy as np
 import pytest
 from rosbags import rosbag1, rosbag2
@@ -23,6 +26,7 @@ from support.faults import (
     robot,
     shift_stamp,
     spoiled,
+    zero_stamp,
 )
 from support.replays import parameters, read_estimate, replay_command, write_config
 
@@ -100,6 +104,24 @@ def test_a_reset_takes_the_latched_pose_again_only_if_the_robot_is_still_there(m
     fusion.reset()
     fusion.repeat_latched()
     assert fusion.engine.state.located == (motion == PARKED)
+
+
+def test_a_reset_takes_a_latched_pose_again_that_had_no_stamp():
+    only = both(drop({"pose"}, 0.4), edit("pose", zero_stamp))
+    fusion = spoiled(only, 3, INTERMITTENT, gnss=None, amcl=AMCL, motion=PARKED).fusion
+    fusion.reset()
+    fusion.repeat_latched()
+    assert fusion.engine.state.located
+
+
+def test_the_log_says_how_far_a_reset_turned_the_pose():
+    def turn(message):
+        q = message.pose.pose.orientation
+        q.z, q.w = math.sin(1.0), math.cos(1.0)  # 57° from its yaw of 1 rad
+
+    run = spoiled(edit("pose", turn, 4), 8, INTERMITTENT, gnss=None, amcl=AMCL, motion=PARKED)
+    (text,) = (each for each in warnings(run) if "was reset" in each)
+    assert int(re.search(r"(\d+)°", text)[1]) == pytest.approx(57, abs=8)
 
 
 def test_one_corrected_pose_of_a_parked_robot_is_believed():

@@ -10,7 +10,7 @@ from support.replays import ROBOT, parameters, replayed
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import LOCATED, SIZE
-from kalman_estimator.estimator.state import Verdict
+from kalman_estimator.estimator.state import Status
 from kalman_estimator.offline.replay import journal, spool
 from kalman_estimator.offline.replay.loop import Replay
 from kalman_estimator.offline.scoring.errors import Rules
@@ -210,9 +210,9 @@ def test_the_channels_hold_what_the_log_holds(clean):
     outcomes = stretch.outcomes[stretch.readings["channel"] == kinds.index(Kind.POSITION)]
     fixes = clean.channels[0]
     assert (fixes.sensor, len(fixes.trace) + len(fixes.outliers)) == ("gnss", 5 * DURATION)
-    assert len(fixes.outliers) == np.sum(outcomes["verdict"] == Verdict.OUTLIER)
+    assert len(fixes.outliers) == np.sum(outcomes["status"] == Status.OUTLIER)
 
-    used = outcomes[(outcomes["verdict"] != Verdict.OUTLIER) & np.isfinite(outcomes["innovation"])]
+    used = outcomes[(outcomes["status"] != Status.OUTLIER) & np.isfinite(outcomes["innovation"])]
     scores = np.array([used[f"innovation{y}"] / np.sqrt(used[f"variance{y}"]) for y in ("", "_y")])
     assert fixes.innovations.nis == pytest.approx(np.mean(scores**2))
     lagged = np.sum(scores[:, 1:] * scores[:, :-1]) / np.sum(scores**2)

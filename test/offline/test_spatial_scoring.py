@@ -9,7 +9,7 @@ from support.replays import parameters
 
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
-from kalman_estimator.estimator.state import Outcome, Verdict
+from kalman_estimator.estimator.state import Outcome, Status
 from kalman_estimator.offline.results.files import poses_and_twists
 from kalman_estimator.offline.results.result import RAW
 from kalman_estimator.offline.results.tables import (
@@ -57,7 +57,7 @@ def test_a_reading_of_any_size_comes_back_from_its_table_and_names_keep_their_me
     assert list(readings_of_table(table)) == readings
     variances = table[["variance", "variance_y", "variance_z"]][:2]
     assert variances.tolist() == [(1, 5, 9), (1, 5, math.inf)]
-    outcomes = table_of_outcomes([Outcome(Verdict.FUSED, 1.0, (1, 2, 3), (4, 5, 6))])
+    outcomes = table_of_outcomes([Outcome(Status.FUSED, 1.0, (1, 2, 3), (4, 5, 6))])
     assert outcomes[["innovation_z", "variance", "variance_z"]].item() == (3, 4, 6)
 
 

@@ -139,7 +139,7 @@ class Bearing(Sensor[BearingSettings]):
     settings_type = BearingSettings
 
     def make_channels(self):
-        kind = Kind.HEADING - 0.5  # an enum cannot gain a member, so this stands in for one
+        kind = max(Kind) + 1  # an enum cannot gain a member, so this stands in for one
         return [defined_in_architecture("BearingChannel")(self, Quantity("bearing", kind, "rad"))]
 
     def make_noises(self):

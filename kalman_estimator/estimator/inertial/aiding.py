@@ -103,7 +103,7 @@ def rate_rows(setup: Setup, model: Inertial, state: State, bank: Bank, span: Spa
             variance = max(variance, series.readings[last].covariance[0])
         variance *= (series.samples[last].period or dt) / dt
         variance += series.density * max(seconds(span.end - series.times[last]) - FRESH, 0.0)
-        noise = variance + model.timing_doubt(bank, vantage, channel.delay)
+        noise = variance + model.timing_variance(bank, vantage, channel.delay)
         if channel.axis != TURN:
             noise += model.noise.rolling_variance(bank, twist, dt)
         else:

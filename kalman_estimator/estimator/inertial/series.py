@@ -2,16 +2,17 @@
 
 Nothing here depends on a hypothesis, or on the order in which readings arrive. The noise of each
 reading is taken from its second difference, in which smooth motion cancels. So it follows the
-vibration at once, and a spike brings its own doubt.
+vibration at once, and a spike brings its own variance.
 """
 
 from __future__ import annotations
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 
 import numpy as np
 
+from kalman_estimator.estimator.reading_buffer import ReadingBuffer
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.models import preintegration
 from kalman_estimator.models.preintegration import (
@@ -22,7 +23,7 @@ from kalman_estimator.models.preintegration import (
     Integral,
     Preintegrated,
 )
-from kalman_estimator.sensors.channels.channel import NEVER, Reading, seconds
+from kalman_estimator.sensors.channels.channel import NEVER, seconds
 
 LONGEST_GAP = 250_000_000  # ns between two readings that are joined by a line
 WINDOW = 100_000_000  # ns over which the rates and the force of an instant are averaged
@@ -31,33 +32,23 @@ LARGEST_SPEED = 1e4  # m/s of the integral, beyond which differences would lose 
 SILENT = (0.0,) * 6
 
 
-class ImuSeries:
+class ImuSeries(ReadingBuffer):
     def __init__(self, learns: bool) -> None:
-        self.times: list[int] = []
-        self.readings: list[Reading] = []
+        super().__init__()
         self.integrals: list[Integral] = []
         self.resumed: list[int] = []  # for each reading, the end of the last gap
         self.forgotten = 0
         self._share = learns / 6  # of a second difference's variance that is one reading's
 
-    def add(self, reading: Reading) -> bool:
-        """False for a repeat."""
-        readings = self.readings
-        place = len(readings)
-        if place and reading <= readings[-1]:
-            place = bisect_left(readings, reading)
-            if readings[place] == reading:
-                return False
-            del self.integrals[place:], self.resumed[place:]
-        readings.insert(place, reading)
-        self.times.insert(place, reading.time)
-        for index in range(place, len(readings)):
+    def _recompute(self, first: int) -> None:
+        del self.integrals[first:], self.resumed[first:]
+        for index in range(first, len(self.times)):
             self._integrate(index)
-        return True
 
     def forget(self, count: int) -> None:
         self.forgotten += count
-        del self.times[:count], self.readings[:count], self.integrals[:count], self.resumed[:count]
+        super().forget(count)
+        del self.integrals[:count], self.resumed[:count]
         if count and self.times and math.hypot(*self.integrals[0][VELOCITY]) > LARGEST_SPEED:
             self.integrals = [
                 preintegration.rebased(each, self.integrals[0], seconds(time - self.times[0]))

@@ -13,7 +13,7 @@ from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.history import Step
 from kalman_estimator.estimator.log import settled_readings
 from kalman_estimator.estimator.output import LOCATED
-from kalman_estimator.estimator.state import Outcome, Verdict
+from kalman_estimator.estimator.state import Outcome, Status
 from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.notices import Notice
 from kalman_estimator.offline.replay.spool import Sample, Spool
@@ -28,7 +28,7 @@ from kalman_estimator.offline.results.tables import (
 )
 from kalman_estimator.offline.scoring.innovations import InnovationSums
 from kalman_estimator.offline.scoring.trajectory import POSE, poses_of_rows
-from kalman_estimator.sensors.channels.channel import Kind, Quantity, Reading
+from kalman_estimator.sensors.channels.channel import INPUTS, Kind, Quantity, Reading
 
 MOST_TRACED = 20_000  # readings of a channel, and as many outliers
 MOST_LOOKS = 2000
@@ -50,7 +50,7 @@ class ChannelJournal:
         self._sums.add(readings, outcomes)
         claimed = variances[np.arange(len(readings)), measured.argmax(axis=1)]
         rows = gathered(TRACE, lap, outcomes, readings, claimed=claimed)
-        refused = outcomes["verdict"] == Verdict.OUTLIER
+        refused = outcomes["status"] == Status.OUTLIER
         self._trace.add(rows[~refused])
         self._outliers.add(rows[refused])
         if self.positions:
@@ -90,7 +90,7 @@ class Journal:
             number: ChannelJournal(source.name, channel.quantity)
             for source in fusion.sources
             for number, channel in enumerate(source.channels, source.channel)
-            if channel.quantity.kind <= Kind.HEADING
+            if channel.quantity.kind not in INPUTS
         }
         self._fusion, self._engine = fusion, fusion.engine
         self._engine.on_settled = self._add_steps

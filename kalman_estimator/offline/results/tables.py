@@ -36,7 +36,7 @@ READING = np.dtype(
 )
 # What there was nothing to compare with is NaN.
 OUTCOME = np.dtype(
-    [("verdict", np.int64), ("weight", np.float64)]
+    [("status", np.int64), ("weight", np.float64)]
     + [(name + axis, np.float64) for name in ("innovation", "variance") for axis in AXES]
 )
 NO_VALUES, NO_AXES = (0.0,) * len(VALUES), (math.nan,) * len(AXES)

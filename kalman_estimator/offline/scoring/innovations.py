@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator.state import Verdict
+from kalman_estimator.estimator.state import Status
 from kalman_estimator.offline.results.tables import AXES, Table
 
 NORMAL_95 = 1.959964
@@ -35,7 +35,7 @@ class InnovationSums:
     def add(self, readings: Table, outcomes: Table) -> None:
         for axis in AXES:
             errors, variances = outcomes[f"innovation{axis}"], outcomes[f"variance{axis}"]
-            used = (outcomes["verdict"] != Verdict.OUTLIER) & np.isfinite(errors) & (variances > 0)
+            used = (outcomes["status"] != Status.OUTLIER) & np.isfinite(errors) & (variances > 0)
             errors, beacons = errors[used], readings["beacon"][used]
             scores = errors / np.sqrt(variances[used])
             inside = np.sum(np.abs(scores) < NORMAL_95, dtype=float)

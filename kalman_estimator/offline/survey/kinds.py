@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from kalman_estimator.offline.bags.reader import Topic
-from kalman_estimator.sensors.claims import ABSENT_FIELD, NO_CLAIM
 from kalman_estimator.sensors.commands import MESSAGE_TYPES
+from kalman_estimator.sensors.covariances import ABSENT_FIELD, NO_COVARIANCE
 from kalman_estimator.sensors.gnss import HIGHEST, NO_FIX
 from kalman_estimator.sensors.gravity import STRONGEST, WEAKEST
 from kalman_estimator.sensors.orientation import check_yaw, matrix_of
@@ -55,7 +55,7 @@ def twist_row(message: Any) -> Row:
     twist, covariance = unpack_twist(message)
     if not any(abs(value) < FASTEST for value in twist[:2]):
         raise Refusal("not_finite")
-    claimed = NO_CLAIM if covariance is None else covariance[::7]
+    claimed = NO_COVARIANCE if covariance is None else covariance[::7]
     return *(value if abs(value) < FASTEST else 0.0 for value in twist), claimed[0], claimed[5]
 
 

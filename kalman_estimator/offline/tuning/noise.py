@@ -15,7 +15,7 @@ from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.offline.tuning.estimates import SIGNIFICANT, Estimate, Finding, pooled
 from kalman_estimator.offline.tuning.scatter import Scatter, scatter_of
 from kalman_estimator.offline.tuning.settings import Key, value_of
-from kalman_estimator.sensors.channels.channel import PLACING, Kind
+from kalman_estimator.sensors.channels.channel import INPUTS, PLACING, Kind
 
 SMOOTH = 0.7  # white noise over the reported σ, below which the rest may be a hidden bias
 SMALLEST_CHANGE = math.log(1.3)
@@ -38,8 +38,7 @@ def noise_evidence(study: Study, fusion: Fusion, with_truth: bool) -> NoiseEvide
         (source.name, noise.key): found
         for source in fusion.sources
         for channel, noise in enumerate(getattr(source, "noises", ()), source.channel)
-        if result.quantities[channel].kind <= Kind.HEADING
-        and (found := scatter_of(result, channel))
+        if result.quantities[channel].kind not in INPUTS and (found := scatter_of(result, channel))
     }
     steps = np.diff(np.hypot(result.estimate["vx"], result.estimate["vy"])[STRIDE::STRIDE])
     density = steps @ steps / max(len(steps), 1) * fusion.config.frequency / STRIDE

@@ -64,7 +64,8 @@ class ChannelState:
     fused: int = 0
     outliers: int = 0
     recoveries: int = 0
-    moved_by: float = 0.0  # m, at the last of those
+    moved_by: float = 0.0  # m, at the last of those,
+    turned_by: float = 0.0  # and rad
     nis: float = 1.0  # recent mean, per axis
 
     @property

@@ -23,7 +23,7 @@ UNMEASURED = 1e6  # in ROS, a variance this large marks an axis that says nothin
 
 
 class Kind(IntEnum):
-    """The first four are also the axes of motion, and those up to HEADING are measurements."""
+    """The first four are also the axes of motion."""
 
     SPEED = 0
     SIDE_SPEED = 1
@@ -41,6 +41,7 @@ class Kind(IntEnum):
 
 
 PLACING = (Kind.POSITION, Kind.DISTANCE)  # the kinds that put the robot on the map
+INPUTS = (Kind.TILT, Kind.INERTIAL, Kind.COMMAND, Kind.SET_POSE)  # all others are measurements
 
 
 class Reading(NamedTuple):

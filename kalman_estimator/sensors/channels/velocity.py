@@ -50,7 +50,7 @@ class VelocityChannel(AbsoluteChannel):
         if not self.model.textbook:
             useless = np.square(velocity).sum(axis=1) + np.square(reading.value).sum()
             diagonals(R)[:] += (useless * (bank.modes[:, self.fault] > 0))[:, None]
-            diagonals(R)[:] += self.model.velocity_doubt(bank, vantage, self.delay)
+            diagonals(R)[:] += self.model.velocity_variance(bank, vantage, self.delay)
         return Observation(innovation, H.copy(), R).measured_by(reading)
 
     def transitions(

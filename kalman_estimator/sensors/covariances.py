@@ -1,4 +1,4 @@
-"""The noise that a message claims, made safe to use."""
+"""The noise that a message reports, made safe to use."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from kalman_estimator.filters.arrays import Array
 from kalman_estimator.sensors.channels.channel import UNMEASURED
 
-NO_CLAIM = (0.0,) * 6
+NO_COVARIANCE = (0.0,) * 6
 ABSENT_FIELD = -1.0  # as an Imu covariance's first element
 LEAST_EIGENVALUE = 1e-6  # of a correlation matrix
 
@@ -24,7 +24,7 @@ class Covariances:
         self._diagonal: Sequence[float] = ()
 
     def diagonal(self, flat: Any) -> Sequence[float]:
-        """A matrix that is not symmetric claims nothing, except for what it marks as absent."""
+        """A matrix that is not symmetric reports nothing, except for what it marks as absent."""
         raw = flat.tobytes()
         if raw != self._raw:
             size = math.isqrt(len(flat))
@@ -87,7 +87,7 @@ def with_vertical(covariance: Sequence[float], variance: float) -> tuple[float, 
     return xx, xy, 0.0, yx, yy, 0.0, 0.0, 0.0, variance
 
 
-def describe(claimed: float) -> str:
-    if claimed == -math.inf:
+def describe(reported: float) -> str:
+    if reported == -math.inf:
         return "a covariance that is not symmetric"
-    return "no covariance" if claimed == 0 else f"a variance of {claimed:.3g}"
+    return "no covariance" if reported == 0 else f"a variance of {reported:.3g}"
