@@ -159,3 +159,14 @@ def test_a_drone_s_course_says_nothing_of_its_heading_s_zero(init):
     draft = init(run(DRONE, 30, 20, gnss={"sigma": 0.02, "drift": 0}, compass={"type": "heading"}))
     assert choice(draft) == ("inertial", "free")
     assert draft.sensors["heading"].values == {"type": "heading", "topic": "/gnss/heading"}
+
+
+def test_a_short_drive_on_hills_does_not_tilt_a_level_imu(init):
+    records = run({"motion": {"start": [3, -2, 2]}}, 0, 20, imu={"rate": 30, "outages": [[0, 8]]})
+    assert "rpy" not in init(records).sensors["gyro"].values
+
+
+def test_a_barometer_is_not_taken_for_ground_truth(init):
+    flat = (edit("/baro", put(f"pose.pose.position.{axis}", 0.0)) for axis in "xy")
+    records = run(DRONE, duration=10, baro={"type": "pose", "topic": "/baro"})
+    assert "axes: [z]" in init(both(*flat)(records)).left_out["/baro"]

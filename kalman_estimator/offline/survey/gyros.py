@@ -27,6 +27,7 @@ from kalman_estimator.offline.survey.travel import travel_of
 SLIGHT, TIPPED = math.radians(3), math.radians(30)  # leans; no road is as steep as the second
 SQUARE = math.radians(8)  # this close to a right angle, a tipped IMU is mounted at one
 FASTEST_TURN = math.tau  # rad/s, kept up for a second
+HILL = 10.0  # s for which the ground leans one way
 ALIKE = 0.6  # correlation
 UPSIDE_DOWN = np.diag([1.0, -1.0, -1.0])
 Z = np.array([0.0, 0.0, 1.0])
@@ -232,7 +233,8 @@ def leans_with_the_robot(gyro: Gyro) -> bool:
     heading, felt = shared(gyro.turn.integral().at(times), gyro.level_force.mean(times))
     if not len(felt) or abs(np.exp(1j * heading).mean()) > 0.8:
         return False
-    return bool(rms(felt - felt.mean()) < abs(felt.mean()))
+    hills = (times[-1] - times[0]) / HILL  # a short drive does not average them out
+    return bool(rms(felt - felt.mean()) < abs(felt.mean()) * min(math.sqrt(hills) / 3, 1.0))
 
 
 def angle_between(first: Table, second: Table) -> float:

@@ -60,7 +60,7 @@ def add_ranges(
                 draft.leave_out(series.name, "it says nothing of the position along the track")
         return
     for series in on_board:
-        draft.leave_out(series.name, "it is a rangefinder, but not along a straight track")
+        draft.leave_out(series.name, "nothing shows this rangefinder to follow a straight track")
     if beacons := [each for each in ranges if each not in on_board]:
         ask_for_beacons(beacons, all_frames([each.topic for each in beacons]), motion, draft)
 

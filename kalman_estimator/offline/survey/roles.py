@@ -162,6 +162,8 @@ def why_not_raw(series: Series) -> str:
     if series.kind is FIX and grows_between_updates(series["variance"]):
         return "its covariance grows between updates, as a filter's does"
     if series.kind is POSE:
+        if series["z"].any() and not series.places.any():
+            return "it holds only a height; for model: inertial, add it as type pose with axes: [z]"
         if not series.claimed():
             return "it states no uncertainty, so it may be ground truth"
         if not words_of(series.frame) & WORLD_WORDS:
