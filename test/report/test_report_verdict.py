@@ -191,3 +191,25 @@ def test_dead_reckoning_that_errs_blames_no_position():
 def test_aligning_a_parked_robot_says_nothing_of_its_heading():
     findings = reckoned({"start": [0, 0, 2], "parked": [[0, 20]]}, align=True)
     assert not [each for each in findings if "heading errs" in each.seen]
+
+
+def test_a_parked_robot_s_wheels_and_beacons_are_not_blamed():
+    uwb = {"xyz": [0.4, 0, 0], "outlier_share": 0}
+    motion = {"start": [3, -2, 2], "parked": [[0, 20]]}
+    robot = {"motion": motion, "sensors": PLANAR | {"gnss": None, "uwb": uwb}}
+    result = replayed(simulate(load_scenario(robot), 15), parameters(robot))
+    (finding,) = [each for each in verdict(Study("drive", result)) if each.level != OK]
+    assert "The heading is unknown" in finding.seen
+
+
+def test_a_rangefinder_that_faces_the_other_way_is_told_so():
+    findings = verdict(study(told={"sonar": {"facing": "forward"}}))
+    assert any(each.sensor == "sonar" and "'facing'" in each.cause for each in findings)
+
+
+def test_the_truth_shows_up_a_sensor_that_claims_nothing():
+    quiet = {"claimed_sigma": 0}
+    assert not blamed(verdict(study(sonar=quiet)))
+    findings = verdict(study(sonar=quiet, told={"sonar": {"wall": 0.6}}))
+    error, _ = figures(findings, "sonar errs by about # m, but the filter allows it only # m")
+    assert error == pytest.approx(0.6, abs=0.05)

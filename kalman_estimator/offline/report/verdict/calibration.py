@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from kalman_estimator.estimator.findings import Findings
+from kalman_estimator.estimator.output import KNOWN_YAW
 from kalman_estimator.notices import OK
 from kalman_estimator.offline.report.series import TimeAxis, evenly
 from kalman_estimator.offline.report.timeline import Timeline
@@ -142,9 +143,12 @@ def about_the_beacons(
     scale, offset = (common.get(kind, (0.0, 0.0))[0] for kind in ("scale", "offset"))
     distance = np.hypot(np.abs(tag - x - 1j * y), height - z)
     residuals = ranges["value"] - (1 + scale) * distance - offset
+    # Without the heading, a tag that is off the base's centre could be on any side of it.
+    is_centred = np.hypot(ranges[LEVER[0]], ranges[LEVER[1]]) == 0
+    is_known = is_centred | (attitudes["var_yaw"] < KNOWN_YAW)
     errors = []
     for number in np.unique(ranges["beacon"]).tolist():
-        if len(own := residuals[ranges["beacon"] == number]) >= LEAST_READINGS:
+        if len(own := residuals[is_known & (ranges["beacon"] == number)]) >= LEAST_READINGS:
             # The ranges' errors are correlated, so each tenth of the run counts as one sample.
             parts = [np.median(part) for part in np.array_split(own, 10)]
             errors.append((float(np.mean(parts)), np.std(parts) / math.sqrt(9), beacons[number][0]))

@@ -108,7 +108,8 @@ FAILURES = (  # of those that fit about equally well, the first is named
     ),
     Failure(
         lambda v, z: -v,
-        "It has the wrong sign: it is mounted the other way round, or a heading sensor is.",
+        "It has the wrong sign: it is mounted the other way round, or a heading sensor or a "
+        "rangefinder is.",
         "Correct its frame in /tf_static, or {turn_over}.",
     ),
     Failure(
@@ -149,8 +150,13 @@ def usual_advice(result: Result, episodes: Episodes) -> Advice:
     fault = episodes.fault
     if channel_of(result, episodes) is None:
         return FAULTY_IMU
-    rolls = result.config.sensors[fault.subject].type == "wheel_odometry"
-    if rolls and fault.quantity == "yaw_rate":
+    sensor_type = result.config.sensors[fault.subject].type
+    if sensor_type == "range" and fault.kind == "offset":
+        return (
+            "It sees something other than its wall, or its 'facing', 'scale' or 'wall' is wrong.",
+            "Check what was in its beam at those times, and then those keys.",
+        )
+    if sensor_type == "wheel_odometry" and fault.quantity == "yaw_rate":
         return (
             "The wheels skid in turns, as those of a skid-steered or tracked robot do.",
             f"If the gyro is sound, {set_key(fault.subject, 'use_yaw_rate: false')}.",

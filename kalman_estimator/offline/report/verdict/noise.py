@@ -26,7 +26,7 @@ from kalman_estimator.offline.report.verdict.finding import (
 )
 from kalman_estimator.offline.report.verdict.readings import repeated_share
 from kalman_estimator.offline.results.result import ChannelResult, Result
-from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Score
+from kalman_estimator.offline.scoring.errors import CHI_SQUARE_95, Errors, Score
 from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.offline.scoring.innovations import Innovations
 from kalman_estimator.sensors.channels.channel import Kind
@@ -66,12 +66,13 @@ def about_the_noise(
                 yield from stale
                 continue  # its errors are mostly those copies' age
         is_given = getattr(result.config.sensors[channel.sensor], sigma_key(result, channel))
-        if is_given or (channel.sensor, channel.quantity.name) in stated:
-            score = evaluation and evaluation.sensors.get(channel.sensor)
-            if evaluation and score and channel.quantity.kind == Kind.POSITION:
-                yield from against_the_truth(result, channel, score, evaluation.axes, failed)
-            else:
-                yield from about_the_scatter(result, channel)
+        is_stated = is_given or (channel.sensor, channel.quantity.name) in stated
+        score = evaluation and evaluation.sensors.get(channel.sensor)
+        if evaluation and score and channel.quantity.kind == Kind.POSITION:
+            judge = against_the_truth if is_stated else against_what_was_learned
+            yield from judge(result, channel, score, evaluation.axes, failed)
+        elif is_stated:
+            yield from about_the_scatter(result, channel)
 
 
 def has_failed(result: Result, channel: ChannelResult, at_fault: Collection[str]) -> bool:
@@ -116,6 +117,10 @@ def about_the_nis(
     independent = found.samples * (1 - found.autocorrelation**2) / (1 + found.autocorrelation**2)
     by_chance = SIGNIFICANT * math.sqrt(2 / max(independent, LEAST_READINGS))
     if found.samples < LEAST_READINGS or abs(math.log(nis)) < max(math.log(FAR_OFF), by_chance):
+        return
+    # The exact zeros of a robot that stands say nothing of the noise.
+    moving = np.mean(channel.trace["value"] != 0) if channel.quantity.kind in RATES else 1.0
+    if nis < 1 and (moving * found.samples < LEAST_READINGS or FAR_OFF * nis > moving):
         return
     size = figure(nis) if nis > NOISELESS else f"under {NOISELESS}"
     seen = (
@@ -219,8 +224,7 @@ def against_the_truth(
     if not errors.claimed or score.scored.sum() < LEAST_READINGS:
         return
     claims = f"{acts(result.config, name, 'claim')} {metres(errors.claimed)} but errs by"
-    # A few outliers raise the RMSE of a sensor that is otherwise as good as it claims.
-    usual = min(errors.rmse, errors.p95 / math.sqrt(CHI_SQUARE_95[axes] / axes))
+    usual = usual_error(errors, axes)
     mend = set_sigma(result, channel, usual / math.sqrt(axes))
     if usual > FAR_OFF * errors.claimed and failed:
         yield follows(WARN, f"{claims} about {metres(errors.rmse)}.", name, name)
@@ -235,3 +239,30 @@ def against_the_truth(
     elif errors.rmse < errors.claimed / FAR_OFF:
         seen = f"{claims} only about {metres(errors.rmse)}."
         yield Finding(OK, seen, remedy=f"For a tighter covariance, {mend}.", sensor=name)
+
+
+def against_what_was_learned(
+    result: Result, channel: ChannelResult, score: Score, axes: int, failed: bool
+) -> Iterator[Finding]:
+    """For a sensor that claims nothing."""
+    errors, name = score.position, channel.sensor
+    health = next(each for each in result.end.sensors if each.name == name)
+    learned = health.quantities[channel.quantity.name]
+    allowed = math.hypot(learned.white_sigma, learned.drift_sigma) * math.sqrt(axes)
+    allowed = max(allowed, errors.claimed or 0.0)
+    if failed or score.scored.sum() < LEAST_READINGS:
+        return
+    if usual_error(errors, axes) > FAR_OFF * allowed:
+        yield Finding(
+            WARN,
+            f"{name} errs by about {metres(errors.rmse)}, but the filter allows it only "
+            f"{metres(allowed)}.",
+            "Its origin, unit, stamps or mounting are off, or it has a slow error.",
+            "Check its settings. If they are right, raise its 'drift_scale'.",
+            name,
+        )
+
+
+def usual_error(errors: Errors, axes: int) -> float:
+    """A few outliers raise the RMSE of a sensor that is otherwise as good as it claims."""
+    return min(errors.rmse, errors.p95 / math.sqrt(CHI_SQUARE_95[axes] / axes))
