@@ -94,6 +94,7 @@ def fuse_rates(
             fixed[:, channel.scale] = ~compared
         noise[~channel.trusted(bank), row] = kalman.IGNORED
         values.append(z)
+    F = defer_scale_errors(setup, bank, span, H)
 
     R = np.zeros((len(x), len(rows), len(rows)))
     diagonals(R)[:] = noise
@@ -112,11 +113,34 @@ def fuse_rates(
     residuals = innovation - (H @ correction[:, :, None])[:, :, 0]
     for row, index in enumerate(span.covered):
         charge_agreement(setup, bank, index, values[row], residuals[:, row], dt)
+    if F is not None:
+        kalman.predict(bank.P, MEANS, F, np.zeros(1))
     if not watched:
         blame_gyro(setup, bank, span, dict(zip(span.covered, values, strict=False)))
     return cost.sum(axis=1), dict(
         zip(span.covered, residuals[bank.leader()].tolist(), strict=False)
     )
+
+
+def defer_scale_errors(setup: Setup, bank: Bank, span: Span, H: Array) -> Array | None:
+    """Where a reference is silent or at fault, the next sensor of its axis stands in for it.
+
+    That sensor's scale is then unobservable, but in H it would seem to show in each change of the
+    rate. So this takes it out of H. The F that it returns adds its error to the means afterwards.
+    """
+    F, led = np.zeros((len(bank), 3, bank.x.shape[1])), np.zeros((3, len(bank)), bool)
+    for row, index in enumerate(span.covered):
+        channel = setup.rates[index]
+        trusted, scale = channel.trusted(bank), channel.scale
+        if not channel.is_reference:
+            alone = trusted & ~led[channel.axis]
+            F[:, channel.axis, scale] = alone * -H[:, row, scale] / (1 + bank.x[:, scale])
+            H[alone, row, scale] = 0.0
+        led[channel.axis] |= trusted
+    if not F.any():
+        return None
+    diagonals(F[:, :, MEANS])[:] = 1.0
+    return F
 
 
 def lone_leap(setup: Setup, span: Span, index: int) -> float:

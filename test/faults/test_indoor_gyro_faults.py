@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.faults import IMU, edit, put, spoiled
+from support.faults import IMU, drop, edit, put, spoiled
 
 from kalman_estimator.estimator.output import LOCAL_X, LOCATED, YAW
 
@@ -26,3 +26,14 @@ def test_with_no_map_the_estimate_is_the_pose_in_odom_and_never_jumps():
     rows = spoiled(stuck, 20, {"publish_tf": "odom"}, **INDOORS).rows
     assert (rows[:, : YAW + 1] == rows[:, LOCAL_X:LOCATED]).all()
     assert np.hypot(*np.diff(rows[:, :2], axis=0).T).max() < 0.2
+
+
+@pytest.mark.parametrize(
+    "corrupt",
+    [drop({IMU}, 0), drop({IMU}, 0, 12), edit(IMU, put("angular_velocity.z", 1e-4))],
+    ids=["silent", "late", "dead"],
+)
+def test_a_gyro_that_is_out_from_the_start_leaves_dead_reckoning_to_the_wheels(corrupt):
+    run = spoiled(corrupt, 20, {"control": None}, **INDOORS)
+    assert run.rmse(10) < min(0.5, run.claimed())
+    assert np.degrees(abs(run.errors[-1, YAW])) < 5
