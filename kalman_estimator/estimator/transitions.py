@@ -41,6 +41,10 @@ def gather(
     parents = hypotheses.parents_of(state.bank)
     measured = measured_axes(setup, parents, span)
     may_move = surprised or not state.parked  # or nothing could tell a calibration
+    if span.start == span.end and not setup.sources:
+        # A child that ignored the very first rates would keep the speed's vague prior, and no
+        # position would ever narrow it.
+        span = span._replace(covered=[])
     for index in span.covered:
         yield from setup.rates[index].transitions(parents, may_move)
     yield from wheel_failures(setup, parents, span)

@@ -41,3 +41,11 @@ def test_it_does_not_grow_while_parked():
     motion = ORIGIN | {"parked": [[8, 99]]}
     soon, later = (spoiled(None, duration, gnss=None, motion=motion) for duration in (12, 25))
     assert local_covariance(later) == pytest.approx(local_covariance(soon), rel=0.05, abs=1e-6)
+
+
+def test_a_compass_does_not_widen_it():
+    plain, guided = (
+        spoiled(None, 5, gnss=None, motion=ORIGIN, **compass)
+        for compass in ({}, {"compass": {"type": "heading"}})
+    )
+    assert local_covariance(guided)[0, 0] < 4 * local_covariance(plain)[0, 0]
