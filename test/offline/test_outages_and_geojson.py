@@ -69,6 +69,16 @@ def test_without_fixes_there_is_no_outage_and_no_geojson(folder, tmp_path, capsy
     assert "estimate.geojson" not in read_metrics(tmp_path / "out")["files"]
 
 
+def test_a_pose_in_odom_is_not_put_on_the_globe(folder, tmp_path, capsys):
+    values = parameters(ROBOT, publish_tf="odom", control=None)
+    del values["sensors"]["gnss"]
+    config = write_config(tmp_path / "robot.yaml", values)
+    words = [folder / "bag", "--config", config, "--out", tmp_path / "out", "--end", 3]
+    assert replay_command(*words, "--export", "geojson") == 0
+    assert "needs a pose in the map" in " ".join(capsys.readouterr().out.split())
+    assert "estimate.geojson" not in read_metrics(tmp_path / "out")["files"]
+
+
 def test_a_run_too_short_for_an_outage_says_so(folder, tmp_path, capsys):
     flags = ["--config", folder / "robot.yaml", "--out", tmp_path, "--end", 5, "--outage", 10]
     assert replay_command(folder / "bag", *flags) == 0

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from support.bags import fingerprint, simulated, write_ros2
-from support.replays import ROBOT, read_metrics, replay_command, write_config
+from support.replays import ROBOT, parameters, read_metrics, replay_command, replayed, write_config
 
 from kalman_estimator.offline.results import files as result_files
 
@@ -117,3 +117,11 @@ def test_a_run_that_stops_between_two_files_leaves_no_index_and_can_be_repeated(
     assert (out / "estimate.csv").exists() and not (out / "metrics.json").exists()
     assert run() == 0
     assert set(os.listdir(out)) == set(read_metrics(out)["files"])
+
+
+def test_with_no_map_the_exported_bag_is_in_odom():
+    values = parameters(publish_tf="odom")
+    del values["sensors"]["gnss"]
+    result = replayed(simulated(1, ROBOT), values)
+    (*_, odometry), (*_, tf), *_ = result_files.estimate_records(result.estimate, result.config)
+    assert odometry.header.frame_id == tf.transforms[0].header.frame_id == "odom"

@@ -53,8 +53,9 @@ def withheld_topics(config: Config) -> dict[str, str]:
     fusion = Fusion(config)
     if not any(each.kind == Kind.POSITION for each in fusion.engine.quantities):
         raise InputError(
-            "--outage scores dead reckoning against fixes, and no sensor gives a position. "
-            "Add a 'gnss' or 'pose' sensor, or leave --outage out."
+            "--outage scores dead reckoning against fixes, and no sensor gives a position "
+            "to score it by. Ranges to beacons will not do. Add a 'gnss' or 'pose' sensor, or "
+            "leave --outage out."
         )
     return {
         absolute(feed.topic): feed.source.name

@@ -10,12 +10,13 @@ import numpy as np
 
 from kalman_estimator.config import Config
 from kalman_estimator.estimator.configuration import config_text
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.bags.decoding import TF_MESSAGE
 from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.offline.replay.timeline import Record
 from kalman_estimator.offline.report.page import write_report
 from kalman_estimator.offline.results.folder import METRICS, check_folder, publish
-from kalman_estimator.offline.results.geojson import GEOJSON, NO_DATUM, write_geojson
+from kalman_estimator.offline.results.geojson import GEOJSON, why_no_geojson, write_geojson
 from kalman_estimator.offline.results.metrics import Json, metrics_of
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.results.tum import tum_lines
@@ -95,9 +96,9 @@ def write_results(
     files = {name: write for name, write in planned_files(extras).items() if name not in keep}
     if not (study.evaluation and study.evaluation.estimate):
         files.pop("truth.tum", None)
-    if study.result.config.datum is None and GEOJSON in files:
+    if GEOJSON in files and (reason := why_no_geojson(study.result.config)):
         del files[GEOJSON]
-        study = study._replace(warnings=[*study.warnings, NO_DATUM])
+        study = study._replace(warnings=[*study.warnings, reason])
     metrics = metrics_of(study)
     writers = {name: partial(write, study) for name, write in files.items()}
     publish(folder, writers, METRICS, metrics, keep)
@@ -123,12 +124,12 @@ def write_lines(path: Path, *parts: Iterable[str]) -> None:
 
 def estimate_records(poses: Table, config: Config) -> Iterator[Record]:
     """Odometry, and the transform that viewers need. Laps are received one after another."""
-    received = 0
+    received, frame = 0, config.odom_frame if Fusion(config).mapless else config.map_frame
     for _, lap in laps(poses):
         shift = max(received + 1 - int(lap["time"][0]), 0) if received else 0
         for start in range(0, len(lap), RECORDS_AT_ONCE):
             for time, pose, twist in poses_and_twists(lap[start : start + RECORDS_AT_ONCE]):
-                header, received = msg.header(time, config.map_frame), time + shift
+                header, received = msg.header(time, frame), time + shift
                 odometry = msg.Odometry(header, config.base_frame, pose, twist)
                 place = msg.Transform(pose.pose.position, pose.pose.orientation)
                 transform = msg.TransformStamped(header, config.base_frame, place)

@@ -11,6 +11,7 @@ import numpy as np
 import pymap3d
 
 from kalman_estimator.config import Config
+from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.offline.scoring.trajectory import laps
@@ -21,12 +22,23 @@ NO_DATUM = (
     f"{GEOJSON} needs the map's place on the globe, and no fix gives it. "
     "Add datum: [latitude, longitude, altitude] of the map's origin to the configuration."
 )
+NO_MAP = (
+    f"{GEOJSON} needs a pose in the map. With publish_tf: odom and no sensor that gives a "
+    "position, the estimate is in odom, which has no place on the globe."
+)
 MOST_POINTS = 50_000  # of a feature; viewers slow down beyond it
 DEGREE_DECIMALS, METRE_DECIMALS = 8, 3  # each about a millimetre
 # Some viewers paste the file into a page, where a sensor's name must not become markup.
 ESCAPES = {ord(each): f"\\u{ord(each):04x}" for each in "<>&"}
 
 Feature = dict[str, Any]
+
+
+def why_no_geojson(config: Config) -> str:
+    """Empty if the estimate has a place on the globe."""
+    if Fusion(config).mapless:
+        return NO_MAP
+    return NO_DATUM if config.datum is None else ""
 
 
 def write_geojson(study: Study, path: Path) -> None:
