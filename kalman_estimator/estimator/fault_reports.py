@@ -51,9 +51,9 @@ def fault_reports(engine: Engine, channels: Collection[int], subject: str) -> li
 def disagreements(engine: Engine, index: int) -> Iterator[tuple[str, str]]:
     """A key and a sentence, if this channel's positions are steadily off."""
     channel, state = engine.setup.channels[index], engine.state
-    if isinstance(channel, PositionChannel) and (
-        size := channel.disagreement(state.bank, state.channels[index], SURE)
-    ):
+    if len(engine.setup.sources) < 2 or not isinstance(channel, PositionChannel):
+        return
+    if size := channel.disagreement(state.bank, state.channels[index], SURE):
         text = f"it stays {size:.3g} m from the other sources, far more than it reports"
         yield "disagreement", f"{text}. Check that they share one origin, and their mountings"
 

@@ -26,7 +26,8 @@ class Feed:
         self.restamped = 0  # messages timed by their arrival
         self.refused: Counter[str] = Counter()
         self.last_refusal = ""  # why the latest message was refused; empty if it was not
-        self.period = 0.0  # ns between arrivals, smoothed
+        self.interval = 0  # ns between the last two arrivals
+        self.period = 0.0  # that, smoothed
         self._delay = round(getattr(source.settings, "delay", 0.0) * 1e9)
         self.restart_clock()
 
@@ -54,7 +55,8 @@ class Feed:
         self.received += 1
         if self.heard_at != NEVER:
             gain = SMOOTHING if self.received > SETTLED else 1 / (self.received - 1)
-            self.period += gain * (arrival - self.heard_at - self.period)
+            self.interval = arrival - self.heard_at
+            self.period += gain * (self.interval - self.period)
         else:
             self.first_heard_at = arrival
         self.heard_at = arrival

@@ -164,6 +164,7 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
     latest = max(feeds, key=lambda feed: feed.heard_at)
     silent = seconds(now - latest.heard_at)
     patience = max(SILENCE, 5 * seconds(round(latest.period)))
+    is_slow = min(latest.period, latest.interval) > LONGEST_GAP  # an outage lengthens the period
     faults = faults_of(fusion, channels, source.name)
     used = [fused_at(engine, channel) for channel in shown]
     unused = (
@@ -180,7 +181,7 @@ def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth
         level, summary = OK, REASONS["no_echo"]
     elif unused > patience:
         level, summary = WARN, f"not being used, as {why_unused(fusion, source, latest)}"
-    elif kind(source.channel) == Kind.INERTIAL and latest.period > LONGEST_GAP:
+    elif kind(source.channel) == Kind.INERTIAL and is_slow:
         level, summary = (
             WARN,
             f"it is too slow to drive the model, which needs {1e9 / LONGEST_GAP:.0f} Hz",

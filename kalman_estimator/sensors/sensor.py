@@ -156,7 +156,7 @@ class Sensor(Source[T]):
         self.noises = self.make_noises()
         self.covariances = Covariances()
         self._warned_of_covariance = False
-        self._flaw, self._skipped = "", list[str]()
+        self._flaw, self._skipped = "", set[str]()
         self._mount = Mount()
         self._mount_key: tuple[str, int] | None = None
 
@@ -224,12 +224,12 @@ class Sensor(Source[T]):
     def skip(self, index: int, *values: float) -> None:
         """Notes that these values cost its channel `index` a reading, though not the others."""
         self._flaw = "impossible" if all(map(math.isfinite, values)) else "not_finite"
-        self._skipped.append(self.channels[index].quantity.name)
+        self._skipped.add(self.channels[index].quantity.name)
 
     def usable(self, readings: list[Reading]) -> list[Reading]:
         """Ends a `read` that may have skipped something. With nothing left, it is a refusal."""
         if self._skipped:
-            skipped, self._skipped = " and ".join(self._skipped), []
+            skipped, self._skipped = " and ".join(sorted(self._skipped)), set()
             if not readings:
                 raise Refusal(self._flaw)
             text = f"used a message without its {skipped}, because {REASONS[self._flaw]}."

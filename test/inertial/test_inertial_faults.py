@@ -124,6 +124,11 @@ def test_an_imu_that_is_too_slow_is_named():
     assert "too slow" in on_hills(6, imu={"rate": 2}).sensors["imu"].summary
 
 
+def test_an_imu_that_is_back_from_an_outage_is_not_called_slow():
+    run = on_hills(23.1, imu={"outages": [[3, 23]]})
+    assert run.sensors["imu"].summary == "in use"
+
+
 def test_a_wild_first_reading_does_not_spoil_the_levelling():
     run = on_hills(3, corrupt=edit("imu", put("linear_acceleration.x", 30.0), end=0.015))
     assert rms(run, TILT, 1) < 10
