@@ -15,7 +15,7 @@ TEXTS = {
     "exclusion": "its {quantity} is not used, as it contradicts the other sensors. "
     "Check its sign, unit and mounting",
     "offset": "its position has jumped to an offset, so only its changes are used",
-    "freezing": "it repeats one position while the robot moves, so it is not used",
+    "freezing": "it repeats one {quantity} while the robot moves, so it is not used",
     "range offset": "the range to '{beacon}' is far off. Check its place and line of sight",
     "sliding": "the robot moves sideways, as when it is carried or skids",
 }

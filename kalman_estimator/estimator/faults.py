@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import Fault, State
-from kalman_estimator.models.model import X, Y
-from kalman_estimator.sensors.channels.channel import Kind, Reading
+from kalman_estimator.sensors.channels.channel import Kind
 from kalman_estimator.sensors.channels.distance import DistanceChannel
 
 MOTION = -1  # in place of a channel
@@ -16,8 +14,6 @@ SURE, LIKELY = 0.95, 0.5  # probabilities at which a fault is declared, and is s
 SHORTEST = 1.0  # s that a fault must have lasted to be declared
 CLEAR = 3_000_000_000  # ns unseen after which it is over
 MOST_ENDED = 64
-REPEATED = 1_100_000_000  # ns for which a driver may just be sending its last position again
-SLOWEST = 10_000_000_000  # ns: the same, for one whose positions have been coming that seldom
 FAR = 5.0  # σ
 KINDS = {
     Kind.SPEED: "slip",
@@ -25,41 +21,6 @@ KINDS = {
     Kind.POSITION: "offset",
     Kind.HEIGHT: "offset",
 }
-
-
-def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
-    """A position that repeats the last says only that the robot stands, if nothing denies that."""
-    channel, channel_state = setup.absolutes.get(reading.channel), state.channels[reading.channel]
-    x = state.bank.x[state.bank.leader()]
-    here = complex(x[X], x[Y])
-    if channel is None or channel.is_news(channel_state, reading):
-        channel_state.intervals = channel_state.intervals[1], reading.time - channel_state.news_at
-        channel_state.frozen, channel_state.news_at, channel_state.news_place = (
-            False,
-            reading.time,
-            None,
-        )
-        return True
-    assert channel_state.latest
-    if channel.quantity.kind == Kind.POSITION:
-        channel_state.news_place = (
-            here if channel_state.news_place is None else channel_state.news_place
-        )
-        period = min(channel_state.intervals) if max(channel_state.intervals) < SLOWEST else 0
-        if (
-            reading.time - channel_state.latest.time > max(1.1 * period, REPEATED)
-            and not channel_state.frozen
-        ):
-            if state.parked or reading.time - state.measured_at > REPEATED:
-                return True
-            white = channel_state.variance * channel.white_ratio(state.bank)[state.bank.leader()]
-            channel_state.frozen = (
-                abs(here - channel_state.news_place) > FAR * math.sqrt(white) + 0.1
-            )
-    if not channel_state.frozen:
-        channel_state.fused_at = reading.time
-    channel_state.fused += 1
-    return False
 
 
 def review(setup: Setup, state: State) -> None:

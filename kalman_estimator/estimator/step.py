@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kalman_estimator.estimator import faults, headings, hypotheses, redundancy, start, transitions
+from kalman_estimator.estimator import (
+    faults,
+    headings,
+    hypotheses,
+    redundancy,
+    repeats,
+    start,
+    transitions,
+)
 from kalman_estimator.estimator.prediction import begin_span, predict
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
@@ -36,7 +44,7 @@ def step(setup: Setup, before: State, time: int, reading: Reading | None) -> tup
     state = before.fork()
     if reading and reading.channel in state.channels:
         state.channels[reading.channel] = copy.copy(state.channels[reading.channel])
-        if not faults.adds_anything(setup, state, reading):
+        if not repeats.adds_anything(setup, state, reading):
             return state, HELD
     span = begin_span(
         setup, state, time, may_wait=bool(reading and reading.channel in setup.absolutes)

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 WHITE_STEP = 2 * math.log(5)  # a leap of the white noise
 FIRST_INFORMATION = 1.0  # about a level that has just been guessed
 LARGEST_NIS = 12.0  # that counts in full towards the noise
+MAP_TURN = 2e-5  # rad by which the convergence of meridians may turn a reading that is repeated
 
 
 @dataclass
@@ -56,7 +57,7 @@ class ChannelState:
     offset_for: float = 0.0  # and has now been at an offset. Standing counts less.
 
     news_at: int = NEVER  # when it last said anything new,
-    news_place: complex | None = None  # and where the robot was then
+    news_place: complex | None = None  # and what the estimate of its value was then
     intervals: tuple[int, int] = (0, 0)  # ns between the last three times that it did
     frozen: bool = False
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from kalman_estimator.filters.bank import ONSET, Bank, Transition, toggled
 from kalman_estimator.filters.blocks import Process, wrapped
 from kalman_estimator.models.model import UNKNOWN_YAW, YAW, Model, Vantage, X
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState
+from kalman_estimator.sensors.channels.absolute import MAP_TURN, AbsoluteChannel, ChannelState
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
 
 if TYPE_CHECKING:
@@ -31,8 +31,10 @@ class HeadingChannel(AbsoluteChannel):
         self.fault = model.layout.mode(self.name, self.priors.fault_time)
 
     def is_news(self, channel_state: ChannelState, reading: Reading) -> bool:
-        latest = channel_state.latest
-        return self.model.textbook or not latest or reading.time - latest.time > SHORTEST_PERIOD
+        if self.model.textbook or not (latest := channel_state.latest):
+            return True
+        differs = abs(reading.value[0] - latest.value[0]) > MAP_TURN
+        return differs and reading.time - latest.time > SHORTEST_PERIOD
 
     def observe(
         self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage

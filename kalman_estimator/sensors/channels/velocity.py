@@ -5,6 +5,7 @@ A hypothesis in which it is at fault takes its noise to be as large as any speed
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from kalman_estimator.filters.arrays import diagonals
 from kalman_estimator.filters.bank import Bank, Transition, toggled
 from kalman_estimator.models.model import Model, Vantage
-from kalman_estimator.sensors.channels.absolute import AbsoluteChannel, ChannelState
+from kalman_estimator.sensors.channels.absolute import MAP_TURN, AbsoluteChannel, ChannelState
 from kalman_estimator.sensors.channels.channel import Kind, Observation, Quantity, Reading
 
 if TYPE_CHECKING:
@@ -33,12 +34,9 @@ class VelocityChannel(AbsoluteChannel):
 
     def is_news(self, channel_state: ChannelState, reading: Reading) -> bool:
         """Only a standing antenna has the same velocity twice."""
-        repeats = (
-            channel_state.latest
-            and channel_state.latest.value == reading.value
-            and any(reading.value)
-        )
-        return self.model.textbook or not repeats
+        if self.model.textbook or not (latest := channel_state.latest):
+            return True
+        return math.dist(latest.value, reading.value) >= MAP_TURN * math.hypot(*reading.value)
 
     def observe(
         self, bank: Bank, channel_state: ChannelState, reading: Reading, vantage: Vantage
