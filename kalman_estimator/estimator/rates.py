@@ -168,14 +168,14 @@ def blame_gyro(setup: Setup, bank: Bank, span: Span, means: dict[int, float]) ->
     bank.log_weight -= blind * (dt / setup.priors.agreement_time)
     if setup.rates[gyro].rolls:
         return
-    for index, wheels in means.items():
-        if not (setup.rates[index].rolls and setup.rates[index].axis == TURN):
+    for index, other in means.items():
+        if index == gyro or setup.rates[index].axis != TURN:
             continue
         series, z = setup.series[index], means[gyro]
-        differs = significant(z - wheels, series.noise(series.index(span.end)))
+        differs = significant(z - other, series.noise(series.index(span.end)))
         stuck = differs and setup.series[gyro].is_flat(span.end) and not series.is_flat(span.end)
-        odd = abs(wheels) > AGREEMENT and not LEAST_RATIO < z / wheels < 1 / (1 + SCALES[0])
-        if stuck or odd:
+        odd = abs(other) > AGREEMENT and not LEAST_RATIO < z / other < 1 / (1 + SCALES[0])
+        if stuck or (odd and setup.rates[index].rolls):
             cost = 2 * dt / setup.priors.agreement_time
             bank.log_weight -= cost * setup.rates[gyro].trusted(bank)
 
