@@ -96,7 +96,7 @@ class Watch:
         for index in range(source.channel, source.channel + len(source.channels)):
             if own := fusion.engine.state.channels.get(index):
                 events[f"recoveries {index}"] = (
-                    own.recoveries,
+                    fusion.engine.earlier[index, "recoveries"] + own.recoveries,
                     f"The pose was reset by {own.moved_by:.2f} m and "
                     f"{math.degrees(own.turned_by):.0f}°, after {name} had kept disagreeing with "
                     "it: the estimate now follows it.",

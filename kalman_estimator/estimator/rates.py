@@ -171,11 +171,12 @@ def blame_gyro(setup: Setup, bank: Bank, span: Span, means: dict[int, float]) ->
     for index, other in means.items():
         if index == gyro or setup.rates[index].axis != TURN:
             continue
-        series, z = setup.series[index], means[gyro]
-        differs = significant(z - other, series.noise(series.index(span.end)))
+        channel, series, z = setup.rates[index], setup.series[index], means[gyro]
+        bias = 0.0 if channel.rolls else channel.errors.offset
+        differs = significant(z - other, series.noise(series.index(span.end)) + bias**2)
         stuck = differs and setup.series[gyro].is_flat(span.end) and not series.is_flat(span.end)
         odd = abs(other) > AGREEMENT and not LEAST_RATIO < z / other < 1 / (1 + SCALES[0])
-        if stuck or (odd and setup.rates[index].rolls):
+        if stuck or (odd and channel.rolls):
             cost = 2 * dt / setup.priors.agreement_time
             bank.log_weight -= cost * setup.rates[gyro].trusted(bank)
 

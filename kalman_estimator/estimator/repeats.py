@@ -17,6 +17,7 @@ from kalman_estimator.sensors.channels.heading import SHORTEST_PERIOD
 REPEATED = 1_100_000_000  # ns for which a driver may just be sending its last reading again
 SLOWEST = 10_000_000_000  # ns: the same, for one whose readings have been coming that seldom
 LEAST_MOTION = 0.1  # m, m/s or rad that a sensor must have missed to count as frozen
+FREEZING = (Kind.POSITION, Kind.VELOCITY, Kind.HEADING)
 
 
 def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
@@ -30,7 +31,8 @@ def adds_anything(setup: Setup, state: State, reading: Reading) -> bool:
         return True
     if not channel_state.frozen:
         channel_state.fused_at = reading.time
-    elif channel_state.latest:  # or the map's own turn would in the end pass for news
+    elif channel_state.latest and channel.quantity.kind != Kind.POSITION:
+        # Or the map's own turn would in the end pass for news.
         channel_state.latest = channel_state.latest._replace(value=reading.value)
     channel_state.fused += 1
     return False
@@ -41,11 +43,12 @@ def repeat_holds(setup: Setup, state: State, reading: Reading) -> bool:
     channel, channel_state = setup.absolutes[reading.channel], state.channels[reading.channel]
     assert channel_state.latest
     kind, since = channel.quantity.kind, reading.time - channel_state.latest.time
-    if kind == Kind.HEADING and (since <= SHORTEST_PERIOD or not turn_is_measured(setup, state)):
-        return since > SHORTEST_PERIOD
-    if (here := estimate_of(setup, state, reading)) is None:
+    if kind not in FREEZING or (kind == Kind.HEADING and since <= SHORTEST_PERIOD):
         return False
-    if channel_state.news_place is None:
+    if kind == Kind.HEADING and not turn_is_measured(setup, state):
+        return True
+    here, given, variance = compare(setup, state, reading)
+    if channel_state.news_place is None or (kind == Kind.HEADING and state.parked):
         channel_state.news_place = here
     period = min(channel_state.intervals) if max(channel_state.intervals) < SLOWEST else 0
     if since <= max(1.1 * period, REPEATED):
@@ -54,7 +57,9 @@ def repeat_holds(setup: Setup, state: State, reading: Reading) -> bool:
         return True
     white = channel_state.variance * channel.white_ratio(state.bank)[state.bank.leader()]
     missed = abs(here - channel_state.news_place)
-    channel_state.frozen = missed > FAR * math.sqrt(white) + LEAST_MOTION
+    if kind != Kind.POSITION:  # an estimate that has come round to the reading is no evidence
+        missed = min(missed, abs(here - given))
+    channel_state.frozen = missed > FAR * math.sqrt(white + variance) + LEAST_MOTION
     return kind == Kind.HEADING and not channel_state.frozen  # it may well be driving straight
 
 
@@ -63,13 +68,16 @@ def turn_is_measured(setup: Setup, state: State) -> bool:
     return bool(measured[state.bank.leader(), TURN])
 
 
-def estimate_of(setup: Setup, state: State, reading: Reading) -> complex | None:
-    """What the leader expects of the reading, as a vector in the plane."""
-    kind, x = setup.kind(reading.channel), state.bank.x[[state.bank.leader()]]
+def compare(setup: Setup, state: State, reading: Reading) -> tuple[complex, complex, float]:
+    """The leader's estimate and the reading, as vectors in the plane, and the noise of a change.
+
+    Dead reckoning makes the change of a pose precise. A velocity is estimated afresh.
+    """
+    kind, leader = setup.kind(reading.channel), state.bank.leader()
+    x, P = state.bank.x[leader], state.bank.P[leader]
     if kind == Kind.POSITION:
-        return complex(x[0, X], x[0, Y])
+        return complex(x[X], x[Y]), reading.place, 0.0
     if kind == Kind.HEADING:
-        return cmath.exp(1j * x[0, YAW])
-    if kind == Kind.VELOCITY:
-        return complex(*setup.model.velocity(x, BASE, ABSENT)[0][0, :2])
-    return None
+        return cmath.exp(1j * x[YAW]), cmath.exp(1j * reading.value[0]), 0.0
+    (velocity,), (H,) = setup.model.velocity(x[None], BASE, ABSENT)
+    return complex(*velocity[:2]), reading.place, float((H[:2] @ P * H[:2]).sum())

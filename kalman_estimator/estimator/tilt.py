@@ -48,9 +48,6 @@ class Tilt(NamedTuple):
 class Tilts(ReadingBuffer):
     """One IMU's recent readings: three rates, then up or the specific force, then 1 for up."""
 
-    def __init__(self) -> None:
-        super().__init__()
-
     def follow(self, tilt: Tilt, start: int, end: int, speed: float, gained: float) -> Tilt:
         """One step of a complementary filter: turn by the gyros, then lean towards gravity.
 

@@ -38,3 +38,19 @@ def test_a_compass_in_whole_degrees_is_not_frozen(others):
     run = spoiled(edit("heading", round_off), 30, own=compass, **others)
     assert not faults_of(run)
     assert np.degrees(run.errors[run.during(3), YAW].std()) < 1
+
+
+@pytest.mark.parametrize("others", [{}, {"wheels": None}], ids=["wheels", "gyro"])
+def test_a_corrected_pose_that_a_parked_robot_repeats_is_not_frozen(others):
+    def correct(message):
+        pose = message.pose.pose
+        pose.position.x, pose.position.y = 3.0, -2.0
+        pose.orientation.z, pose.orientation.w = math.sin(1.0), math.cos(1.0)
+
+    parked = {"start": [3, -2, 1.0], "parked": [[0, 99]]}
+    amcl, config = {"type": "pose", "rate": 2}, {"sensors": {"amcl": {"intermittent": True}}}
+    run = spoiled(
+        edit("pose", correct, 4), 15, config, gnss=None, amcl=amcl, motion=parked, **others
+    )
+    assert ("amcl", "freezing") not in faults_of(run)
+    assert run.rows[-1, YAW] == pytest.approx(2.0, abs=0.1)

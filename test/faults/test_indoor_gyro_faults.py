@@ -37,3 +37,10 @@ def test_a_gyro_that_is_out_from_the_start_leaves_dead_reckoning_to_the_wheels(c
     run = spoiled(corrupt, 20, {"control": None}, **INDOORS)
     assert run.rmse(10) < min(0.5, run.claimed())
     assert np.degrees(abs(run.errors[-1, YAW])) < 5
+
+
+def test_a_frozen_gyro_is_named_beside_an_odometry_too():
+    sensors = {"wheels": None, "vo": {"type": "odometry"}, "gyro": {"frozen": [[8, 99]]}}
+    run = spoiled(None, 22, {"control": None}, **INDOORS, **sensors)
+    assert run.sensors["gyro"].faults and not run.sensors["vo"].faults
+    assert np.degrees(abs(run.errors[-1, YAW])) < 20
