@@ -84,7 +84,7 @@ class Series(ReadingBuffer):
 
         The next reading corrects what holding the last one got wrong, so no error builds up.
         """
-        index = bisect_right(self.times, time, 1) - 1
+        index = self.latest(time)
         sample = self.samples[index]
         return sample.value, sample.integral + sample.value * (time - self.times[index]) * 1e-9
 
