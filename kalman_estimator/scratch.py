@@ -22,33 +22,29 @@ LOCK = ".lock"
 @contextmanager
 def scratch_folder(parent: Path, prefix: str = UNFINISHED) -> Iterator[Path]:
     clear_abandoned(parent, prefix)
-    while True:
-        with tempfile.TemporaryDirectory(prefix=prefix, dir=parent) as name:
-            folder = Path(name)
-            try:
-                lock = (folder / LOCK).open("a")
-            except FileNotFoundError:  # another run cleared it before it could be locked
-                continue
-            with lock:
-                with suppress(OSError):  # where nothing can be locked, nothing is cleared
-                    _take(lock, wait=True)
-                if (folder / LOCK).exists():
-                    yield folder
-                    return
+    with tempfile.TemporaryDirectory(prefix=prefix, dir=parent) as name:
+        folder = Path(name)
+        draft = folder / f"{LOCK}.new"
+        with draft.open("w") as lock:
+            with suppress(OSError):  # where nothing can be locked, nothing is cleared
+                _take(lock)
+                draft.rename(folder / LOCK)  # held before any other run can find it
+            yield folder
 
 
 def clear_abandoned(parent: Path, prefix: str = UNFINISHED) -> None:
     for folder in parent.glob(prefix + RANDOM_PART):
         with suppress(OSError):
             if not folder.is_symlink() and not os.path.islink(folder / LOCK):
-                with (folder / LOCK).open("a") as lock:
-                    _take(lock, wait=False)
+                # Never create the lock: the folder's owner may be removing it just now.
+                with (folder / LOCK).open("r+") as lock:
+                    _take(lock)
                     shutil.rmtree(folder)
 
 
-def _take(lock: IO[str], wait: bool) -> None:
+def _take(lock: IO[str]) -> None:
     if sys.platform == "win32":
         raise OSError("Windows has no flock")
     import fcntl
 
-    fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
