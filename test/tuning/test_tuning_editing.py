@@ -3,6 +3,7 @@
 import pytest
 
 from kalman_estimator.estimator.configuration import read_config
+from kalman_estimator.estimator.parameter_file import read_parameters
 from kalman_estimator.offline.tuning.editing import edited
 from kalman_estimator.offline.tuning.settings import changed
 
@@ -47,6 +48,26 @@ LAYOUTS = {
     "empty section": f"/**: {{ros__parameters: {{sensors: {{a: {{{REST}}}}}}}}}  # 1\n"
     "kalman_estimator:\n  ros__parameters: ~\n",
     "shared value": f"history: &d 0.5  # 1\nsensors:\n  a: {{{REST}, delay: *d}}\n",
+    "anchored values": f"sensors:\n  a: {{{REST}, delay: &d 0.5, xyz: &p [&z 0, *z, 1]}}  # 1\n"
+    f"  b: {{{REST}, delay: *d, xyz: *p, rpy: [*z, 0, 0]}}  # 2\n",
+    "dotted anchor": f"sensors: {{a: {{{REST}}}}}\nsensors.a.delay: &d 0.5  # 1\nhistory: *d\n",
+    "dotted alias": f"history: &d 0.5\nsensors: {{a: {{{REST}}}}}\nsensors.a.delay: *d  # 1\n",
+}
+KEYS = f"    history: 1e0  # 2\n    sensors: &s\n      a: {{{REST}, delay: 0.5}}  # 3\n"
+FIRST = f"ONE: &node  # 1\n  ros__parameters: &keys\n{KEYS}"
+SECONDS = {
+    "node": "TWO: *node  # 4\n",
+    "merged node": "TWO:\n  <<: *node  # 4\n",
+    "section": "TWO:\n  ros__parameters: *keys  # 4",
+    "merged section": "TWO:\n  ros__parameters:\n    <<: *keys  # 4\n    frequency: 5\n",
+    "merged list": "TWO: {ros__parameters: {<<: [{history: 2}, *keys]}}  # 4\n",
+    "sensors": "TWO:\n  ros__parameters:\n    sensors: *s  # 4\n",
+    "chain": "TWO: &two {<<: *node}  # 4\nthird: *two  # 5\n",
+}
+LAYOUTS |= {
+    f"{name} of {one}": (FIRST + second).replace("ONE", one).replace("TWO", two)
+    for name, second in SECONDS.items()
+    for one, two in [("kalman_estimator", "spare"), ("spare", "kalman_estimator")]
 }
 
 
@@ -58,6 +79,9 @@ def test_only_the_values_change_and_every_comment_stays(layout, newline, tmp_pat
     old.write_bytes(text.encode())
     new.write_bytes((result := edited(text, CHANGES)).encode())
     assert read_config(new) == changed(read_config(old), CHANGES)
+    for node in ("spare", "third"):
+        if node in text:
+            assert read_parameters(new, node) == read_parameters(old, node)
 
     def comments(text):
         return [line.partition("#")[2] for line in text.split(newline) if "#" in line]
@@ -77,3 +101,11 @@ def test_a_later_section_for_all_nodes_gets_none_of_our_sensors():
     ours = "kalman_estimator:\n  ros__parameters:\n    sensors.a.delay: {}\n"
     text = ours + "/**:\n  ros__parameters:\n    use_sim_time: true\n"
     assert edited(text.format(0.5), {("sensors", "a", "delay"): 0.1}) == text.format(0.1)
+
+
+def test_another_node_gets_a_readable_copy_of_the_section_that_it_shared():
+    ours = "kalman_estimator:\n  ros__parameters: &p\n    sensors:\n      a: {{delay: {}}}\n"
+    spare = "spare:\n  ros__parameters:\n    <<:{}  # alike\n{}    frequency: 5\n"
+    copy = "      sensors:\n        a:\n          delay: 0.5\n"
+    new = edited(ours.format(0.5) + spare.format(" *p", ""), {("sensors", "a", "delay"): 0.1})
+    assert new == ours.format(0.1) + spare.format("", copy)
