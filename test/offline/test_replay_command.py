@@ -180,6 +180,16 @@ def test_any_kind_of_truth_gives_the_same_score(truth, usual, run, tmp_path):
     assert (out / "estimate.csv").read_text() == (usual / "estimate.csv").read_text()
 
 
+def test_aligning_a_parked_robot_says_that_it_fits_no_rotation(run, tmp_path, capsys):
+    robot = ROBOT | {"motion": {"start": [3.1, -2.3, 2], "parked": [[0, 20]]}}
+    parked = write_ros2(tmp_path / "parked", simulated(4, robot))
+    assert run("--align", "--skip", 1, source=parked) == 0
+    assert "shifts the estimate, gnss but fits no rotation" in capsys.readouterr().out
+    score = read_metrics(tmp_path / "out")["errors"]["estimate"]
+    assert score["alignment"]["yaw"] == 0 and not score["alignment"]["turned"]
+    assert score["yaw"] is None
+
+
 def test_a_ros1_bag_gives_the_same_estimate(usual, run, tmp_path):
     assert run(source=write_ros1(tmp_path / "old.bag", RECORDS)) == 0
     assert position(tmp_path / "out") == position(usual)

@@ -64,6 +64,23 @@ def test_alignment_finds_the_frame_and_turns_the_covariance_with_it():
     assert found.poses[["var_x", "cov_xy", "var_y"]][0].item() == pytest.approx((4, 0.5, 1), 1e-3)
 
 
+@pytest.mark.parametrize(("wander", "true_wander"), [(0, 0), (0.5, 0), (0.01, 0.01), (1, 1)])
+def test_alignment_only_shifts_a_robot_that_never_moves(wander, true_wander):
+    x, y, true_x, true_y = np.random.default_rng(0).normal(size=(4, len(TIMES)))
+    truth = circle(TIMES, x=3.1 + true_wander * true_x, y=-2.3 + true_wander * true_y, yaw=2.0)
+    found = scored(circle(TIMES, x=0.1 + wander * x, y=wander * y, yaw=0.0), truth, align=True)
+    assert found.alignment == pytest.approx((3, -2.3, 0, 0), abs=0.06)
+    assert (found.alignment.yaw, found.yaw, found.turned) == (0, None, False)
+
+
+@pytest.mark.parametrize("scale", [0.3, 1, 3])
+def test_a_short_straight_drive_determines_the_turn_whatever_the_scale(scale):
+    truth = circle(TIMES, x=TIMES / 60 * min(1 / scale, 1) + 3, y=0.0)
+    poses = circle(TIMES, x=scale * truth["x"], y=0.0)
+    found = scored(moved(poses, 1, 2, -2.0), truth, align=True)
+    assert found.turned and found.alignment.yaw == pytest.approx(2) and found.yaw.max < 1e-9
+
+
 @pytest.mark.parametrize(("axes", "halved"), [(1, 0.673), (2, 0.527)])
 def test_an_honest_covariance_covers_95_percent_and_a_bold_one_less(axes, halved):
     covariance = np.array([[4.0, 1.5], [1.5, 1.0]])

@@ -187,7 +187,7 @@ def error_charts(study: Study, time: TimeAxis) -> list[Chart]:
         bound = np.quantile(half[own.scored], USUAL)
         scored = [np.array([-bound, bound])]
         for name, colour, _, score in tracks(study):
-            if score:
+            if score and (axis != "yaw" or score.yaw):
                 errors = factor * errors_in(axis, score.poses, score.truth)
                 chart.line(name, time.of(score.poses), errors, colour, width=1.2)
                 scored.append(errors[score.scored])

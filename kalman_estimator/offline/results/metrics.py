@@ -197,7 +197,7 @@ def score_metrics(score: Score | None) -> Json | None:
             {"distance": each.distance, "rmse": each.rmse, "percent": each.percent}
             for each in score.relative
         ],
-        "alignment": fit and {"x": fit.x, "y": fit.y, "z": fit.z, "yaw": fit.yaw},
+        "alignment": fit and {**fit._asdict(), "turned": score.turned},
     }
 
 

@@ -26,6 +26,8 @@ from kalman_estimator.offline.scoring.trajectory import (
 CHI_SQUARE_95 = {1: 3.841459, 2: 5.991465}
 DISTANCES = (1.0, 10.0, 100.0, 1000.0)  # m over which the relative error is taken
 MOST_SCORED = 250_000  # poses of the truth; more are thinned evenly
+LEAST_RADIUS = 0.1  # m RMS about its centre; a smaller path may be only the noise of a parked robot
+LEAST_CORRELATION = 0.5  # of two paths, for one to show how the other is turned
 
 
 class Rules(NamedTuple):
@@ -58,8 +60,8 @@ class Alignment(NamedTuple):
 
 class Score(NamedTuple):
     position: Errors
-    yaw: Errors | None  # None unless both have a heading
-    height: Errors | None  # likewise
+    yaw: Errors | None  # None unless both have a heading, and any alignment was turned
+    height: Errors | None  # None unless both have one
     tilt: Errors | None  # of √(roll error² + pitch error²)
     relative: list[Relative]
     alignment: Alignment | None
@@ -68,6 +70,7 @@ class Score(NamedTuple):
     truth: Table
     scored: Table
     missed: int  # poses of the truth, after the skip, for which there was none to score
+    turned: bool  # whether the alignment's yaw was fitted, and not left at 0
 
 
 def score(
@@ -135,9 +138,11 @@ def score_pairs(
     scored = elapsed >= rules.skip * 1e9
     if not scored.any():
         return None
-    true_places, alignment = place(truth, axes)[scored], None
+    true_places, alignment, turn = place(truth, axes)[scored], None, None
     if rules.align:
-        alignment = best_fit(place(poses, axes)[scored], true_places)
+        places = place(poses, axes)[scored]
+        turn = best_turn(places, true_places) if axes == 2 else None
+        alignment = best_shift(places, true_places, turn or 0.0)
         if np.isfinite(above := errors_in("z", poses, truth)[scored]).any():
             alignment = alignment._replace(z=-float(np.nanmean(above)))
         poses = moved(poses, *alignment)
@@ -147,6 +152,7 @@ def score_pairs(
     has_yaw, has_z, has_tilt = (
         scored & np.isfinite(each) & (axes == 2) for each in (yaw, z, roll + pitch)
     )
+    has_yaw &= turn is not None or not rules.align  # the frames may differ by any angle
     tilt = (roll + 1j * pitch)[has_tilt], *(poses[name][has_tilt] for name in TILT_COVARIANCE)
     return Score(
         position=planar_errors(errors, *variances)
@@ -161,6 +167,7 @@ def score_pairs(
         truth=truth,
         scored=scored,
         missed=missed,
+        turned=turn is not None,
     )
 
 
@@ -175,12 +182,17 @@ def place(poses: Table, axes: int) -> Table:
     return np.asarray(poses["x"] + (1j * poses["y"] if axes == 2 else 0j))
 
 
-def best_fit(places: Table, true_places: Table) -> Alignment:
-    """The rigid motion with the least squared error. Points on one axis are not turned."""
-    centre, true_centre = places.mean(), true_places.mean()
-    match = np.sum((true_places - true_centre) * np.conj(places - centre))
-    yaw = float(np.angle(match)) if places.imag.any() or true_places.imag.any() else 0.0
-    shift = true_centre - centre * np.exp(1j * yaw)
+def best_turn(places: Table, true_places: Table) -> float | None:
+    """The rotation with the least squared error. None if the paths do not determine it."""
+    own, true = places - places.mean(), true_places - true_places.mean()
+    covariance, radii = np.mean(true * np.conj(own)), (rms(np.abs(own)), rms(np.abs(true)))
+    if min(radii) < LEAST_RADIUS or abs(covariance) < LEAST_CORRELATION * math.prod(radii):
+        return None
+    return float(np.angle(covariance))
+
+
+def best_shift(places: Table, true_places: Table, yaw: float) -> Alignment:
+    shift = true_places.mean() - places.mean() * np.exp(1j * yaw)
     return Alignment(float(shift.real), float(shift.imag), yaw)
 
 

@@ -95,6 +95,14 @@ def doubts(result: Result, evaluation: Evaluation) -> list[str]:
             f"The map's origin is the first fix, which need not be the origin of {source}. "
             "Set 'datum', or pass --align."
         )
+    scores = [("the estimate", found), ("the smoothed estimate", evaluation.smoothed)]
+    scores += [*evaluation.sensors.items(), *evaluation.compared.items()]
+    unturned = [name for name, each in scores if each and not each.turned]
+    if rules.align and evaluation.axes == 2 and unturned:
+        texts.append(
+            f"--align shifts {', '.join(unturned)} but fits no rotation, and so gives no yaw "
+            f"error: the path is too short, or too unlike that of {source}, to determine one."
+        )
     if found.missed > 0.1 * found.scored.sum():
         texts.append(f"{found.missed} poses of {source} have no estimate, and are not scored.")
     return texts
