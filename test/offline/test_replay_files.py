@@ -123,5 +123,5 @@ def test_with_no_map_the_exported_bag_is_in_odom():
     values = parameters(publish_tf="odom")
     del values["sensors"]["gnss"]
     result = replayed(simulated(1, ROBOT), values)
-    (*_, odometry), (*_, tf), *_ = result_files.estimate_records(result.estimate, result.config)
+    (*_, odometry), (*_, tf), *_ = result_files.estimate_records(result)
     assert odometry.header.frame_id == tf.transforms[0].header.frame_id == "odom"

@@ -266,6 +266,7 @@ class Replay:
             duration=self._elapsed / 1e9,
             clock_offset=clock_offset / 1e9,
             automatic_datum=fusion.config.datum != fusion.map_frame.datum,
+            mapless=fusion.mapless,
             log=journal.log(),
             clock_steps=self._clock_steps,
             rotations={

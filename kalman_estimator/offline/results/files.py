@@ -8,9 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalman_estimator.config import Config
 from kalman_estimator.estimator.configuration import config_text
-from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.offline.bags.decoding import TF_MESSAGE
 from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.offline.replay.timeline import Record
@@ -18,6 +16,7 @@ from kalman_estimator.offline.report.page import write_report
 from kalman_estimator.offline.results.folder import METRICS, check_folder, publish
 from kalman_estimator.offline.results.geojson import GEOJSON, why_no_geojson, write_geojson
 from kalman_estimator.offline.results.metrics import Json, metrics_of
+from kalman_estimator.offline.results.result import Result
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.results.tum import tum_lines
 from kalman_estimator.offline.scoring.attitude import quaternions_of, rotation_covariance
@@ -58,7 +57,7 @@ def write_truth_tum(study: Study, path: Path) -> None:
 
 
 def write_estimate_bag(study: Study, path: Path) -> None:
-    write_bag(path, estimate_records(study.result.estimate, study.result.config))
+    write_bag(path, estimate_records(study.result))
 
 
 def planned_files(extras: Collection[str]) -> dict[str, Writer]:
@@ -96,7 +95,7 @@ def write_results(
     files = {name: write for name, write in planned_files(extras).items() if name not in keep}
     if not (study.evaluation and study.evaluation.estimate):
         files.pop("truth.tum", None)
-    if GEOJSON in files and (reason := why_no_geojson(study.result.config)):
+    if GEOJSON in files and (reason := why_no_geojson(study.result)):
         del files[GEOJSON]
         study = study._replace(warnings=[*study.warnings, reason])
     metrics = metrics_of(study)
@@ -122,10 +121,11 @@ def write_lines(path: Path, *parts: Iterable[str]) -> None:
             file.writelines(lines)
 
 
-def estimate_records(poses: Table, config: Config) -> Iterator[Record]:
+def estimate_records(result: Result) -> Iterator[Record]:
     """Odometry, and the transform that viewers need. Laps are received one after another."""
-    received, frame = 0, config.odom_frame if Fusion(config).mapless else config.map_frame
-    for _, lap in laps(poses):
+    config = result.config
+    received, frame = 0, config.odom_frame if result.mapless else config.map_frame
+    for _, lap in laps(result.estimate):
         shift = max(received + 1 - int(lap["time"][0]), 0) if received else 0
         for start in range(0, len(lap), RECORDS_AT_ONCE):
             for time, pose, twist in poses_and_twists(lap[start : start + RECORDS_AT_ONCE]):

@@ -11,7 +11,7 @@ import numpy as np
 import pymap3d
 
 from kalman_estimator.config import Config
-from kalman_estimator.estimator.fusion import Fusion
+from kalman_estimator.offline.results.result import Result
 from kalman_estimator.offline.results.tables import Table
 from kalman_estimator.offline.scoring.evaluation import Study
 from kalman_estimator.offline.scoring.trajectory import laps
@@ -34,11 +34,11 @@ ESCAPES = {ord(each): f"\\u{ord(each):04x}" for each in "<>&"}
 Feature = dict[str, Any]
 
 
-def why_no_geojson(config: Config) -> str:
+def why_no_geojson(result: Result) -> str:
     """Empty if the estimate has a place on the globe."""
-    if Fusion(config).mapless:
+    if result.mapless:
         return NO_MAP
-    return NO_DATUM if config.datum is None else ""
+    return NO_DATUM if result.config.datum is None else ""
 
 
 def write_geojson(study: Study, path: Path) -> None:

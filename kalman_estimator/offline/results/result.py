@@ -75,6 +75,7 @@ class Result:
     duration: float  # s, over all laps, gaps aside
     clock_offset: float  # s: receive time less stamp time, at the end
     automatic_datum: bool
+    mapless: bool  # as in Fusion: the estimate is the pose in `odom`
     log: list[Stretch] | None  # if asked for
     stated: frozenset[int] = frozenset()  # channels whose noise came from their messages
     clock_steps: dict[int, ClockSteps] = field(default_factory=dict)  # by lap, if it has any

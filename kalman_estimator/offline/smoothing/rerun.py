@@ -113,9 +113,8 @@ class Rerun:
 
 def setup_of(result: Result) -> Setup:
     """A fresh one. It will see no message, so it is told which sensors state their noise."""
-    fusion = Fusion(result.config)
-    if fusion.mapless:  # `initial_pose` is in the map
-        fusion = Fusion(replace(result.config, initial_pose=None))
+    # `initial_pose` is in the map.
+    fusion = Fusion(replace(result.config, initial_pose=None) if result.mapless else result.config)
     for source in fusion.sources:
         for channel, noise in enumerate(getattr(source, "noises", ()), source.channel):
             noise.last_good = float(channel in result.stated)

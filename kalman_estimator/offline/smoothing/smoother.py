@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.output import KNOWN_YAW, write_planar
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.spatial_row import is_spatial, row_width, write_spatial
@@ -69,7 +68,7 @@ def improve(result: Result, readings: Table, poses: Table, progress: Progress) -
         for part in parts_of(poses):
             rows = rows_at(run.setup, kinematics, nodes, part["time"])
             part[:] = poses_of_rows(part["time"], part["lap"][0], rows)
-        if Fusion(result.config).mapless:
+        if result.mapless:
             begin_at(first, poses)
         return len(poses)
     return 0
