@@ -19,6 +19,15 @@ class ClockSteps(NamedTuple):
     def with_step(self, after: int, size: int) -> ClockSteps:
         return ClockSteps((*self.steps, (after, size)), self.total + size)
 
+    def at_most(self, count: int) -> ClockSteps:
+        """With the oldest steps joined into one. Times since then convert as they did."""
+        if len(self.steps) <= count:
+            return self
+        first = len(self.steps) - count
+        (after, size), *later = self.steps[first:]
+        earlier = sum(each for _, each in self.steps[:first])
+        return ClockSteps(((after - earlier, size + earlier), *later), self.total)
+
     def to_steady(self, times: Times) -> Times:
         for after, size in reversed(self.steps):
             times = times - size * (times > after + size)

@@ -31,6 +31,8 @@ from kalman_estimator.ros.transforms import Transforms
 from kalman_estimator.schema import suggest
 from kalman_estimator.wire.quick_encoding import Link
 
+MOST_CLOCK_STEPS = 256  # a node may run for months, and looks back only a little
+
 
 class Session:
     """It keeps estimating while inactive, so that it is up to date when it is activated."""
@@ -110,6 +112,7 @@ class Session:
         self._inbox.deliver(until=without_step)  # these arrived by the clock as it was
         self._inbox.settle()
         self.fusion.clock_stepped(nanoseconds)
+        self.fusion.steps = self.fusion.steps.at_most(MOST_CLOCK_STEPS)
         self._log.relay(self.fusion.notices)
 
     def _receive(self, feed: Feed, message: Any, arrival: int) -> None:

@@ -7,7 +7,7 @@ import pytest
 from nav_msgs.msg import Odometry
 from support.ros_bench import DATUM, STEP, planar, records, stamp_ns, stamped
 
-from kalman_estimator.ros import clock, inbox
+from kalman_estimator.ros import clock, inbox, session
 from kalman_estimator.ros.endpoints import interface
 from kalman_estimator.ros.reader import Reader
 from kalman_estimator.ros.simulator_node import fill
@@ -93,6 +93,23 @@ def test_a_step_changes_the_stamps_and_nothing_else(bench, computer, step, stamp
     assert "set forward" not in bench.log()
     assert drive(bench, computer, step, stamps_follow) == pytest.approx(usual, abs=1e-6)
     assert bench.log().count("set forward") == 1
+
+
+def test_a_clock_that_keeps_stepping_takes_no_more_memory(bench, computer, monkeypatch):
+    monkeypatch.setattr(session, "MOST_CLOCK_STEPS", 3)
+    node = bench.estimator(use_sim_time=False, frequency=10)
+    timer, ticks = timer_by_hand(node), []
+    for index in range(10):
+        computer.steady, computer.lead = START_NS + index * STEP, index**2 * SECOND
+        computer.sendings.append((time.time_ns(), computer.time_ns()))
+        timer.callback()
+        bench.send("wheel/odometry", stamped(Odometry(), computer.time_ns()))
+        ticks.append((computer.steady, computer.time_ns()))
+    steps = node._session.fusion.steps
+    assert (len(steps.steps), steps.total) == (3, 81 * SECOND)
+    for steady, by_clock in ticks[-3:]:
+        assert (steps.to_clock(steady), steps.to_steady(by_clock)) == (by_clock, steady)
+    assert bench.diagnostics()["sensors.wheels"].values["restamped"] == "0"
 
 
 def test_messages_from_both_sides_of_a_step_back_cost_one_reset(bench, computer):
