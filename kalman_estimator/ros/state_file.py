@@ -12,6 +12,7 @@ from typing import Any
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.estimator.saved_state import restore, snapshot
+from kalman_estimator.locks import locked
 from kalman_estimator.notices import OK, Notices
 
 PERIOD = 2.5  # s
@@ -85,8 +86,9 @@ def write_atomically(path: Path, values: dict[str, Any]) -> None:
     if not path.parent.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.new")
-    with draft.open("w", encoding="utf-8") as file:
-        json.dump(values, file, indent=1, allow_nan=False)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    with locked(draft, os.O_WRONLY | os.O_CREAT):  # another node may have the same file
+        with draft.open("w", encoding="utf-8") as file:
+            json.dump(values, file, indent=1, allow_nan=False)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)

@@ -3,6 +3,7 @@
 import json
 import math
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import yaml
@@ -13,7 +14,7 @@ from support.ros_bench import planar
 from kalman_estimator.estimator.configuration import load_config
 from kalman_estimator.estimator.fusion import Fusion
 from kalman_estimator.notices import WARN, Notices
-from kalman_estimator.ros.state_file import StateFile
+from kalman_estimator.ros.state_file import StateFile, write_atomically
 
 SMALL = {"sensors": {"gnss": {"type": "gnss", "topic": "fix"}}}
 
@@ -59,6 +60,19 @@ def test_closing_saves(tmp_path):
     file, fusion.heard = StateFile(str(tmp_path / "state.json"), fusion, Notices()), True
     file.close()
     assert json.loads((tmp_path / "state.json").read_text())["version"] == 1
+
+
+def test_nodes_that_share_a_file_never_damage_it(tmp_path):
+    path = tmp_path / "state.json"
+
+    def save_and_read(number):
+        write_atomically(path, {"number": number, "copies": [number] * number})
+        return json.loads(path.read_text())
+
+    with ThreadPoolExecutor(3) as pool:
+        for found in pool.map(save_and_read, range(100)):
+            assert found["copies"] == [found["number"]] * found["number"]
+    assert list(tmp_path.iterdir()) == [path]
 
 
 def test_a_damaged_file_gives_one_warning_and_is_kept(tmp_path):
