@@ -2,6 +2,7 @@
 
 import json
 import os
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from support.bags import fingerprint, simulated, write_ros2
 from support.replays import ROBOT, parameters, read_metrics, replay_command, replayed, write_config
 
 from kalman_estimator.offline.results import files as result_files
+from kalman_estimator.offline.results import folder
 
 EVERYTHING = ("--export", "tum", "--export", "bag", "--skip", 0)
 
@@ -117,6 +119,30 @@ def test_a_run_that_stops_between_two_files_leaves_no_index_and_can_be_repeated(
     assert (out / "estimate.csv").exists() and not (out / "metrics.json").exists()
     assert run() == 0
     assert set(os.listdir(out)) == set(read_metrics(out)["files"])
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_second_run_into_the_same_folder_waits_its_turn(count, bag, out, tmp_path, monkeypatch):
+    bags = [bag, write_ros2(tmp_path / "other", simulated(2, ROBOT))][:count]
+    words = [*bags, "--config", write_config(tmp_path / "robot.yaml"), "--out", out, "--jobs", 1]
+    make_way, waiting, second = folder._make_way, Future(), []
+
+    def start_another_midway(*arguments, **options):
+        make_way(*arguments, **options)
+        if not second:
+            second.append(None)
+            second[0] = pool.submit(replay_command, *words)
+            wait([waiting, *second], return_when="FIRST_COMPLETED")
+            assert not second[0].done()
+
+    monkeypatch.setattr(folder, "_make_way", start_another_midway)
+    monkeypatch.setattr(folder, "say", lambda text: waiting.done() or waiting.set_result(text))
+    with ThreadPoolExecutor(1) as pool:
+        assert replay_command(*words, *EVERYTHING) == 0
+        assert second[0].result() == 0
+    assert "Waiting for another run" in waiting.result()
+    index = read_metrics(out, "summary.json" if count > 1 else "metrics.json")
+    assert set(os.listdir(out)) == {*index["files"], *index.get("folders", ())}
 
 
 def test_with_no_map_the_exported_bag_is_in_odom():

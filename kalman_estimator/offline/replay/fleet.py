@@ -20,6 +20,7 @@ from kalman_estimator.offline.results.folder import (
     METRICS,
     check_folder,
     publish,
+    turn_at,
     withdraw,
 )
 from kalman_estimator.offline.results.metrics import FORMAT_VERSION, Json
@@ -58,9 +59,24 @@ def replay_fleet(
     """Does `work` on `job` for each of `bags`. Returns what summary.json holds."""
     names = folder_names(bags)
     files = [each for each in (job.config_file, job.truth) if isinstance(each, Path)]
-    check_folder(job.out, [PAGE_NAME, FLEET_SUMMARY], [*map(bag_root, bags), *files], folders=names)
-    # No earlier summary may vouch for new folders, and no earlier folder pass for a new one.
-    withdraw(job.out, coming_folders=names)
+    inputs = [*map(bag_root, bags), *files]
+    with turn_at(job.out):
+        check_folder(job.out, [PAGE_NAME, FLEET_SUMMARY], inputs, folders=names)
+        # No earlier summary may vouch for new folders, and no earlier folder pass for a new one.
+        withdraw(job.out, coming_folders=names)
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "bags": replay_each(job, bags, names, workers, work),
+            "folders": names,
+        }
+        page = {PAGE_NAME: lambda path: path.write_text(fleet_page(summary), "utf-8", "replace")}
+        publish(job.out, page, FLEET_SUMMARY, summary)
+    return summary
+
+
+def replay_each(
+    job: Job, bags: Sequence[Path], names: list[str], workers: Workers, work: Callable[[Job], Json]
+) -> list[Json]:
     jobs = [
         dataclasses.replace(job, bag=bag, out=job.out / name).for_elsewhere()
         for bag, name in zip(bags, names, strict=True)
@@ -70,15 +86,7 @@ def replay_fleet(
         entries[index] = entry = entry_for(bags[index], names[index], outcome)
         remark = f": {entry['message']}" if entry["message"] else ""
         say(f"[{len(entries)}/{len(jobs)}] {bags[index]}: {entry['result']}{remark}")
-
-    summary = {
-        "format_version": FORMAT_VERSION,
-        "bags": [entries[index] for index in range(len(jobs))],
-        "folders": names,
-    }
-    page = {PAGE_NAME: lambda path: path.write_text(fleet_page(summary), "utf-8", "replace")}
-    publish(job.out, page, FLEET_SUMMARY, summary)
-    return summary
+    return [entries[index] for index in range(len(jobs))]
 
 
 def folder_names(bags: Sequence[Path]) -> list[str]:

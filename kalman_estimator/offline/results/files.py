@@ -13,7 +13,7 @@ from kalman_estimator.offline.bags.decoding import TF_MESSAGE
 from kalman_estimator.offline.bags.writer import write_bag
 from kalman_estimator.offline.replay.timeline import Record
 from kalman_estimator.offline.report.page import write_report
-from kalman_estimator.offline.results.folder import METRICS, check_folder, publish
+from kalman_estimator.offline.results.folder import METRICS, check_folder, publish, turn_at
 from kalman_estimator.offline.results.geojson import GEOJSON, why_no_geojson, write_geojson
 from kalman_estimator.offline.results.metrics import Json, metrics_of
 from kalman_estimator.offline.results.result import Result
@@ -83,14 +83,14 @@ def check_out(
 ) -> None:
     """Raises InputError if `write_results` could not do its work without harm."""
     inputs = [*inputs, config_file] if config_file else inputs
-    check_folder(folder, [*planned_files(extras), METRICS], inputs, spared(folder, config_file))
+    with turn_at(folder, create=False):
+        check_folder(folder, [*planned_files(extras), METRICS], inputs, spared(folder, config_file))
 
 
 def write_results(
     study: Study, folder: Path, extras: Collection[str] = (), config_file: Path | None = None
 ) -> Json:
     """Replaces the folder's earlier results, and returns what metrics.json holds."""
-    check_out(folder, extras, (), config_file)
     keep = spared(folder, config_file)
     files = {name: write for name, write in planned_files(extras).items() if name not in keep}
     if not (study.evaluation and study.evaluation.estimate):
@@ -100,7 +100,11 @@ def write_results(
         study = study._replace(warnings=[*study.warnings, reason])
     metrics = metrics_of(study)
     writers = {name: partial(write, study) for name, write in files.items()}
-    publish(folder, writers, METRICS, metrics, keep)
+    with turn_at(folder):
+        check_folder(
+            folder, [*planned_files(extras), METRICS], [config_file] if config_file else [], keep
+        )
+        publish(folder, writers, METRICS, metrics, keep)
     return metrics
 
 

@@ -2,6 +2,7 @@
 
 A set has an index, metrics.json or a fleet's summary.json, which lists its files. The index goes
 first and comes last, so a folder that has one is whole. Only what an index lists is ever replaced.
+Runs that share a folder take turns: call the rest of this module within `turn_at`.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from kalman_estimator.errors import InputError
+from kalman_estimator.locks import locked
+from kalman_estimator.offline.progress import say
 from kalman_estimator.scratch import clear_abandoned, scratch_folder
 
 METRICS, FLEET_SUMMARY = "metrics.json", "summary.json"
@@ -23,6 +26,18 @@ UNFINISHED = ".unfinished.json"  # lists the files while one set makes way for a
 INDEXES = (METRICS, FLEET_SUMMARY, UNFINISHED)
 
 Writer = Callable[[Path], object]
+
+
+@contextmanager
+def turn_at(folder: Path, create: bool = True) -> Iterator[None]:
+    """Keeps other runs from changing the folder, or from finding it half changed."""
+    if create:
+        with writing_to(folder):
+            folder.mkdir(parents=True, exist_ok=True)
+    with locked(
+        folder, on_wait=lambda: say(f"note: Waiting for another run to finish with {folder}.")
+    ):
+        yield
 
 
 def check_folder(
@@ -67,7 +82,6 @@ def publish(
     """Writes each file, and `index` with their names added. `keep` spares files of the old set."""
     index["files"] = [*writers, index_name]
     with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
         with scratch_folder(folder) as scratch:
             for name, write in writers.items():
                 write(Path(scratch, name))
@@ -81,7 +95,6 @@ def publish(
 def withdraw(folder: Path, coming_folders: Collection[str]) -> None:
     """Removes a fleet's earlier results. Those in `coming_folders` count as ours from now on."""
     with writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
         _make_way(folder, coming_folders=coming_folders)
         for name in coming_folders:
             _clear(folder / name)
