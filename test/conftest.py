@@ -2,15 +2,14 @@
 
 import faulthandler
 import os
-import random
-import socket
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 from support.quick import is_quick
 
 from kalman_estimator.process import limit_blas_threads
-from kalman_estimator.ros.localhost import DOMAINS, keep_dds_on_localhost
+from kalman_estimator.ros.localhost import keep_dds_on_localhost, own_domain
 
 limit_blas_threads()  # as the programs do, and before another conftest.py imports NumPy
 
@@ -20,7 +19,9 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
-    keep_dds_on_localhost(claim_domain(config))
+    held = ExitStack()
+    config.add_cleanup(held.close)
+    keep_dds_on_localhost(held.enter_context(own_domain()))
     config.uncaptured_stderr = os.dup(2)
 
 
@@ -36,21 +37,6 @@ def pytest_exception_interact(node):
     timeout = float(node.config.getini("faulthandler_timeout"))
     if timeout and isinstance(node, pytest.Item):
         faulthandler.dump_traceback_later(timeout, file=node.config.uncaptured_stderr, exit=True)
-
-
-def claim_domain(config):
-    """A domain that is neither the caller's nor another test run's, held until this run ends."""
-    claim = socket.socket(socket.AF_UNIX)
-    config.add_cleanup(claim.close)
-    for domain in random.SystemRandom().sample(DOMAINS, len(DOMAINS)):
-        if str(domain) == os.environ.get("ROS_DOMAIN_ID"):
-            continue
-        try:
-            claim.bind(f"\0kalman_estimator_tests_{domain}")  # abstract, so a crash frees it too
-        except OSError:
-            continue
-        return domain
-    raise pytest.UsageError("Other test runs hold every ROS domain. Wait for one to end.")
 
 
 @pytest.fixture(scope="session")

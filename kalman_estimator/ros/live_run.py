@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import os
-import random
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -21,14 +19,13 @@ from rclpy.serialization import deserialize_message
 from kalman_estimator.errors import InputError
 from kalman_estimator.estimator.parameter_file import parameter_text
 from kalman_estimator.ros.endpoints import interface, latched
-from kalman_estimator.ros.localhost import DOMAINS, keep_dds_on_localhost
+from kalman_estimator.ros.localhost import keep_dds_on_localhost, own_domain
 from kalman_estimator.ros.main import PATIENCE, STOP_SIGNALS, cheapest_executor, start_ros
 from kalman_estimator.ros.reader import Sample, sample_callback
 from kalman_estimator.sim import Record, Scenario, estimator_parameters
 from kalman_estimator.sim.stream import sources
 from kalman_estimator.sim.transforms import TF_MESSAGE, TF_STATIC
 
-FIRST_PORT, PORTS_PER_DOMAIN = 7410, 250  # where a domain's first participant listens
 DEPTH = 1000  # messages that wait for the recorder, on each topic
 LONGEST_START, LONGEST_STOP = 40.0, 5.0  # s
 # A node stops when its stdin closes, so that none outlives its parent, however that ends.
@@ -79,9 +76,9 @@ def record_live_run(
 
     `watch` is called all along, with the seconds that have passed.
     """
-    keep_dds_on_localhost(unused_domain())
     recording = Recording()
     with noted_signals() as signals, ExitStack() as running:
+        keep_dds_on_localhost(running.enter_context(own_domain()))
         stage = Stage(running, signals)
         config = stage.folder / "estimator.yaml"
         config.write_text(parameter_text(estimator_parameters(scenario)), encoding="utf-8")
@@ -156,17 +153,6 @@ def stop(process: subprocess.Popen[bytes]) -> None:
     except subprocess.TimeoutExpired:
         process.kill()
         process.wait()
-
-
-def unused_domain() -> int:
-    """One that is not the caller's, and has no participant on this machine."""
-    callers = os.environ.get("ROS_DOMAIN_ID", "").lstrip("0")
-    for domain in random.sample(DOMAINS, len(DOMAINS)):
-        if str(domain) != callers:
-            with socket.socket(type=socket.SOCK_DGRAM) as probe, suppress(OSError):
-                probe.bind(("127.0.0.1", FIRST_PORT + PORTS_PER_DOMAIN * domain))
-                return domain
-    raise InputError("No ROS domain is free on localhost. Check that the loopback interface is up.")
 
 
 @contextmanager

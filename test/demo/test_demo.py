@@ -13,7 +13,9 @@ import pytest
 from support.replays import read_estimate, read_metrics
 
 from kalman_estimator.cli.main import main
+from kalman_estimator.errors import InputError
 from kalman_estimator.offline.scoring.live_study import OUTPUT, scoreboard, study_live_run
+from kalman_estimator.ros import localhost
 from kalman_estimator.sim import load_scenario, simulate
 
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")
@@ -119,6 +121,13 @@ def test_the_nodes_do_not_outlive_a_demo_that_is_killed(demo):
     while any(map(is_running, nodes)):
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def test_it_avoids_a_domain_that_is_held_though_no_node_runs_there_yet(monkeypatch):
+    with localhost.own_domain() as held:
+        monkeypatch.setattr(localhost, "DOMAINS", [held])
+        with pytest.raises(InputError, match="No ROS domain is free"), localhost.own_domain():
+            pass
 
 
 def test_without_rclpy_it_says_how_to_get_it(demo):
