@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import pytest
+from support.sources import copy_sources
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a ROS 2 installation")
 
@@ -34,7 +35,7 @@ def checkout_as_package(tmp_path, monkeypatch):
     (index / "kalman_estimator").touch()
     (prefix / "share/kalman_estimator").mkdir()
     for folder in ("launch", "config"):
-        shutil.copytree(ROOT / folder, prefix / "share/kalman_estimator" / folder)
+        copy_sources(ROOT / folder, prefix / "share/kalman_estimator" / folder)
     for node in ("estimator", "simulator"):
         script = executables / f"{node}_node"
         code = f"import sys; from kalman_estimator.ros.main import {node}; sys.exit({node}())"

@@ -1,6 +1,7 @@
 """What a wheel holds, and that package.xml names what the node imports."""
 
 import ast
+import compileall
 import os
 import shutil
 import subprocess
@@ -12,6 +13,7 @@ from xml.etree import ElementTree
 
 import pytest
 from support.quick import imported_names
+from support.sources import copy_sources
 
 ROOT = Path(__file__).parents[2]
 ROSDEP_KEYS = {
@@ -39,7 +41,9 @@ def wheel(tmp_path_factory):
     """Built by way of an sdist, so that a file missing from MANIFEST.in shows too."""
     source = tmp_path_factory.mktemp("source")
     for folder in ("kalman_estimator", "config", "launch", "resource"):
-        shutil.copytree(ROOT / folder, source / folder)
+        copy_sources(ROOT / folder, source / folder)
+    for folder in ("kalman_estimator", "launch"):  # caches, which the wheel must leave out
+        compileall.compile_dir(source / folder, quiet=1)
     for name in (
         "setup.py",
         "setup.cfg",

@@ -8,6 +8,7 @@ import textwrap
 from pathlib import Path
 
 import pytest
+from support.sources import copy_sources
 
 ROOT = Path(__file__).parents[2]
 
@@ -18,7 +19,7 @@ def run_pytest(tmp_path):
 
     def run(*flags, variables=None, **files):
         shutil.copy(ROOT / "pyproject.toml", tmp_path)
-        shutil.copytree(ROOT / "test/support", tmp_path / "test/support")
+        copy_sources(ROOT / "test/support", tmp_path / "test/support")
         shutil.copy(ROOT / "test/conftest.py", tmp_path / "test")
         (tmp_path / "test/cases").mkdir()
         for name, source in files.items():
