@@ -99,13 +99,13 @@ class Bank:
         The ratio of the two priors is a measurement of zero. Its noise is negative if the new
         prior is the wider, so this needs the short form of the update.
         """
-        information = (1 / new - 1 / old)[:, None, None]
         for index in range(states.start, states.stop):
-            column = self.P[:, :, index : index + 1]
-            own = column[:, index : index + 1]
-            share = np.maximum(own * information, np.minimum(old[:, None, None] * information, 0))
-            gain = column * information / (1 + share)
-            self.P -= gain * column.swapaxes(1, 2)
+            column, own = self.P[:, :, index], self.P[:, index, index]
+            # What a jump has added to the variance is kept as it is.
+            added = np.maximum(own - old, 0.0) * (new > old)
+            information = 1 / (new + added) - 1 / (old + added)
+            gain = column * (information / (1 + own * information))[:, None]
+            self.P -= gain[:, :, None] * column[:, None]
 
 
 class Transition(NamedTuple):

@@ -63,6 +63,15 @@ def test_changing_a_prior_gives_the_covariance_of_starting_with_it(sigma):
     np.testing.assert_allclose(changed.P, measured(sigma).P, atol=1e-9)
 
 
+def test_a_wider_prior_only_adds_to_a_variance_that_a_jump_has_widened():
+    layout = Layout()
+    bias = layout.block("bias", 1, Process(1.0))
+    bank = Bank.single(layout)
+    bank.widen(bias, 100.0)
+    bank.change_prior(bias, np.ones(1), np.full(1, 4.0))
+    assert bank.variances[0, bias] == pytest.approx(104)
+
+
 def test_only_a_far_reading_is_an_outlier_and_it_pulls_nothing():
     P, sigmas = np.ones((3, 1, 1)), np.array([[0.5], [4.0], [50.0]])
     found = kalman.innovation(P, sigmas * np.sqrt(2), np.ones((3, 1, 1)), np.ones((3, 1, 1)))
