@@ -83,6 +83,18 @@ def test_range_scale_and_offset_are_learned():
     assert run.coverage() > 0.85
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_offsets_that_pass_for_position_are_covered_as_others_show(seed):
+    """In a small area the bearings hardly change, so the offsets shift the estimate by 0.35 m."""
+    places = [[-10, -10, 2], [10, -10, 2], [10, 10, 2], [-10, 10, 2], [0, 12, 2]]
+    uwb = {
+        "beacons": dict(zip("abcde", places, strict=True)),
+        "offsets": dict(zip("abcde", [0.3, -0.2, -0.35, 0.4, 0.3], strict=True)),
+    }
+    run = drive(indoors(uwb, motion={"area": [-3, -3, 3, 3], "top_speed": 0.5}), 40, seed=seed)
+    assert run.coverage() > 0.7 and run.claimed() < 0.4
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_beacons_on_one_line_leave_two_solutions_until_a_turn_tells(side):
     line = {"a": [-10, 0, 2], "b": [0, 0, 2], "c": [10, 0, 2]}

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kalman_estimator.config import Triple
-from kalman_estimator.filters.arrays import Mask
+from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.filters.bank import Bank, Transition, stepped
 from kalman_estimator.filters.blocks import Process
 from kalman_estimator.models.model import FORWARD, LEVEL_RATIO, Model, Vantage, X, Y
@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 MOST_IN_VIEW = 12
 FIRST_WHITE = (1.0, 5.0)  # of the first hypotheses, over the reported σ
 FLUTTER = 0.3  # white noise of a blocked range, over its excess
+USUAL = 3.0  # σ, beyond which an own offset is a fault
+MOST_GROWTH = 3.0  # of the own offsets' σ. What is larger is left to `_uncalibrated`.
 DRIFT_LEVELS = (-1, 3)
 
 
@@ -132,9 +134,22 @@ class DistanceChannel(AbsoluteChannel):
         fixed = super().unobservable(bank, channel_state, measured)
         if fixed is not None:
             blind = ~measured[:, FORWARD, None]
-            usual = bank.variances[:, self.own_offsets] < 2 * self._own_sigma**2
+            usual = bank.variances[:, self.own_offsets] < 2 * self._own_variance(bank)
             fixed[:, [self.scale]], fixed[:, self.own_offsets] = blind, blind & usual
         return fixed
+
+    def review(self, bank: Bank, channel_state: ChannelState) -> None:
+        """Empirical Bayes: the offsets that show tell the size of those that pass for position."""
+        assert isinstance(channel_state, DistanceState)
+        if not (self.room and self.adapts and self.model.has_speed and self._own_sigma):
+            return
+        own = [self.own_offsets.start + slot for slot in channel_state.slots.values()]
+        old = bank.stationary[:, self.own_offsets.start].copy()
+        squares = np.square(bank.x[:, own]) + np.minimum(bank.variances[:, own], old[:, None])
+        new = np.where(squares < USUAL**2 * old[:, None], squares, old[:, None]).mean(axis=1)
+        new = new.clip(old, np.maximum(old, (MOST_GROWTH * self._own_sigma) ** 2))
+        bank.change_prior(self.own_offsets, old, new)
+        bank.stationary[:, self.own_offsets] = new[:, None]
 
     def drift_variance(self, bank: Bank, channel_state: ChannelState) -> float:
         return float(bank.stationary[0, self.drifts.start]) if self.room else 0.0
@@ -181,8 +196,8 @@ class DistanceChannel(AbsoluteChannel):
             self.priors.source_fault,
             children,
         )
-        children = parents[np.abs(parents.x[:, own]) > 3 * self._own_sigma]
-        children.reset(own, 0.0, self._own_sigma**2)
+        children = parents[np.abs(parents.x[:, own]) > USUAL * self._own_sigma]
+        children.reset(own, 0.0, self._own_variance(children))
         yield Transition(f"{self.name} {own} clear", self.priors.recovery, children)
 
     def relocate(self, bank: Bank, turned: bool) -> None:
@@ -193,6 +208,11 @@ class DistanceChannel(AbsoluteChannel):
         bank.reset(self.drifts, 0.0, bank.stationary[:, self.drifts])
         for state in self.calibration.values():
             bank.reset(state, 0.0, bank.stationary[:, state : state + 1])
+
+    def _own_variance(self, bank: Bank) -> Array:
+        """That of a sound beacon's own offset, as a column."""
+        learned = bank.stationary[:, self.own_offsets][:, :1]
+        return np.where(bank.levels[:, [self.uncalibrated]], self._own_sigma**2, learned)
 
     def _uncalibrated(self, bank: Bank) -> Bank:
         """The beacons' own offsets are far larger than usual."""
