@@ -33,6 +33,7 @@ QUICK_SITUATIONS = [("wheels_read_zero", 1), ("beacon_offsets", 1)]
 MECHANISMS = {
     "wheel faults": ["wheel_fault", "sliding"],
     "gyro faults": ["gyro_fault"],
+    "wrong signs": ["wrong_sign"],
     "source offsets": ["source_fault"],
     "relocation": ["relocation"],
     "recalibration": ["recalibration"],
@@ -50,6 +51,7 @@ MECHANISMS = {
 # Where those that the quick subset does not exercise are needed.
 ALSO = {
     "gyro faults": [("gyro_stuck", 0)],
+    "wrong signs": [("wheels_unsigned", 0), ("wheels_unsigned", 1)],
     "source offsets": [("multipath_step", 0), ("false_rtk_fix", 0)],
     "relocation": [("wheels_unsigned", 0), ("potsdamer_spp_2", 0), ("tunnel", 1)],
     "learned delays": [("wheels_lag", 2), ("late_stamps", 1), ("tsukishima_rtk", 2)],

@@ -49,6 +49,13 @@ def wheels_wrong_size(dice: Random) -> Situation:
 
 
 @situation
+def wheels_die_while_parked(dice: Random) -> Situation:
+    robot, (start, end) = outdoors(dice), span(dice, 15, 25)
+    robot.motion["parked"] = [(start, end)]
+    return robot.fault("wheels", end - 2, decoupled=[{"start": end - 2, "end": end + 40}])
+
+
+@situation
 def gyro_silent(dice: Random) -> Situation:
     return outdoors(dice).fault("gyro", outages=[span(dice, 20, 50)])
 
@@ -72,6 +79,11 @@ def camera_lost(dice: Random) -> Situation:
 @situation
 def twist_wrong_scale(dice: Random) -> Situation:
     return with_sensor(dice, "twist").fault("twist", scale_error=either_sign(dice, 0.2, 0.4))
+
+
+@situation
+def twist_wrong_sign(dice: Random) -> Situation:
+    return with_sensor(dice, "twist").fault("twist", scale_error=-2)
 
 
 @situation

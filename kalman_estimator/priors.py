@@ -25,9 +25,7 @@ class Priors:
     pivot: float = setting(0.05, "σ of the distance from the base to the point of turning.", "m")
     acceleration: float = setting(0.7, "σ of the acceleration during a sensor's delay.", "m/s²")
     acceleration_time: float = setting(2.0, "Time constant of that acceleration.", "s")
-    reverse_time: float = setting(
-        5.0, "How long a robot with no speed sensor usually reverses.", "s"
-    )
+    reverse_time: float = setting(5.0, "How long a robot reverses with no sensor to show it.", "s")
     reverse_speed: float = setting(
         5.0, "Speed above which reversing is ever less likely, in 3-D.", "m/s"
     )
@@ -131,6 +129,7 @@ class Priors:
     wheel_fault: float = setting(2e-3, "Probability that the wheels slip or fail.")
     gyro_fault: float = setting(5e-4, "Probability that a gyro fails.")
     velocity_fault: float = setting(1e-3, "Probability that any other velocity sensor fails.")
+    wrong_sign: float = setting(2e-3, "Probability that a speed comes to have the wrong sign.")
     source_fault: float = setting(1e-3, "Probability that a source jumps to an offset.")
     sliding: float = setting(1e-3, "Probability that the robot is moved sideways.")
     recalibration: float = setting(2e-3, "Probability that a calibration is far off.")
@@ -140,6 +139,7 @@ class Priors:
     recovery: float = setting(0.1, "Probability that a fault ends.")
     fault_time: float = setting(2.0, "How long a fault lasts with no evidence for it.", "s")
     skid_time: float = setting(4.0, "How long the wheels skid with no evidence for it.", "s")
+    sign_time: float = setting(30.0, "How long a speed has the wrong sign with no evidence.", "s")
     agreement_time: float = setting(
         0.5, "How long a faulty sensor agrees with the others by chance.", "s"
     )

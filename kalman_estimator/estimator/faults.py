@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 
 from kalman_estimator.estimator.setup import Setup
@@ -15,6 +16,7 @@ SHORTEST = 1.0  # s that a fault must have lasted to be declared
 CLEAR = 3_000_000_000  # ns unseen after which it is over
 MOST_ENDED = 64
 FAR = 5.0  # σ
+WRONG_SIGN = "wrong sign"  # the one fault of a speed that leaves it in use
 KINDS = {
     Kind.SPEED: "slip",
     Kind.SIDE_SPEED: "slip",
@@ -30,8 +32,7 @@ def review(setup: Setup, state: State) -> None:
             faults[key] = seen._replace(start=faults[key].start)
         elif seen.probability > SURE and seen.end - seen.start > SHORTEST * 1e9:
             faults[key] = seen
-            count = state.fault_counts.get(seen.channel, 0) + 1
-            state.fault_counts = {**state.fault_counts, seen.channel: count}
+            state.fault_counts = state.fault_counts + Counter([(seen.channel, seen.kind)])
     if faults:
         state.faults = tuple(each for each in faults.values() if state.time - each.end <= CLEAR)
         over = [each for each in faults.values() if state.time - each.end > CLEAR]
@@ -61,12 +62,16 @@ def modes_of(setup: Setup) -> Iterator[tuple[int, str, int]]:
             kind = KINDS.get(channel.quantity.kind, "exclusion")
             has_wheels = index in setup.rates and setup.rates[index].rolls
             yield index, "exclusion" if kind == "slip" and not has_wheels else kind, channel.fault
+    for index, rate in setup.rates.items():
+        if rate.wrong_sign is not None:
+            yield index, WRONG_SIGN, rate.wrong_sign
     if setup.model.sliding is not None:
         yield MOTION, "sliding", setup.model.sliding
 
 
-def fault_probability(setup: Setup, state: State, channel: int) -> float:
-    mode = setup.channels[channel].fault
+def fault_probability(setup: Setup, state: State, channel: int, but: str = "") -> float:
+    """Of any fault of that channel `but` one kind."""
     if channel in state.channels and state.channels[channel].frozen:
         return 1.0
-    return 0.0 if mode is None else float(state.bank.mode_probabilities()[mode])
+    modes = [mode for index, kind, mode in modes_of(setup) if index == channel and kind != but]
+    return float(state.bank.weights() @ state.bank.modes[:, modes].any(axis=1))

@@ -7,13 +7,13 @@ from collections import Counter
 from typing import NamedTuple
 
 from kalman_estimator.estimator.engine import Engine
-from kalman_estimator.estimator.faults import fault_probability
+from kalman_estimator.estimator.faults import WRONG_SIGN, fault_probability
 from kalman_estimator.estimator.inertial.series import ImuSeries
 from kalman_estimator.estimator.log import rate_outcome
 from kalman_estimator.filters.blocks import ABSENT
 from kalman_estimator.sensors.channels.channel import NEVER, Kind
 
-COUNTS = ("fused", "outliers", "recoveries", "faults")
+COUNTS = ("fused", "outliers", "recoveries", "faults", "slips")
 RECENT = 50  # readings behind a rate's NIS
 
 
@@ -60,7 +60,6 @@ def findings(engine: Engine, index: int) -> Findings:
     return Findings(
         unit=engine.quantities[index].unit,
         **{name: count[index, name] for name in COUNTS},
-        slips=count[index, "faults"] * (setup.kind(index) <= Kind.SIDE_SPEED),
         fault_probability=fault_probability(setup, state, index),
         nis=nis,
         claimed_sigma=math.sqrt(reported),
@@ -80,7 +79,10 @@ def counts(engine: Engine, index: int) -> Counter[tuple[int, str]]:
         numbers = series.forgotten + len(series.samples) - outliers, outliers, 0
     elif imu := imu_of(engine, index):
         numbers = imu.forgotten + len(imu.times), 0, 0
-    found = zip(COUNTS, (*numbers, state.fault_counts.get(index, 0)), strict=True)
+    faults = sum(count for (channel, _), count in state.fault_counts.items() if channel == index)
+    is_speed = engine.setup.kind(index) <= Kind.SIDE_SPEED
+    slips = (faults - state.fault_counts[index, WRONG_SIGN]) * is_speed
+    found = zip(COUNTS, (*numbers, faults, slips), strict=True)
     return Counter({(index, name): engine.earlier[index, name] + count for name, count in found})
 
 

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 from kalman_estimator.estimator.fault_reports import (
     FaultReport,
     disagreements,
+    disputes,
     fault_reports,
     miscalibrations,
 )
-from kalman_estimator.estimator.faults import MOTION, fault_probability
+from kalman_estimator.estimator.faults import MOTION, WRONG_SIGN, fault_probability
 from kalman_estimator.estimator.feed import Feed
 from kalman_estimator.estimator.findings import Findings, findings, fused_at
 from kalman_estimator.estimator.fusion import UNREPORTED, Fusion
@@ -105,7 +106,8 @@ class Watch:
             if count > self._counts[name, key]:
                 self._counts[name, key] = count
                 fusion.notices.throttled((name, key), text)
-        apart = disagreements(fusion.engine, source.channel)
+        engine, first = fusion.engine, source.channel
+        apart = *disagreements(engine, first), *disputes(engine, first)
         for key, text in (*miscalibrations(sensor.quantities), *apart):
             fusion.notices.once((name, key), f"{name}: {text}.")
 
@@ -277,7 +279,7 @@ def filter_health(fusion: Fusion, sensors: list[SensorHealth], now: int) -> Filt
         level, summary = WARN, f"The heading is unknown until the robot {until}"
     else:
         level, summary = OK, "Tracking"
-    slip = max((fault_probability(setup, state, index) for index in speeds), default=0.0)
+    slip = max((fault_probability(setup, state, each, WRONG_SIGN) for each in speeds), default=0.0)
     return FilterHealth(
         level, summary, located, known, state.parked, reckoning, fusion.resets, slip, faults
     )

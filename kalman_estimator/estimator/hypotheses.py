@@ -13,7 +13,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kalman_estimator.filters.arrays import Mask
+from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.filters.bank import ESTABLISHED, Bank, Transition
 from kalman_estimator.filters.blocks import Layout, wrapped
 from kalman_estimator.models.model import YAW, X, Y
@@ -39,11 +39,16 @@ def parents_of(bank: Bank) -> Bank:
     return parents[np.flatnonzero(~np.tril(same_pose(parents), -1).any(axis=1))[:MOST_PARENTS]]
 
 
+def unnoticed(age: Array | float) -> Array:
+    """The probability that a mistake has not shown in so many seconds."""
+    return np.asarray(np.minimum(1 + age / YOUTH, OLD) ** -2.0)
+
+
 def branch(bank: Bank, transitions: Iterable[Transition], age: float) -> Bank:
     """What would have shown by the `age` of the filter, in s of driving, becomes less likely."""
-    banks = [bank]
+    banks, hidden = [bank], float(unnoticed(age))
     for name, odds, children, static, margin in transitions:
-        odds /= min(1 + age / YOUTH, OLD) ** 2 if static else 1
+        odds *= hidden if static else 1
         if odds and len(children):
             children.log_weight += math.log(odds)
             children.prune_margin[:] = margin + bank.log_weight.max() - children.log_weight.max()

@@ -39,8 +39,12 @@ def begin_span(setup: Setup, state: State, time: int, may_wait: bool) -> Span:
     state.driven += seconds(time - span.start) * (not state.parked)
     speed = gained = 0.0
     if (wheels := setup.references.get(FORWARD)) in span.covered and time > span.start:
-        first, speed = (setup.series[wheels].at(each)[0] for each in span[:2])
-        gained = (speed - first) / seconds(time - span.start)
+        sign = setup.rates[wheels].sign(state.bank)[state.bank.leader()].item()
+        first, speed = (sign * setup.series[wheels].at(each)[0] for each in span[:2])
+        dt = seconds(time - span.start)
+        gained = (speed - first) / dt
+        kept_going = abs(first + speed) > setup.priors.hard_acceleration * dt
+        state.since_stop = (state.since_stop + dt) * kept_going
     if any(setup.rates[index].axis == FORWARD for index in span.covered):
         state.measured_at = time
     if setup.inertial:
@@ -85,14 +89,18 @@ def predict_in_plane(setup: Setup, state: State, bank: Bank, span: Span) -> Arra
     inputs = StepInput(dt, *control_input(setup, bank, span), measured, state.tilt.slope(span.end))
     model.accelerate(bank, inputs)
     if span.covered:
-        fused_at = max((state.channels[index].fused_at for index in setup.sources), default=NEVER)
-        cost, state.residuals = rates.fuse_rates(setup, bank, span, span.end - fused_at < COAST)
+        watched = span.end - positioned_at(setup, state) < COAST
+        cost, state.residuals = rates.fuse_rates(setup, bank, span, watched)
     wheels, state.parked = rates.wheels_stand(setup, span), False
     if wheels is not None:
         state.parked = bool(rates.zero_velocity_update(setup, bank, wheels, dt)[bank.leader()])
     model.follow_speed(bank, measured)
     model.displace(bank, inputs)
     return cost
+
+
+def positioned_at(setup: Setup, state: State) -> int:
+    return max((state.channels[index].fused_at for index in setup.sources), default=NEVER)
 
 
 def control_input(setup: Setup, bank: Bank, span: Span) -> tuple[Array, Array]:

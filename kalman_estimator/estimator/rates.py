@@ -77,7 +77,9 @@ def fuse_rates(
         if block is MEANS:
             z = series.mean(span.start, span.end)
             variance *= (series.samples[last].period or dt) / dt
-        innovation[:, row] = z - channel.observe(x, H[:, row], block, series.readings[last].lever)
+        innovation[:, row] = z - channel.observe(
+            bank, H[:, row], block, series.readings[last].lever
+        )
         noise[:, row] = variance + stale
         manoeuvre[:, row] = (setup.priors.hard_acceleration * dt) ** 2 + series.burst_variance(
             last, dt
@@ -115,8 +117,11 @@ def fuse_rates(
         charge_agreement(setup, bank, index, values[row], residuals[:, row], dt)
     if F is not None:
         kalman.predict(bank.P, MEANS, F, np.zeros(1))
-    if not watched:
-        blame_gyro(setup, bank, span, dict(zip(span.covered, values, strict=False)))
+    if not watched:  # only a position could speak for trusting no sensor of an axis
+        axes = list({setup.rates[index].axis for index in span.covered})
+        blind = ~measured_axes(setup, bank, span)[:, axes].all(axis=1)
+        bank.log_weight -= blind * (dt / setup.priors.agreement_time)
+    blame_gyro(setup, bank, span, dict(zip(span.covered, values, strict=False)), watched)
     return cost.sum(axis=1), dict(
         zip(span.covered, residuals[bank.leader()].tolist(), strict=False)
     )
@@ -134,7 +139,8 @@ def defer_scale_errors(setup: Setup, bank: Bank, span: Span, H: Array) -> Array 
         trusted, scale = channel.trusted(bank), channel.scale
         if not channel.is_reference:
             alone = trusted & ~led[channel.axis]
-            F[:, channel.axis, scale] = alone * -H[:, row, scale] / (1 + bank.x[:, scale])
+            gain = channel.sign(bank) * (1 + bank.x[:, scale])
+            F[:, channel.axis, scale] = alone * -H[:, row, scale] / gain
             H[alone, row, scale] = 0.0
         led[channel.axis] |= trusted
     if not F.any():
@@ -155,18 +161,15 @@ def lone_leap(setup: Setup, span: Span, index: int) -> float:
     return leap
 
 
-def blame_gyro(setup: Setup, bank: Bank, span: Span, means: dict[int, float]) -> None:
-    """With no positions to tell which yaw rate is right, how the two differ is all there is.
+def blame_gyro(
+    setup: Setup, bank: Bank, span: Span, means: dict[int, float], watched: bool
+) -> None:
+    """How two yaw rates differ hints at which is right. Unless `watched`, that is all there is.
 
     Wheels that skid turn the same way as the robot, or more. A sound gyro is never flat.
-    Nothing could speak for trusting neither.
     """
     gyro, dt = setup.references.get(TURN), seconds(span.end - span.start)
-    if gyro not in means:
-        return
-    blind = ~measured_axes(setup, bank, span)[:, TURN]
-    bank.log_weight -= blind * (dt / setup.priors.agreement_time)
-    if setup.rates[gyro].rolls:
+    if gyro not in means or setup.rates[gyro].rolls:
         return
     for index, other in means.items():
         if index == gyro or setup.rates[index].axis != TURN:
@@ -178,6 +181,8 @@ def blame_gyro(setup: Setup, bank: Bank, span: Span, means: dict[int, float]) ->
         odd = abs(other) > AGREEMENT and not LEAST_RATIO < z / other < 1 / (1 + SCALES[0])
         if stuck or (odd and channel.rolls):
             cost = 2 * dt / setup.priors.agreement_time
+            if watched and not stuck:
+                cost = dt / setup.priors.skid_time
             bank.log_weight -= cost * setup.rates[gyro].trusted(bank)
 
 
@@ -210,9 +215,10 @@ def against_reference(
     bias_variance = bank.P[leader, reference.offset, reference.offset]
     rate = significant(then - x[leader, reference.offset], noise + bias_variance)
 
-    gain = (1 + x[:, channel.scale]) * compared
+    sign = channel.sign(bank) * reference.sign(bank) * compared
+    gain = sign * (1 + x[:, channel.scale])
     shift = gain * (then - series.mean(span.start, span.end) - slope * (delays - seconds(back)))
-    H[compared, channel.scale] = rate
+    H[compared, channel.scale] = rate * sign[compared]
     H[:, channel.delay] -= gain * slope
     H[:, reference.delay] += gain * slope
     mismatch = setup.priors.rate_mismatch**2 * (min(z * z, then * then) + slope * slope)

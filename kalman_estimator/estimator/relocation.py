@@ -16,8 +16,8 @@ from kalman_estimator.estimator.headings import (
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.start import MOVED, VAGUE, placed
 from kalman_estimator.estimator.state import State
-from kalman_estimator.filters.bank import Bank, Transition
-from kalman_estimator.models.model import OPEN_YAW, YAW, X
+from kalman_estimator.filters.bank import ONSET, Bank, Transition
+from kalman_estimator.models.model import OPEN_YAW, VX, YAW, X
 from kalman_estimator.sensors.channels.channel import Kind, Reading, seconds
 
 RELOCATION_MARGIN = 10.0  # log-likelihood that a relocation may lose while it settles
@@ -33,8 +33,8 @@ def relocations(
     # Had this been so since the leader's faults began, it would have been spared their cost.
     # Its own offset is left out, as the channel weighs the adoption of that.
     channel = setup.absolutes[reading.channel]
-    own = channel.fault
-    lasted = np.delete(leader.modes[0], [] if own is None else own).max(initial=0.0)
+    own = [] if channel.fault is None else [channel.fault]
+    lasted = np.delete(leader.modes[0], own + model.signs).max(initial=0.0)
     spared = math.exp(min(lasted / priors.fault_time, 50))
     # Early on, it is as likely that the first readings were the faulty ones.
     age = seconds(reading.time - state.located_at)
@@ -42,6 +42,8 @@ def relocations(
     probability = max(min(priors.relocation * spared, priors.source_fault / 10), young)
     probability = max(probability, channel.relocation_odds)
 
+    disputed_for = np.delete(leader.modes[0], model.signs).max(initial=0.0)
+    signs = leader.modes[:, model.signs]
     leader.modes[:] = 0.0
     banks = [leader]
     if state.restored:
@@ -55,6 +57,9 @@ def relocations(
         banks[0].log_weight -= math.log(HEADINGS) * bool(is_open)
         for rate in setup.rates.values():
             rate.forget_calibration(banks[1])
+    leader.modes[:, model.signs] = signs  # they go with the heading
+    if state.parked and disputed_for and not setup.inertial:
+        banks.append(driven_off(setup, leader, disputed_for))
     for turned, bank in enumerate(banks):
         model.restart_rates(bank, bool(turned))
         for absolute in setup.absolutes.values():
@@ -68,6 +73,15 @@ def relocations(
     yield Transition(
         name, priors.relocation and probability, children, margin=RELOCATION_MARGIN + bonus
     )
+
+
+def driven_off(setup: Setup, leader: Bank, disputed_for: float) -> Bank:
+    """The wheels died while they stood, and the sensors that seem to have failed are right."""
+    bank = all_headings(leader) if setup.model.steers else leader.copy()
+    bank.log_weight -= math.log(len(bank))
+    bank.modes[:, [each.fault for each in setup.rates.values() if each.rolls]] = ONSET
+    bank.x[:, VX] = setup.priors.hard_acceleration * disputed_for / 2
+    return bank
 
 
 def other_headings(setup: Setup, state: State, leader: Bank) -> Iterator[Transition]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -62,11 +63,13 @@ class State:
     branched_at: int = NEVER
     relocated_at: int = NEVER  # when a relocation was last put on trial
     parked: bool = False
+    since_stop: float = 0.0  # s since the speed may last have passed zero
+    signed: frozenset[int] = frozenset()  # the channels of speed that have read negative
     driven: float = 0.0  # s not parked
     residuals: Mapping[int, float] = field(default_factory=dict)  # of the last step's mean rates
     faults: tuple[Fault, ...] = ()  # those that are on
     ended: tuple[Fault, ...] = ()  # the latest of those that are over
-    fault_counts: Mapping[int, int] = field(default_factory=dict)  # by channel
+    fault_counts: Counter[tuple[int, str]] = field(default_factory=Counter)  # by channel and kind
 
     @property
     def located(self) -> bool:

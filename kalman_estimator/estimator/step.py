@@ -141,7 +141,7 @@ def plain_step(setup: Setup, state: State, span: Span, reading: Reading | None) 
     channel_state = state.channels[reading.channel]
     if rate := setup.rates.get(reading.channel):
         channel_state.variance, H = reading.covariance[0], np.zeros_like(state.bank.x)
-        innovation = reading.value - rate.observe(state.bank.x, H, RATES, reading.lever)[:, None]
+        innovation = reading.value - rate.observe(state.bank, H, RATES, reading.lever)[:, None]
         observation = innovation, H[:, None], np.full((1, 1, 1), channel_state.variance)
     elif prepare(setup, state, reading):
         channel = setup.absolutes[reading.channel]

@@ -165,9 +165,10 @@ def calibrated_rates(setup: Setup, leader: Bank, clock: int) -> list[list[Calibr
         channel = setup.rates[index]
         if not leader.modes[0, channel.fault]:
             gain = setup.model.gains[channel.axis]
+            sign = np.ravel(channel.sign(leader)).item()
             sensor = CalibratedRate(
                 series,
-                (1 + x[gain]) / (1 + x[channel.scale]),
+                sign * (1 + x[gain]) / (1 + x[channel.scale]),
                 x[channel.offset],
                 variances[gain] + variances[channel.scale],
                 math.sqrt(abs(variances[channel.offset])),

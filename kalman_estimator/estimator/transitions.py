@@ -7,17 +7,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kalman_estimator.estimator import hypotheses, relocation, start
+from kalman_estimator.estimator import hypotheses, rate_faults, relocation, start
 from kalman_estimator.estimator.inertial import prediction as inertial
 from kalman_estimator.estimator.prediction import lag_transitions
 from kalman_estimator.estimator.rates import SURPRISE, Span, measured_axes
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
-from kalman_estimator.filters.bank import ONSET, Bank, Transition
-from kalman_estimator.models.model import FORWARD, POSE, VX
-from kalman_estimator.sensors.channels.channel import NEVER, Reading
+from kalman_estimator.filters.bank import Transition
+from kalman_estimator.models.model import POSE
+from kalman_estimator.sensors.channels.channel import NEVER, PLACING, Kind, Reading
 
 PERIOD = 900_000_000  # ns: the priors' probabilities are for about this long
+SHOW_TRAVEL = (*PLACING, Kind.VELOCITY)  # the kinds that show which way the robot goes
 RELOCATION_PERIODS = 10_000_000_000, 1_900_000_000  # ns, as a rule and after a surprise
 
 
@@ -47,12 +48,19 @@ def gather(
         span = span._replace(covered=[])
     for index in span.covered:
         yield from setup.rates[index].transitions(parents, may_move)
-    yield from wheel_failures(setup, parents, span)
-    yield from wheel_recovery(setup, state.bank, span)
+    yield from rate_faults.wheel_failures(setup, parents, span)
+    yield from rate_faults.wheel_spin(setup, parents, span)
+    yield from rate_faults.wheel_recovery(setup, state.bank, span)
+    places = bool(reading and reading.channel in setup.sources)
+    may_show = setup.kind(reading.channel) in SHOW_TRAVEL if reading else surprised
+    most = size * surprised if places else math.inf
+    yield from rate_faults.sign_changes(setup, state, parents, span, most, may_show)
     if setup.inertial:
         yield from inertial.transitions(setup, setup.inertial, state, parents, span, surprised)
     if reading is None:
         return
+    if not setup.inertial:
+        yield from rate_faults.other_culprits(setup, state, parents, span, size * places)
     yield from setup.model.manoeuvres(parents, measured)
     if setup.inertial and surprised:
         yield setup.inertial.noise.aliasing(parents)
@@ -66,7 +74,7 @@ def gather(
     if calm := None if setup.inertial else channel.calmed(leader, channel_state):
         for name, probability, children, *_ in (
             Transition("", setup.priors.source_fault, calm.copy()),
-            *wheel_failures(setup, calm, span),
+            *rate_faults.wheel_failures(setup, calm, span),
             *setup.model.manoeuvres(calm, measured[:1], leaps_only=True),
         ):
             yield Transition(
@@ -78,43 +86,9 @@ def gather(
     wait = min(RELOCATION_PERIODS[surprised], state.relocated_at - state.located_at)
     if channel.intermittent:
         wait = 0 if surprised else -NEVER
-    if reading.channel in setup.sources and state.time - state.relocated_at >= wait:
+    if places and state.time - state.relocated_at >= wait:
         state.relocated_at = state.time
         yield from relocation.relocations(setup, state, calm or leader, reading, size)
-
-
-def wheel_failures(setup: Setup, parents: Bank, span: Span) -> Iterator[Transition]:
-    """The wheels' channels often fail together, and a robot off the ground can move any way."""
-    modes = [setup.rates[index].fault for index in span.covered if setup.rates[index].rolls]
-    if not modes:
-        return
-    failures = [("wheels", modes, setup.priors.wheel_fault)]
-    if setup.model.sliding is not None:
-        failures.append(("carried", [*modes, setup.model.sliding], setup.priors.sliding))
-    for name, own, probability in failures:
-        children = parents[(parents.modes[:, own] == 0).any(axis=1) & (len(own) > 1)]
-        begun = children.modes[:, own].any()
-        children.modes[:, own] = np.maximum(children.modes[:, own], ONSET)
-        yield Transition(name, math.sqrt(probability) if begun else probability, children)
-    # A wrong sign begins as the speed passes zero, where it cannot be seen.
-    speed = setup.rates[setup.references[FORWARD]].fault
-    children = parents[
-        (parents.modes[:, speed] == 0)
-        & (parents.x[:, VX] ** 2 > SURPRISE * parents.variances[:, VX])
-    ]
-    children.modes[:, speed] = ONSET
-    children.reset(VX, -children.x[:, [VX]], np.square(children.x[:, [VX]] / 4))
-    yield Transition("wheels reversed", setup.priors.wheel_fault, children)
-
-
-def wheel_recovery(setup: Setup, bank: Bank, span: Span) -> Iterator[Transition]:
-    """A brief fault may be over before it has come to lead, and is proved only afterwards."""
-    modes = [setup.rates[index].fault for index in span.covered if setup.rates[index].rolls]
-    failed = np.flatnonzero((bank.modes[:, modes] > 1.0).any(axis=1))
-    if len(failed):
-        child = bank[[failed[bank.log_weight[failed].argmax()]]]
-        child.modes[:, modes] = 0.0
-        yield Transition("wheels recover", setup.priors.recovery, child, margin=6.0)
 
 
 def conclude(setup: Setup, state: State) -> None:

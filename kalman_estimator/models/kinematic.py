@@ -191,6 +191,15 @@ class Kinematic(Model):
             blind.widen(rates, sudden[:, rates.start - VX : rates.stop - VX])
             yield Transition(f"manoeuvre {axis}", probability**1.5, blind)
 
+    def reverse(self, bank: Bank, which: Mask, variance: float) -> None:
+        """Those hypotheses have lately driven the other way, which adds this variance."""
+        signs, ahead = np.ones(bank.x.shape), np.zeros(bank.x.shape)
+        signs[which, VX] = -1.0
+        bank.x *= signs
+        bank.P *= signs[:, :, None] * signs[:, None]
+        ahead[which, X], ahead[which, Y] = np.cos(bank.x[which, YAW]), np.sin(bank.x[which, YAW])
+        bank.widen_along(ahead, variance)
+
     def _at_rest(self, parents: Bank, rates: slice, level: int) -> Bank:
         """Copies that stand, of those that may: a ZUPT with no wheels to call for it."""
         slow = (np.square(parents.x[:, rates]) - 9 * parents.variances[:, rates]).sum(axis=1) <= 0

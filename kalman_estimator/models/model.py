@@ -72,6 +72,7 @@ class Model:
         layout.block("position", 2, Process())
         layout.block("yaw", 1, Process(angle=True))
         self.gains, self.delays = [ABSENT] * 3, [ABSENT] * 3  # by axis: see `adopt`
+        self.signs: list[int] = []  # the modes in which a speed sensor has the wrong sign
         self._adapts = config.process_noise.adapt and not config.textbook
 
     def retune(self, config: Config) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from kalman_estimator.config import Config
 from kalman_estimator.filters import kalman
 from kalman_estimator.filters.arrays import Array, Mask, diagonals
-from kalman_estimator.filters.bank import Bank, Transition, stepped, toggled
+from kalman_estimator.filters.bank import ONSET, Bank, Transition, stepped, toggled
 from kalman_estimator.filters.blocks import Layout, Process
 from kalman_estimator.models.kinematic import MEANS, RATES, YAW_RATE, Kinematic, StepInput
 from kalman_estimator.models.model import (
@@ -204,8 +204,10 @@ class Planar(Kinematic):
             children = stepped(parents, self.walk, step, (-1, 1))
             yield Transition(f"dead reckoning noise {step}", priors.noise_change, children)
         if self.direction_ambiguous:
-            backward = parents[(parents.levels[:, self.forward] < -1.0) & ~measured[:, FORWARD]]
-            yield Transition("turned round", 2.0, self._turned_round(backward))
+            backward = parents.levels[:, self.forward] < -1.0
+            backward &= self._direction_unknown(parents, measured)
+            children = self._turned_round(parents[backward], measured[backward])
+            yield Transition("turned round", 2.0, children)
         children = parents.copy()
         children.widen(self.pivot, (priors.pivot * priors.miscalibration) ** 2)
         yield Transition("pivot", priors.recalibration, children, static=True)
@@ -214,13 +216,21 @@ class Planar(Kinematic):
         speed, longest = bank.x[:, VX], 6 * self.priors.reverse_time
         forward = np.sign(speed) * (speed * speed > 4 * bank.variances[:, VX]) * inputs.dt
         bank.levels[:, self.forward] = np.minimum(bank.levels[:, self.forward] + forward, longest)
-        if (blind := ~inputs.measured[:, FORWARD]).any():
+        if (blind := self._direction_unknown(bank, inputs.measured)).any():
             bank.log_weight += np.minimum(forward, 0.0) * blind / self.priors.reverse_time
 
-    def _turned_round(self, bank: Bank) -> Bank:
+    def _direction_unknown(self, bank: Bank, measured: Mask) -> Mask:
+        """With no speed, or with one of doubtful sign in a robot that seems mostly to reverse."""
+        doubtful = bank.modes[:, self.signs].any(axis=1) & (bank.levels[:, self.forward] < 0)
+        return np.asarray(~measured[:, FORWARD] | doubtful)
+
+    def _turned_round(self, bank: Bank, measured: Mask) -> Bank:
         signs = np.ones(bank.x.shape[1])
         signs[[VX, VY, MEAN_VX, MEAN_VY, self.steady_speed, self.pivot, self.acceleration]] = -1.0
         bank.transform(slice(None), np.diag(signs))
         bank.x[:, YAW] += math.pi
         bank.levels[:, self.forward] *= -1
+        read = measured[:, FORWARD]  # those speeds now have the other sign
+        for sign in self.signs:
+            bank.modes[read, sign] = ONSET * (bank.modes[read, sign] == 0)
         return bank

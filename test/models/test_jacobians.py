@@ -72,12 +72,14 @@ def test_positions_ranges_and_headings(setup, bank):
 
 
 @pytest.mark.parametrize("block", [RATES, MEANS])
-def test_rates(setup, bank, block):
+@pytest.mark.parametrize("wrong_sign", [0.0, 1.0])
+def test_rates(setup, bank, block, wrong_sign):
+    bank.modes[:, setup.model.signs] = wrong_sign
     for channel in setup.rates.values():
 
         def observe(bank, channel=channel):
             H = np.zeros_like(bank.x)
-            return channel.observe(bank.x, H, block, LEVER), H
+            return channel.observe(bank, H, block, LEVER), H
 
         assert_is_derivative(bank, observe)
 

@@ -1,7 +1,7 @@
 """A speed or a yaw rate: z = (1 + scale) × rate + offset + noise.
 
 One channel of each axis is its reference, and has its scale in the model instead. A hypothesis in
-which a channel is at fault ignores it.
+which a channel is at fault ignores it. In another, a speed is right but for its sign.
 """
 
 from __future__ import annotations
@@ -43,6 +43,7 @@ class RateChannel(Channel):
         super().__init__(source, quantity)
         self.axis, self.errors, self.delay_sigma = int(quantity.kind), errors, errors.delay
         self.rolls = rolls  # whether reading zero means that the robot stands, as with wheels
+        self.wrong_sign: int | None = None  # the mode in which it reads the opposite
         self.reference = self  # of its axis
         self.followers: list[RateChannel] = []  # those whose reference it is
 
@@ -61,20 +62,29 @@ class RateChannel(Channel):
         )
         lasts = self.priors.skid_time if skids else self.priors.fault_time
         self.fault = model.layout.mode(self.name, lasts)
+        if self.axis == FORWARD and model.dimensions < 3:
+            self.wrong_sign = model.layout.mode(f"{self.name} sign", self.priors.sign_time)
+            model.signs.append(self.wrong_sign)
         if self.is_reference and model.adopt(self.axis, self.scale, self.delay):
             self.scale = ABSENT
 
     def trusted(self, bank: Bank) -> Mask:
         return np.asarray(bank.modes[:, self.fault] == 0)
 
-    def observe(self, x: Array, H: Array, block: slice, lever: tuple[float, ...]) -> Array:
+    def sign(self, bank: Bank) -> Array:
+        if self.wrong_sign is None:
+            return np.ones(len(bank))
+        return np.where(bank.modes[:, self.wrong_sign], -1.0, 1.0)
+
+    def observe(self, bank: Bank, H: Array, block: slice, lever: tuple[float, ...]) -> Array:
         """h(x) for the rates or for their means. Writes its Jacobian into H."""
         own, turn = block.start + self.axis, block.start + TURN
-        gain = 1 + x[:, self.scale]
+        x, sign = bank.x, self.sign(bank)
+        gain = sign * (1 + x[:, self.scale])
         H[:, own], ideal = gain, x[:, own]
         if swing := {FORWARD: -lever[1], SIDEWAYS: lever[0]}.get(self.axis):
             H[:, turn], ideal = gain * swing, ideal + swing * x[:, turn]
-        H[:, self.scale], H[:, self.offset] = ideal, 1.0
+        H[:, self.scale], H[:, self.offset] = sign * ideal, 1.0
         return np.asarray(gain * ideal + x[:, self.offset])
 
     def recalibrations(self, parents: Bank) -> Iterator[Transition]:

@@ -34,6 +34,10 @@ FAULTS: dict[str, Advice] = {
         "Its sign, unit or mounting may be wrong.",
         "Check its 'rpy' or its frame in /tf_static. 'kalman-estimator init' finds a wrong sign.",
     ),
+    "wrong sign": (
+        "It is mounted the other way round, or it stays positive in reverse.",
+        "Check its 'rpy' or its frame in /tf_static, and its sign while the robot reverses.",
+    ),
     "offset": (
         "That comes from multipath, a false RTK fix, or a localiser that matched the wrong place.",
         "Check those places for reflecting walls, and the receiver's corrections or the map.",
