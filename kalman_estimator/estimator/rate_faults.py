@@ -11,14 +11,13 @@ import numpy as np
 from kalman_estimator.estimator.headings import LOST_YAW
 from kalman_estimator.estimator.hypotheses import unnoticed
 from kalman_estimator.estimator.prediction import positioned_at
-from kalman_estimator.estimator.rates import AGREEMENT, SURPRISE, Span, significant
+from kalman_estimator.estimator.rates import AGREEMENT, SURPRISE, Span, measured_axes, significant
 from kalman_estimator.estimator.setup import Setup
 from kalman_estimator.estimator.state import State
-from kalman_estimator.filters.arrays import Array
+from kalman_estimator.filters.arrays import Array, Mask
 from kalman_estimator.filters.bank import ONSET, Bank, Transition
 from kalman_estimator.models.model import FORWARD, OPEN_YAW, TURN, VX, YAW
 from kalman_estimator.sensors.channels.channel import seconds
-from kalman_estimator.sensors.channels.rate import RateChannel
 
 FORWARD_ODDS = 2.0  # that a robot sets off forward, if its speed does not say
 
@@ -42,9 +41,11 @@ def wheel_spin(setup: Setup, parents: Bank, span: Span) -> Iterator[Transition]:
     for channel in (setup.rates[index] for index in span.covered):
         if channel.rolls and channel.axis == FORWARD:
             moves = np.square(parents.x[:, VX]) > SURPRISE * parents.variances[:, VX]
+            moves &= parents.variances[:, YAW] < OPEN_YAW  # or it would stand in for the heading
             children = parents[moves & channel.trusted(parents)]
             children.modes[:, channel.fault] = ONSET
-            children.reset(VX, 0.0, np.square(children.x[:, [VX]]))
+            reach = 1.0 if channel.wrong_sign is None else 0.5  # that mode covers going back
+            children.reset(VX, 0.0, np.square(reach * children.x[:, [VX]]))
             yield Transition("wheels spin", setup.priors.wheel_fault, children)
 
 
@@ -65,7 +66,10 @@ def wheel_modes(setup: Setup, span: Span) -> list[int]:
 def sign_changes(
     setup: Setup, state: State, parents: Bank, span: Span, most: float, may_show: bool
 ) -> Iterator[Transition]:
-    """One is begun only where it `may_show`. It has put the position off by `most` m² at most."""
+    """One is begun only where it `may_show`, or another speed can check it.
+
+    It has put the position off by `most` m² at most.
+    """
     speeds = [index for index in span.covered if setup.rates[index].axis == FORWARD]
     if len(speeds) == 1:  # while the heading is open, reversing would only stand in for it
         parents = parents[parents.variances[:, YAW] < OPEN_YAW]
@@ -76,8 +80,9 @@ def sign_changes(
             continue
         if z < -AGREEMENT:
             state.signed |= {index}
-        may_be_unsigned = z > 0 and index not in state.signed
-        odds = sign_odds(setup, state, parents, channel, may_be_unsigned, may_show)
+        others = span._replace(covered=[each for each in speeds if each != index])
+        checked = may_show | measured_axes(setup, parents, others)[:, FORWARD]
+        odds = sign_odds(setup, state, parents, index, z, checked)
         if not len(children := parents[odds > 0]):
             continue
         children.log_weight += np.log(odds[odds > 0] / odds.max())
@@ -91,22 +96,20 @@ def sign_changes(
 
 
 def sign_odds(
-    setup: Setup,
-    state: State,
-    parents: Bank,
-    channel: RateChannel,
-    may_be_unsigned: bool,
-    may_show: bool,
+    setup: Setup, state: State, parents: Bank, index: int, z: float, checked: Mask
 ) -> Array:
     """An inverted speed has been wrong all along. An unsigned one changes only at a stop.
 
-    For one that is left out anyway, either is only another explanation.
+    Neither may have the robot reverse from the start, which would excuse any heading that is half
+    a turn off. For a speed that is left out anyway, either is only another explanation.
     """
-    priors = setup.priors
+    priors, channel = setup.priors, setup.rates[index]
     excluded_for, wrong_for = parents.modes[:, channel.fault], parents.modes[:, channel.wrong_sign]
-    odds = np.where(excluded_for, priors.recovery, priors.wrong_sign * may_show)
+    odds = np.where(excluded_for, priors.recovery, priors.wrong_sign) * checked
     unnoticed_for = np.maximum(state.driven - excluded_for - wrong_for, 0.0)
-    if may_be_unsigned:
+    unnoticed_for[z * channel.sign(parents) > 0] = math.inf
+    has_stopped = state.driven - state.since_stop > priors.reverse_time
+    if z > 0 and has_stopped and index not in state.signed:
         unnoticed_for = np.minimum(unnoticed_for, state.since_stop)
         ended = wrong_for > state.since_stop
         odds[ended], unnoticed_for[ended] = FORWARD_ODDS, state.since_stop

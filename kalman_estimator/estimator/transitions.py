@@ -18,7 +18,6 @@ from kalman_estimator.models.model import POSE
 from kalman_estimator.sensors.channels.channel import NEVER, PLACING, Kind, Reading
 
 PERIOD = 900_000_000  # ns: the priors' probabilities are for about this long
-SHOW_TRAVEL = (*PLACING, Kind.VELOCITY)  # the kinds that show which way the robot goes
 RELOCATION_PERIODS = 10_000_000_000, 1_900_000_000  # ns, as a rule and after a surprise
 
 
@@ -49,10 +48,11 @@ def gather(
     for index in span.covered:
         yield from setup.rates[index].transitions(parents, may_move)
     yield from rate_faults.wheel_failures(setup, parents, span)
-    yield from rate_faults.wheel_spin(setup, parents, span)
+    may_show = bool(reading and shows_travel(setup, reading))
+    if may_show or setup.inertial:
+        yield from rate_faults.wheel_spin(setup, parents, span)
     yield from rate_faults.wheel_recovery(setup, state.bank, span)
     places = bool(reading and reading.channel in setup.sources)
-    may_show = setup.kind(reading.channel) in SHOW_TRAVEL if reading else surprised
     most = size * surprised if places else math.inf
     yield from rate_faults.sign_changes(setup, state, parents, span, most, may_show)
     if setup.inertial:
@@ -89,6 +89,12 @@ def gather(
     if places and state.time - state.relocated_at >= wait:
         state.relocated_at = state.time
         yield from relocation.relocations(setup, state, calm or leader, reading, size)
+
+
+def shows_travel(setup: Setup, reading: Reading) -> bool:
+    """Whether it can tell how far the robot goes, whichever way that is."""
+    is_whole = math.inf not in reading.variances[:2]
+    return is_whole and setup.kind(reading.channel) in (*PLACING, Kind.VELOCITY)
 
 
 def conclude(setup: Setup, state: State) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support.faults import FIX, IMU, edit, north, put, spoiled
 
-from kalman_estimator.estimator.output import YAW
+from kalman_estimator.estimator.output import VX, YAW
 
 RTK = {"sigma": 0.02}
 NO_COMMANDS = {"control": None}
@@ -115,7 +115,9 @@ def test_with_no_position_the_speed_that_never_reads_negative_is_the_unsigned_on
 def test_with_no_position_one_of_two_speeds_that_disagree_stays_in_use(seed):
     motion = {"legs": legs(*[(3, 0.5, 0.1), (3, -0.5, 0)] * 5)}
     twist = {**TWIST, "delay": 0.5}
-    assert spoiled(None, 30, NO_COMMANDS, seed, gnss=None, twist=twist, motion=motion).rmse() < 1
+    run = spoiled(None, 30, NO_COMMANDS, seed, gnss=None, twist=twist, motion=motion)
+    assert len(faults_of(run)) < 2
+    assert np.std(run.errors[run.during(10), VX]) < 0.35  # the lag alone makes 0.3 m/s
 
 
 def test_two_speeds_that_nothing_can_decide_between_are_named():
