@@ -31,12 +31,20 @@ def review(setup: Setup, state: State) -> None:
         if (key := seen[:3]) in faults:
             faults[key] = seen._replace(start=faults[key].start)
         elif seen.probability > SURE and seen.end - seen.start > SHORTEST * 1e9:
-            faults[key] = seen
-            state.fault_counts = state.fault_counts + Counter([(seen.channel, seen.kind)])
+            faults[key] = declare(state, seen)
     if faults:
         state.faults = tuple(each for each in faults.values() if state.time - each.end <= CLEAR)
         over = [each for each in faults.values() if state.time - each.end > CLEAR]
         state.ended = (*state.ended, *over)[-MOST_ENDED:]
+
+
+def declare(state: State, seen: Fault) -> Fault:
+    """One that began before another of its kind had ended is that one, going on."""
+    same = [each for each in state.ended if each[:3] == seen[:3] and each.end >= seen.start]
+    if not same:
+        state.fault_counts = state.fault_counts + Counter([(seen.channel, seen.kind)])
+    state.ended = tuple(each for each in state.ended if each not in same)
+    return seen._replace(start=min(each.start for each in [seen, *same]))
 
 
 def sightings(setup: Setup, state: State) -> Iterator[Fault]:

@@ -63,7 +63,7 @@ class Watch:
     def __init__(self, fusion: Fusion) -> None:
         self._fusion = fusion
         self._counts: Counter[tuple[str, str]] = Counter()
-        self._faults: dict[tuple[str, str, int], bool] = {}  # whether each was over when told
+        self._faults: dict[tuple[str, str], FaultReport] = {}  # the last told of each kind
         self._frames: dict[str, int] = {}  # the level at which each sensor's was told
         self._levels: dict[str | None, int] = {}
 
@@ -128,18 +128,23 @@ class Watch:
                     )
 
     def _tell_faults(self, faults: list[FaultReport]) -> None:
-        notices, told, steady = self._fusion.notices, self._faults, self._fusion.steps.to_steady
-        self._faults = {(each.subject, each.text, each.start): each.is_on for each in faults}
-        for fault in faults:
-            key = fault.subject, fault.text
-            if (*key, fault.start) not in told:
+        notices, steady = self._fusion.notices, self._fusion.steps.to_steady
+        latest = {(each.subject, each.text): each for each in faults}
+        self._faults = {key: each for key, each in self._faults.items() if key in latest}
+        for key, fault in latest.items():
+            told = self._faults.get(key)
+            if told and (told.start, told.is_on) == (fault.start, fault.is_on):
+                continue
+            if not (told and told.is_on):
+                if not notices.is_due(key):
+                    continue  # until it is, so that the last word in the log stays true
                 ago = seconds(steady(notices.now) - steady(fault.start))
-                text = f"{fault.subject}: {fault.text}, since {ago:.0f} s ago."
-                notices.throttled(key, text)
-            if not fault.is_on and told.get((*key, fault.start), True):
+                notices.throttled(key, f"{fault.subject}: {fault.text}, since {ago:.0f} s ago.")
+            if not fault.is_on:
                 lasted = seconds(steady(fault.end) - steady(fault.start))
                 text = f"{fault.subject}: back to normal, after {lasted:.0f} s of {fault.kind}."
-                notices.throttled((*key, "over"), text, OK)
+                notices.say(OK, text)
+            self._faults[key] = fault
 
     def _tell_level(self, name: str | None, level: int, text: str) -> None:
         # A change that is held back is told later, so that the last word in the log stays true.

@@ -1,7 +1,10 @@
 """A fault is named with its sensor, its start and its end, and no other sensor is blamed."""
 
+from itertools import pairwise
+
 import pytest
-from support.drives import drive
+import situations
+from support import drives
 from support.faults import robot, spoiled
 from support.replays import parameters, replayed
 
@@ -38,6 +41,25 @@ def test_a_fault_is_named_with_its_start_and_end(fault):
     assert run.rmse() < 0.1
 
 
+@pytest.mark.parametrize("seed", [80, 81])
+def test_a_fault_that_was_not_over_after_all_stays_one_fault(seed):
+    # A gyro of the wrong sign is right on every straight.
+    parameters, records, _ = situations.prepare("gyro_wrong_sign", seed)
+    run = drives.run(parameters, records)
+    faults = run.sensors["gyro"].faults
+    assert faults[-1].is_on and run.said("gyro: back to normal")
+    assert all(earlier.end < later.start for earlier, later in pairwise(faults))
+    told = ["back to normal" in text for text in run.said("gyro: ")]
+    assert not any(earlier and later for earlier, later in pairwise(told))
+
+
+def test_a_fault_that_returns_soon_is_told_once_the_log_may_repeat_it():
+    stuck = {"frozen": [[18, 26], [34, 99]]}
+    run = spoiled(None, 55, gnss=RTK, motion={"legs": WEAVE["legs"] * 2}, gyro=stuck)
+    told = ["back to normal" in text for text in run.said("gyro: ")]
+    assert told == [False, True, False]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_robot_has_no_fault(seed):
     run = spoiled(None, 40, seed=seed, gnss=RTK)
@@ -64,7 +86,7 @@ def test_the_report_and_the_metrics_give_its_times():
 
 def test_two_sources_that_count_from_different_origins_are_named():
     sound, apart = (
-        drive({"model": "track"}, 20, {"sensors": {"sonar": {"wall": wall}}}, seed=1)
+        drives.drive({"model": "track"}, 20, {"sensors": {"sonar": {"wall": wall}}}, seed=1)
         for wall in (0.0, 6.0)
     )
     assert len(apart.said("from the other sources")) == 1 and not sound.said("other sources")
