@@ -200,7 +200,7 @@ def main() -> None:
     parser.add_argument("--priors", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--recordings", nargs="+", choices=recordings, metavar="NAME")
     parser.add_argument("--seeds", type=int, default=3, help="runs of each situation")
-    parser.add_argument("--first-seed", type=int, default=10, help="0 to 9 chose the defaults")
+    parser.add_argument("--first-seed", type=int, default=80, help="lower ones chose defaults")
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
     data, first = arguments.data, arguments.first_seed
