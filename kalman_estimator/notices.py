@@ -31,13 +31,13 @@ class Notices:
         if key not in self._said_at:
             self.throttled(key, text, level)
 
-    def throttled(self, key: object, text: str, level: int = WARN) -> None:
-        if self.is_due(key):
-            self._said_at[key] = self.now
-            self.say(level, text)
-
-    def is_due(self, key: object) -> bool:
-        return key not in self._said_at or abs(self.now - self._said_at[key]) >= REPEAT_AFTER
+    def throttled(self, key: object, text: str, level: int = WARN) -> bool:
+        """Whether it was said, and not held back."""
+        if key in self._said_at and abs(self.now - self._said_at[key]) < REPEAT_AFTER:
+            return False
+        self._said_at[key] = self.now
+        self.say(level, text)
+        return True
 
     def take(self) -> list[Notice]:
         unread = list(self._unread)

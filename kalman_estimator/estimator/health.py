@@ -136,10 +136,10 @@ class Watch:
             if told and (told.start, told.is_on) == (fault.start, fault.is_on):
                 continue
             if not (told and told.is_on):
-                if not notices.is_due(key):
-                    continue  # until it is, so that the last word in the log stays true
                 ago = seconds(steady(notices.now) - steady(fault.start))
-                notices.throttled(key, f"{fault.subject}: {fault.text}, since {ago:.0f} s ago.")
+                text = f"{fault.subject}: {fault.text}, since {ago:.0f} s ago."
+                if not notices.throttled(key, text):
+                    continue  # it is told later, so that the last word in the log stays true
             if not fault.is_on:
                 lasted = seconds(steady(fault.end) - steady(fault.start))
                 text = f"{fault.subject}: back to normal, after {lasted:.0f} s of {fault.kind}."
@@ -148,9 +148,9 @@ class Watch:
 
     def _tell_level(self, name: str | None, level: int, text: str) -> None:
         # A change that is held back is told later, so that the last word in the log stays true.
-        if level != self._levels.get(name, OK) and self._fusion.notices.is_due((name, level)):
+        notices = self._fusion.notices
+        if level != self._levels.get(name, OK) and notices.throttled((name, level), text, level):
             self._levels[name] = level
-            self._fusion.notices.throttled((name, level), text, level)
 
 
 def sensor_health(fusion: Fusion, source: Source[Any], now: int) -> SensorHealth:

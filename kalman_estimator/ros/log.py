@@ -25,9 +25,9 @@ class Log(Notices):
         else:
             self._logger.info(text)
 
-    def throttled(self, key: object, text: str, level: int = WARN) -> None:
+    def throttled(self, key: object, text: str, level: int = WARN) -> bool:
         self.now = time.monotonic_ns()
-        super().throttled(key, text, level)
+        return super().throttled(key, text, level)
 
     def relay(self, notices: Notices) -> None:
         for notice in notices.take():
