@@ -146,7 +146,8 @@ def likeliest(yaws: Array, weights: Array, last_yaw: float | None) -> int:
 
 def mode_of(best: int, offsets: Array, variances: Array) -> tuple[Mask, Mask]:
     """Those at its place, and those of them that face as it does. Columns begin x, y, yaw."""
-    squares, spread = np.square(offsets).T, (variances + variances[best]).T
+    # Rounding can take a zero variance below zero, which would leave even the best one out.
+    squares, spread = np.square(offsets).T, np.abs(variances + variances[best]).T
     near = squares[0] + squares[1] <= SIGNIFICANT**2 * (spread[0] + spread[1])
     return near, near & (squares[2] <= spread[2])
 
